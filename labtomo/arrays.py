@@ -1,0 +1,12 @@
+"""Names for the array types. Shapes are given in docstrings."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Complex = NDArray[np.complexfloating[Any, Any]]
+Real = NDArray[np.floating[Any]]
+Integer = NDArray[np.signedinteger[Any]]
+Boolean = NDArray[np.bool_]
+Grey = NDArray[np.uint8]

@@ -1,0 +1,1 @@
+"""The experiment file: its schema, and errors that point at its lines."""

@@ -1,0 +1,71 @@
+"""The `bench` section: the optics' geometry and timing, and which backends drive them."""
+
+from typing import Annotated, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from labtomo.config.fields import Hertz, Metres, Seconds, Section, Text, Whole
+from labtomo.errors import InputError
+
+Pixels = Annotated[Whole, Field(ge=1, le=8192)]
+ROLES = ("slm", "aom", "counter")
+
+
+class PanelConfig(Section):
+    """Where one panel must draw the slits for its image to fall on the others'."""
+
+    offset_px: Whole = 0
+    """Columns from the panel's centre to the pattern's centre; positive is to the right."""
+    mirror: bool = False
+    """Draw slit 0 on the right, for a panel that the optics image reversed."""
+
+
+class GeometryConfig(Section):
+    """The panels and the slits on them."""
+
+    panel_size_px: tuple[Pixels, Pixels] = (800, 600)
+    """Width and height of each panel."""
+    pixel_pitch_m: Metres = Field(default=32e-6, alias="pixel_pitch", ge=1e-7, le=1)
+    """Distance between the centres of neighbouring pixels."""
+    slit_width_m: Metres = Field(default=96e-6, alias="slit_width", gt=0, le=1)
+    """Width of a slit: a whole number of pixels."""
+    slit_pitch_m: Metres = Field(default=192e-6, alias="slit_pitch", gt=0, le=1)
+    """Distance between the centres of neighbouring slits: a whole number of pixels."""
+    slm1: PanelConfig = PanelConfig()
+    slm2: PanelConfig = PanelConfig()
+    slm3: PanelConfig = PanelConfig()
+    slm4: PanelConfig = PanelConfig()
+
+
+class DeviceConfig(Section):
+    """One instrument. Its other keys belong to its driver."""
+
+    model_config = ConfigDict(extra="allow")
+
+    driver: Text
+    """The name of an installed driver."""
+
+
+class BenchConfig(Section):
+    """A simulator, or three instruments. Keys not listed here belong to the simulator."""
+
+    model_config = ConfigDict(extra="allow")
+
+    simulator: Text | None = None
+    """The name of a simulated bench."""
+    slm: DeviceConfig | None = None
+    aom: DeviceConfig | None = None
+    counter: DeviceConfig | None = None
+    geometry: GeometryConfig = GeometryConfig()
+    wavelength_m: Metres = Field(690e-9, alias="wavelength", gt=0)
+    """The laser's wavelength."""
+    repetition_rate_hz: Hertz = Field(30.0, alias="repetition_rate", ge=1e-3, le=1e9)
+    """Pulses a second."""
+    settling_time_s: Seconds = Field(0.1, alias="settling_time", ge=0, le=60)
+    """The wait between a change of masks and the next pulse."""
+
+    @model_validator(mode="after")
+    def _not_both(self) -> Self:
+        if self.simulator and any(getattr(self, role) for role in ROLES):
+            raise InputError("names both a simulator and instruments; keep one or the other")
+        return self

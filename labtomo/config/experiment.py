@@ -1,0 +1,113 @@
+"""The experiment file as a whole."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Discriminator, Field, Tag
+
+from labtomo import limits
+from labtomo.arrays import Complex
+from labtomo.config.bench import BenchConfig
+from labtomo.config.fields import Amplitudes, RelativePath, Section, Text, Whole
+from labtomo.config.scheme import SchemeConfig, form_of
+from labtomo.config.validation import Place
+from labtomo.states import paper_state, unit_ket
+from labtomo.text.yaml_tree import read_yaml
+
+Pulses = Annotated[Whole, Field(ge=1, le=limits.MAX_PULSES)]
+Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
+
+
+def _named_scheme(value: Any) -> Any:
+    return {"name": value} if isinstance(value, str) else value
+
+
+class ExperimentConfig(Section):
+    """A labtomo experiment."""
+
+    dimension: Whole = Field(ge=limits.MIN_DIMENSION, le=limits.MAX_DIMENSION)
+    """The number of slits, D."""
+    state: Annotated[
+        Annotated[Literal["psi1", "psi2", "psi3"], Tag("<word>")]
+        | Annotated[Amplitudes, Tag("<list>")],
+        Discriminator(lambda value: "<word>" if isinstance(value, str) else "<list>"),
+    ]
+    """The state to prepare: psi1, psi2 or psi3 at D = 6 and 15, or a list of D amplitudes."""
+    bench: Annotated[
+        Annotated[BenchConfig, Tag("<mapping>")] | Annotated[RelativePath, Tag("<word>")],
+        Discriminator(lambda value: "<word>" if form_of(value) == "<word>" else "<mapping>"),
+    ]
+    """The bench, or the path of a file that holds it."""
+    scheme: Annotated[SchemeConfig, BeforeValidator(_named_scheme)] = SchemeConfig()
+    adaptive: bool = False
+    """Choose the later settings from the estimate so far."""
+    rounds: Whole = Field(10, ge=1, le=limits.MAX_ROUNDS)
+    """How many times every projector is measured."""
+    pulses_per_round: Pulses | None = None
+    """Pulses shared among a round's settings; 10000·D unless given."""
+    pulses_per_setting: Pulses | None = None
+    """Pulses for each setting in each round, instead of pulses_per_round."""
+    order: Literal["shuffled", "plain"] = "shuffled"
+    """The order of the settings within a round; plain is the paper's."""
+    order_seed: Seed = 0
+    """Seeds the shuffle."""
+    calibration: RelativePath | None = None
+    """The folder that holds the bench's calibration."""
+    name: Text = ""
+    """A title for the run."""
+    notes: Text = ""
+    """Anything that should stay with the data."""
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A checked experiment file. The places let later checks point at its lines."""
+
+    config: ExperimentConfig
+    state: Complex
+    bench: BenchConfig
+    place: Place
+    bench_place: Place
+
+    @property
+    def path(self) -> Path:
+        return self.place.document.file.path
+
+    @property
+    def text(self) -> str:
+        return self.place.document.file.text
+
+    @property
+    def bench_text(self) -> str:
+        """The text of the bench's own file, if it has one."""
+        return "" if self.bench_place.keys else self.bench_place.document.file.text
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        files = (self.place.document.file, self.bench_place.document.file)
+        return tuple(dict.fromkeys(warning for file in files for warning in file.warnings))
+
+
+def read_experiment(path: str | os.PathLike[str]) -> Experiment:
+    """Read and check an experiment file, and the bench file that it may name."""
+    place = Place(read_yaml(Path(path)))
+    config = place.validate(ExperimentConfig, place.document.data)
+    if config.pulses_per_round and config.pulses_per_setting:
+        raise (place / "pulses_per_setting").error("conflicts with pulses_per_round; keep one")
+    with (place / "state").blamed():
+        if isinstance(config.state, str):
+            state = paper_state(config.state, config.dimension)
+        else:
+            state = unit_ket(config.state, config.dimension)
+    if isinstance(config.bench, BenchConfig):
+        return Experiment(config, state, config.bench, place, place / "bench")
+    if not os.path.isfile(config.bench):  # noqa: PTH113 (Path.is_file raises on an over-long name)
+        raise (place / "bench").error(
+            f"there is no file {config.bench}; give a bench file's path, "
+            "or a mapping such as {simulator: ideal}"
+        )
+    bench_place = Place(read_yaml(config.bench))
+    bench = bench_place.validate(BenchConfig, bench_place.document.data)
+    return Experiment(config, state, bench, place, bench_place)

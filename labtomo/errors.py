@@ -1,0 +1,41 @@
+"""The failures that labtomo explains to its user, each with its exit status."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class LabtomoError(Exception):
+    """A failure whose message is complete without a traceback."""
+
+    exit_status = 3
+
+
+class InputError(LabtomoError, ValueError):
+    """A file or an argument cannot be used. The message names the place and the cure."""
+
+    exit_status = 2
+
+
+class InstrumentError(LabtomoError):
+    """An instrument failed, or gave an answer that cannot be trusted."""
+
+
+class StorageError(LabtomoError):
+    """A result cannot be written."""
+
+
+def suggest(word: str, valid: Iterable[str]) -> str:
+    """Name the valid word nearest to a wrong one, and list them all if none is close."""
+    choices = list(valid)
+    if not choices:
+        return "there is none to choose from"
+    if close := get_close_matches(word.lower(), choices, n=1):
+        return f"did you mean '{close[0]}'?"
+    nearest = get_close_matches(word.lower(), choices, n=1, cutoff=0)[0]
+    return f"the nearest is '{nearest}', of: {', '.join(choices)}"
+
+
+def quoted(value: object, width: int = 40) -> str:
+    """A user's value for a message: short, and with control characters escaped."""
+    text = str(value)
+    return repr(text if len(text) <= width else text[:width] + "...")
