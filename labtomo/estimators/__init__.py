@@ -1,0 +1,1 @@
+"""Estimators: plain functions from measurements to a density matrix."""

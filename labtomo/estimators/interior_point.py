@@ -1,0 +1,92 @@
+"""Maximum likelihood by a primal-dual interior-point method: some twenty sure Newton steps.
+
+The optimum has X ≥ 0, Z = I − Σ y |k><k| ≥ 0, XZ = 0, and y N = n for each row's mean N and counts
+n. Each step linearises these with XZ = μI in the Nesterov-Todd scaling, and shrinks μ by
+Mehrotra's rule.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import LinAlgError, cho_factor, cho_solve
+
+from labtomo.arrays import Complex, Real
+from labtomo.estimators.likelihood import Whitened
+from labtomo.projectors import (
+    expectations,
+    from_coordinates,
+    gram_matrix,
+    projector_sum,
+    to_coordinates,
+)
+
+_TO_BOUNDARY = 0.98
+
+
+@dataclass(frozen=True, eq=False)
+class _Iterate:
+    """X = basis · diag(scale) · basis†, Z = basis⁻† · diag(scale) · basis⁻¹, and y."""
+
+    basis: Complex
+    scale: Real
+    ratios: Real
+
+    @property
+    def x(self) -> Complex:
+        return np.asarray((self.basis * self.scale) @ self.basis.conj().T)
+
+
+def solve(
+    problem: Whitened, counts: Real, tolerance: float, max_iterations: int
+) -> tuple[Complex, float, int]:
+    """The best X found, its certified gap, and the steps taken."""
+    dimension = problem.kets.shape[1]
+    level = np.sqrt(counts.sum() / dimension)
+    start = np.eye(dimension, dtype=complex) * np.sqrt(level)
+    ratios = counts / problem.mean_counts(start**4)
+    point = _Iterate(start, np.full(dimension, level), ratios)
+    best = point.x, problem.gap(point.x, counts, ratios), 0
+    for iteration in range(1, max_iterations + 1):
+        # Once μ is far below the gap, rounding is all that is left of it.
+        if best[1] <= tolerance or point.scale @ point.scale < 1e-4 * tolerance:
+            break
+        try:
+            point = _step(problem, counts, point)
+        except LinAlgError:
+            break
+        if (gap := problem.gap(point.x, counts, point.ratios)) < best[1]:
+            best = point.x, gap, iteration
+    return best
+
+
+def _step(problem: Whitened, counts: Real, point: _Iterate) -> _Iterate:
+    scale, ratios = point.scale, point.ratios
+    kets = problem.kets @ point.basis.conj()
+    mean = abs(kets) ** 2 @ scale + problem.background
+    hessian = gram_matrix(kets * (ratios / mean)[:, None] ** 0.25)
+    hessian[np.diag_indices_from(hessian)] += 1
+    factor = cho_factor(hessian, overwrite_a=True, check_finite=False)
+    gradient = projector_sum(kets, 1 - counts / mean)
+    centre = np.diag(scale)
+
+    def direction(target: Complex | Real) -> tuple[Complex, Complex, Real, float]:
+        """dX, dZ, dy with dX + dZ = target − centre, and the longest step that stays positive."""
+        dx = from_coordinates(cho_solve(factor, to_coordinates(target - gradient)))
+        dz = target - centre - dx
+        dy = (counts - ratios * (mean + expectations(kets, dx))) / mean
+        relative = np.linalg.eigvalsh(np.array([dx, dz]) / np.sqrt(np.outer(scale, scale)))
+        shrink = max(-relative.min(), (-dy[counts > 0] / ratios[counts > 0]).max())
+        return dx, dz, dy, 1 / max(shrink, _TO_BOUNDARY)
+
+    dx, dz, _, reach = direction(0 * centre)
+    reach = min(reach, 1)
+    mu = float(scale @ scale) / len(scale)
+    predicted = float(np.vdot(centre + reach * dx, centre + reach * dz).real) / len(scale)
+    wanted = mu * max(predicted / mu, 0.03) ** 2 * np.eye(len(scale))
+    second_order = reach**2 * (dx @ dz + dz @ dx)
+    dx, dz, dy, reach = direction((2 * wanted - second_order) / (scale + scale[:, None]))
+    length = _TO_BOUNDARY * reach
+    root_x, root_z = np.linalg.cholesky(centre + length * np.array([dx, dz]))
+    _, scale, right = np.linalg.svd(root_z.conj().T @ root_x)
+    basis = point.basis @ root_x @ right.conj().T / np.sqrt(scale)
+    return _Iterate(basis, scale, ratios + length * dy)

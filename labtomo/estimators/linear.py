@@ -1,0 +1,50 @@
+"""Linear inversion: unbiased, but not always positive."""
+
+import numpy as np
+from scipy.linalg import solve
+
+from labtomo.arrays import Complex, Real
+from labtomo.measurements import Measurements
+from labtomo.projectors import (
+    expectations,
+    from_coordinates,
+    gram_matrix,
+    projector_sum,
+    to_coordinates,
+)
+from labtomo.schemes.multiply_symmetric import structured_inversion
+
+_REFINEMENTS = 40
+
+
+def linear_inversion(measurements: Measurements, weights: Real | None = None) -> Complex:
+    """Unnormalised ϱ minimising Σ w² (<k|ϱ|k> − (counts − background)/exposure)², for any kets."""
+    kets = measurements.kets
+    weights = np.ones(len(kets)) if weights is None else weights
+    gram = gram_matrix(kets * np.sqrt(weights)[:, None])
+    moments = to_coordinates(projector_sum(kets, weights**2 * _rates(measurements)))
+    return from_coordinates(solve(gram, moments, assume_a="pos", overwrite_a=True))
+
+
+def symmetric_inversion(measurements: Measurements, fiducial: Complex) -> Complex | None:
+    """The paper's inversion of all the settings on a fiducial, in their order.
+
+    The kets really displayed differ a little from the nominal ones, so the inversion is applied
+    again to its own residuals until they no longer move it. None if they differ too much for that.
+    """
+    rates = _rates(measurements)
+    estimate = structured_inversion(fiducial, rates)
+    size = previous = np.linalg.norm(estimate)
+    for _ in range(_REFINEMENTS):
+        step = structured_inversion(fiducial, rates - expectations(measurements.kets, estimate))
+        estimate = estimate + step
+        if (change := np.linalg.norm(step)) <= 1e-12 * size:
+            return estimate
+        if change > previous:
+            break
+        previous = change
+    return None
+
+
+def _rates(measurements: Measurements) -> Real:
+    return (measurements.counts - measurements.background) / measurements.exposure

@@ -1,0 +1,65 @@
+"""The linear map from a Hermitian matrix to its expectation values on a list of kets."""
+
+import numpy as np
+
+from labtomo.arrays import Complex, Real
+from labtomo.errors import InputError
+
+# A direction seen this much more faintly than the best one counts as not measured.
+RANK_TOLERANCE = 1e-6
+
+
+def expectations(kets: Complex, matrix: Complex) -> Real:
+    """<k|matrix|k> (M,) for kets (M, D)."""
+    return np.asarray(np.einsum("md,md->m", kets.conj() @ matrix, kets).real)
+
+
+def projector_sum(kets: Complex, weights: Real) -> Complex:
+    """Σ w |k><k| (D, D): the adjoint of `expectations`."""
+    return np.asarray((kets.T * weights) @ kets.conj())
+
+
+def to_coordinates(matrix: Complex) -> Real:
+    """Hermitian (..., D, D) as real (..., D²). Re + Im keeps every inner product."""
+    return np.asarray(matrix.real + matrix.imag).reshape(*matrix.shape[:-2], -1)
+
+
+def from_coordinates(coordinates: Real) -> Complex:
+    """The inverse of `to_coordinates`."""
+    dimension = round(coordinates.shape[-1] ** 0.5)
+    square = coordinates.reshape(*coordinates.shape[:-1], dimension, dimension)
+    transposed = square.swapaxes(-1, -2)
+    return np.asarray((square + transposed) / 2 + 0.5j * (square - transposed))
+
+
+def design_matrix(kets: Complex) -> Real:
+    """A (M, D²) with A @ to_coordinates(ρ) = expectations(kets, ρ)."""
+    left = np.stack([kets.real + kets.imag, kets.imag - kets.real], axis=2)
+    right = np.stack([kets.real, kets.imag], axis=1)
+    return np.asarray(left @ right).reshape(len(kets), -1)
+
+
+def gram_matrix(kets: Complex) -> Real:
+    """AᵀA (D², D²), summed in slices so that a long list of kets needs no more memory."""
+    size = kets.shape[1] ** 2
+    gram = np.zeros((size, size))
+    for start in range(0, len(kets), 2048):
+        rows = design_matrix(kets[start : start + 2048])
+        gram += rows.T @ rows
+    return gram
+
+
+def singular_values(kets: Complex) -> Real:
+    """The D² singular values of the design matrix."""
+    return np.asarray(np.sqrt(np.linalg.eigvalsh(gram_matrix(kets)).clip(0)))
+
+
+def checked_condition_number(values: Real) -> float:
+    """Largest over smallest of D² singular values; refuses settings that leave ρ undetermined."""
+    fixed = int((values > RANK_TOLERANCE * values.max()).sum())
+    if fixed < values.size:
+        raise InputError(
+            f"the settings fix {fixed} of {values.size} parameters of the state, "
+            "so they are not informationally complete"
+        )
+    return float(values.max() / values.min())

@@ -1,0 +1,1 @@
+"""Measurement schemes: the kets that a run projects on."""
