@@ -1,0 +1,1 @@
+"""Example experiments and benches, which `labtomo init` copies."""

@@ -1,0 +1,104 @@
+"""A bench: the three instruments, opened and shut down together."""
+
+import logging
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Self
+
+from labtomo.arrays import Complex, Grey
+from labtomo.bench.devices import AOM, SLM, Counter, Setup
+from labtomo.config.fields import Section
+from labtomo.interrupts import uninterrupted
+from labtomo.masks.geometry import Masks
+
+log = logging.getLogger(__name__)
+
+
+class Bench:
+    """A context manager that leaves the light off however it ends."""
+
+    def __init__(self, slm: SLM, aom: AOM, counter: Counter, setup: Setup) -> None:
+        self.slm = slm
+        self.aom = aom
+        self.counter = counter
+        self.setup = setup
+        self._needs_closing = False
+
+    def open(self) -> None:
+        """Connect to every instrument: the AOM first, so that the light is off from the start."""
+        self._needs_closing = True
+        for device in (self.aom, self.counter, self.slm):
+            device.open()
+
+    def close(self) -> None:
+        """Turn the light off and disconnect. One step's failure does not stop the next."""
+        steps = (
+            (self.aom.off, "THE LIGHT MAY STILL BE ON: block the beam by hand. The AOM failed"),
+            (self.aom.close, "The AOM did not close"),
+            (self.counter.close, "The counter did not close"),
+            (self.slm.close, "The SLMs did not close"),
+        )
+        with uninterrupted():
+            needed, self._needs_closing = self._needs_closing, False
+            for step, message in steps if needed else ():
+                try:
+                    step()
+                except Exception as error:
+                    log.warning("%s: %s", message, error)
+
+    def __enter__(self) -> Self:
+        try:
+            self.open()
+        except BaseException:
+            self.close()
+            raise
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def identities(self) -> dict[str, str]:
+        """Each instrument's own name, by role."""
+        return {
+            "slm": self.slm.identity(),
+            "aom": self.aom.identity(),
+            "counter": self.counter.identity(),
+        }
+
+    def show(self, grey: Grey) -> None:
+        """Show grey levels (4, D), and wait until they have settled."""
+        self.slm.show(Masks(self.setup.geometry, grey))
+
+    def count(self, gates: int) -> int:
+        """The counts in exactly that many gates."""
+        counts = 0
+        for block in self.counter.blocks(gates):
+            self.counter.arm(block)
+            self.aom.fire(block + self.counter.extra_pulses)
+            counts += self.counter.read()
+        return counts
+
+
+class Simulator(Bench, ABC):
+    """A bench whose devices share one model of the optics. It sees frames and pulses only."""
+
+    Settings: ClassVar[type[Section]] = Section
+    """This simulator's keys in the `bench` section."""
+
+    settings: Any
+
+    @classmethod
+    @abstractmethod
+    def build(cls, settings: Any, setup: Setup) -> Self:
+        """Make the bench. It may replace the setup's clock."""
+
+    @abstractmethod
+    def set_attenuators(self) -> None:
+        """Set the photons a pulse behind SLM1 and SLM2 as they now are, then hold that power."""
+
+    @abstractmethod
+    def seek(self, pulses_fired: int, elapsed_s: float) -> None:
+        """Stand where a bench would after that many pulses and seconds, for a resumed run."""
+
+    @abstractmethod
+    def true_state(self) -> Complex:
+        """The density matrix (D, D) that the frames now on SLM1 and SLM2 really prepare."""

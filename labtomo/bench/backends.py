@@ -1,0 +1,58 @@
+"""Build the bench that a config names, from backends found through entry points."""
+
+from importlib.metadata import entry_points
+from typing import Any
+
+from labtomo.bench.assembly import Bench
+from labtomo.bench.clock import WallClock
+from labtomo.bench.devices import Setup
+from labtomo.config.bench import ROLES, BenchConfig
+from labtomo.config.experiment import Experiment
+from labtomo.config.validation import Place
+from labtomo.errors import quoted, suggest
+from labtomo.masks.geometry import fit_geometry
+
+_BENCH_KEYS = [field.alias or name for name, field in BenchConfig.model_fields.items()]
+
+
+def build_bench(experiment: Experiment) -> Bench:
+    """The experiment's bench with every setting checked, and no instrument contacted yet."""
+    config, place = experiment.bench, experiment.bench_place
+    setup = Setup(
+        geometry=fit_geometry(config.geometry, experiment.config.dimension, place / "geometry"),
+        wavelength_m=config.wavelength_m,
+        repetition_rate_hz=config.repetition_rate_hz,
+        settling_time_s=config.settling_time_s,
+        clock=WallClock(),
+    )
+    if config.simulator:
+        simulator = _backend("simulator", config.simulator, place / "simulator")
+        settings = place.validate(simulator.Settings, config.model_extra, also=_BENCH_KEYS)
+        bench: Bench = simulator.build(settings, setup)
+        return bench
+    for key in config.model_extra or ():
+        cure = "it needs 'simulator' beside it" if key in ("seed", "speed") else None
+        raise (place / key).error(f"unknown key; {cure or suggest(key, _BENCH_KEYS)}")
+    slm, aom, counter = (_device(role, config, setup, place / role) for role in ROLES)
+    return Bench(slm, aom, counter, setup)
+
+
+def _device(role: str, config: BenchConfig, setup: Setup, place: Place) -> Any:
+    section = getattr(config, role)
+    if section is None:
+        raise place.error("is missing; a bench needs slm, aom and counter, or 'simulator: ideal'")
+    driver = _backend(role, section.driver, place / "driver")
+    settings = place.validate(driver.Settings, section.model_extra, also=["driver"])
+    with place.blamed():
+        return driver(settings, setup)
+
+
+def _backend(role: str, name: str, place: Place) -> Any:
+    installed = entry_points(group=f"labtomo.{role}s")
+    if name not in installed.names:
+        cure = suggest(name, sorted(installed.names))
+        raise place.error(f"no {role} called {quoted(name)} is installed; {cure}")
+    try:
+        return installed[name].load()
+    except ImportError as error:
+        raise place.error(f"cannot be loaded ({error}); install what it needs") from None

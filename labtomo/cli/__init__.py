@@ -1,0 +1,61 @@
+"""The command line. Each command imports its work when it runs, so that --help is quick."""
+
+import io
+import logging
+import sys
+from typing import Annotated
+
+import typer
+
+from labtomo.cli.acquire import acquire
+from labtomo.cli.init import init
+from labtomo.cli.output import WarningHandler, tell
+from labtomo.cli.reconstruct import reconstruct
+from labtomo.errors import LabtomoError
+from labtomo.interrupts import interruptible
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (init, acquire, reconstruct):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"labtomo {version('labtomo')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Measure the quantum state of a D-dimensional photon.
+
+    Exit status: 0 done, 2 bad input, 3 instrument or storage failure, 130 interrupted.
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command, and exit with its status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a legacy code page has no σ
+            stream.reconfigure(errors="replace")
+    logging.getLogger("labtomo").handlers = [WarningHandler()]
+    try:
+        with interruptible():
+            app(arguments, prog_name="labtomo")
+    except LabtomoError as error:
+        tell("\n".join([f"Error: {error}", *getattr(error, "__notes__", ())]))
+        sys.exit(error.exit_status)
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,0 +1,98 @@
+"""`labtomo acquire`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from labtomo.cli.output import command_line, tell, warn
+from labtomo.errors import InputError, InstrumentError, LabtomoError, StorageError
+from labtomo.words import Row, aligned, duration, printable
+
+if TYPE_CHECKING:
+    from labtomo.acquisition import Acquisition
+
+ConfigArgument = Annotated[Path, typer.Argument(metavar="CONFIG", help="The experiment file.")]
+
+
+def acquire(
+    config: ConfigArgument,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="RUN.h5", help="The run file. [default: a new dated name]"
+        ),
+    ] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Complete an unfinished run.")] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Describe the run, and touch no instrument.")
+    ] = False,
+) -> None:
+    """Run an experiment and store every count."""
+    from labtomo import acquisition
+    from labtomo.cli.progress import RunMeter
+
+    job = acquisition.dry_run(config)
+    warn(job.warnings)
+    if dry_run:
+        print(printable(f"{config} (dry run)\n{aligned(_rows(job))}"))
+        return
+    path = job.output_path(output, resume)
+    again = command_line("acquire", config, "-o", path, "--resume")
+    opening = f"{'Resuming' if resume else 'Writing'} {path}. Ctrl-C stops it, and loses nothing."
+    with resumable(path, again), RunMeter(opening) as meter:
+        job.run(path, resume=resume, progress=meter.points)
+    _print_estimate(path)
+
+
+@contextmanager
+def resumable(path: Path, command: str) -> Iterator[None]:
+    """When a run stops early, say what was kept and how to go on."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        tell(f"Interrupted. {_advice(path, command)}")
+        raise
+    except (InstrumentError, StorageError) as error:
+        error.add_note(_advice(path, command))
+        raise
+
+
+def _advice(path: Path, command: str) -> str:
+    from labtomo.runfile.reader import read_run
+
+    with suppress(LabtomoError):
+        done = read_run(path).readings.done
+        return f"{done.sum()} of {done.size} points are safe in {path}. To go on:\n  {command}"
+    return "No run file was written."
+
+
+def _print_estimate(path: Path) -> None:
+    from labtomo.reconstruction import reconstruct
+    from labtomo.summary import summarise
+
+    try:
+        result = reconstruct(path, trials=0)
+    except InputError as error:
+        warn([f"The run is stored, but gives no estimate. {error}"])
+        return
+    warn(result.warnings)
+    print(summarise(result))
+    print(f"Next, for error bars: {command_line('reconstruct', path)}")
+
+
+def _rows(job: "Acquisition") -> Iterator[Row]:
+    config, setup = job.experiment.config, job.bench.setup
+    scheme, plan, geometry = job.programme.scheme, job.programme.plan, setup.geometry
+    instruments = job.experiment.bench.simulator
+    yield "bench", f"{instruments} simulator" if instruments else "real instruments"
+    yield "scheme", f"{scheme.name}, D = {config.dimension}"
+    yield "settings", f"{len(scheme.kets)}"
+    yield "rounds", f"{plan.rounds}, in {config.order} order ({len(plan):,} points)"
+    yield "pulses", f"{plan.pulses.sum():,} at {setup.repetition_rate_hz:g} Hz"
+    yield "slits", f"{geometry.slit_width_px} pixels wide, every {geometry.slit_pitch_px} pixels"
+    yield "duration", f"{duration(job.duration_s)} of bench time"
+    yield "file size", f"{job.file_bytes / 1e6:.2f} MB"
+    yield "condition number", f"{job.condition_number:.4g}"

@@ -1,0 +1,45 @@
+"""Messages for the person at the terminal. They go to standard error; results do not."""
+
+import logging
+import os
+import shlex
+import subprocess
+import sys
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from labtomo.words import printable
+
+
+def tell(message: str) -> None:
+    """Print a message. A closed terminal or pipe must not end a run."""
+    with suppress(OSError):
+        print(printable(message), file=sys.stderr, flush=True)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    """Print each warning."""
+    for warning in warnings:
+        tell(f"Warning: {warning}")
+
+
+class WarningHandler(logging.Handler):
+    """Shows the library's logged warnings."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        warn([record.getMessage()])
+
+
+def command_line(*arguments: object) -> str:
+    """A labtomo command that can be pasted into the shell that started this one."""
+    import shutil
+
+    started_as = Path(sys.argv[0])
+    program = "labtomo"
+    if started_as.stem == "labtomo" and not shutil.which("labtomo"):
+        program = sys.argv[0]
+        with suppress(ValueError):
+            program = os.path.join(".", started_as.relative_to(Path.cwd()))  # noqa: PTH118
+    words = [program, *map(str, arguments)]
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

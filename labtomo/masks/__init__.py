@@ -1,0 +1,1 @@
+"""From kets to what the four panels show."""

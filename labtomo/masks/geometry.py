@@ -1,0 +1,109 @@
+"""Slits in whole pixels, and the frames that show them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from labtomo.arrays import Grey
+from labtomo.config.bench import GeometryConfig
+from labtomo.config.validation import Place
+
+PANELS = ("slm1", "slm2", "slm3", "slm4")
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """D vertical slits of the panel's full height. Offsets and mirrors have one entry a panel."""
+
+    dimension: int
+    width_px: int
+    height_px: int
+    pixel_pitch_m: float
+    slit_width_px: int
+    slit_pitch_px: int
+    offsets_px: tuple[int, ...]
+    mirrors: tuple[bool, ...]
+
+    @property
+    def span_px(self) -> int:
+        """From the left edge of the first slit to the right edge of the last."""
+        return (self.dimension - 1) * self.slit_pitch_px + self.slit_width_px
+
+    def first_column(self, panel: int) -> int:
+        """The leftmost column of the pattern on a panel (0 to 3)."""
+        return (self.width_px - self.span_px) // 2 + self.offsets_px[panel]
+
+
+@dataclass(frozen=True, eq=False)
+class Masks:
+    """What the four panels show at one time: a grey level for each slit, (4, D)."""
+
+    geometry: Geometry
+    grey: Grey
+
+    def frame(self, panel: int) -> Grey:
+        """A panel's read-only picture (height, width), with grey level 0 around the slits."""
+        geometry = self.geometry
+        levels = self.grey[panel, ::-1] if geometry.mirrors[panel] else self.grey[panel]
+        edges = geometry.first_column(panel) + geometry.slit_pitch_px * np.arange(len(levels))
+        row = np.zeros(geometry.width_px, dtype=np.uint8)
+        row[edges[:, None] + np.arange(geometry.slit_width_px)] = levels[:, None]
+        return np.broadcast_to(row, (geometry.height_px, geometry.width_px))
+
+
+def fit_geometry(config: GeometryConfig, dimension: int, place: Place) -> Geometry:
+    """Put the slits on the pixels, or refuse with the nearest geometry that fits."""
+    pixel_m = config.pixel_pitch_m
+    asked = config.slit_width_m / pixel_m, config.slit_pitch_m / pixel_m
+    panel_px, height_px = config.panel_size_px
+    if panel_px < 2 * dimension - 1:
+        raise (place / "panel_size_px").error(
+            f"{dimension} slits need a panel at least {2 * dimension - 1} pixels wide; "
+            f"this one holds at most {(panel_px + 1) // 2}"
+        )
+    width_px, pitch_px = _nearest_slits(*asked, dimension, panel_px)
+    if not np.allclose(asked, (width_px, pitch_px), rtol=0, atol=0.01):
+        key, problem = _misfit(*asked, dimension, panel_px)
+        raise (place / key).error(
+            f"{problem}; the nearest that fits these {pixel_m * 1e6:g} um pixels is "
+            f"slit_width: {width_px * pixel_m * 1e6:g} um and "
+            f"slit_pitch: {pitch_px * pixel_m * 1e6:g} um ({width_px} and {pitch_px} pixels)"
+        )
+    panels = [getattr(config, name) for name in PANELS]
+    geometry = Geometry(
+        dimension=dimension,
+        width_px=panel_px,
+        height_px=height_px,
+        pixel_pitch_m=pixel_m,
+        slit_width_px=width_px,
+        slit_pitch_px=pitch_px,
+        offsets_px=tuple(panel.offset_px for panel in panels),
+        mirrors=tuple(panel.mirror for panel in panels),
+    )
+    for index, name in enumerate(PANELS):
+        first = geometry.first_column(index)
+        if excess := first - min(max(first, 0), panel_px - geometry.span_px):
+            raise (place / name / "offset_px").error(
+                "the slits run off the panel; the nearest offset that fits is "
+                f"{geometry.offsets_px[index] - excess}"
+            )
+    return geometry
+
+
+def _nearest_slits(width: float, pitch: float, dimension: int, panel_px: int) -> tuple[int, int]:
+    """The closest whole width and pitch that leave a gap between slits and fit the panel."""
+    pitches = np.arange(2, (panel_px - 1) // (dimension - 1) + 1)
+    widest = np.minimum(pitches - 1, panel_px - (dimension - 1) * pitches)
+    widths = np.clip(round(width), 1, widest)
+    best = np.hypot(widths - width, pitches - pitch).argmin()
+    return int(widths[best]), int(pitches[best])
+
+
+def _misfit(width: float, pitch: float, dimension: int, panel_px: int) -> tuple[str, str]:
+    for key, pixels in (("slit_width", width), ("slit_pitch", pitch)):
+        if abs(pixels - max(1, round(pixels))) > 0.01:
+            return key, f"is {pixels:.2f} pixels, not a whole number"
+    if round(width) >= round(pitch):
+        return "slit_width", "leaves no gap between the slits"
+    span = round((dimension - 1) * pitch + width)
+    return "slit_pitch", f"{dimension} slits span {span} pixels, and the panel has {panel_px}"

@@ -1,0 +1,95 @@
+"""A run as a value: everything that its file holds."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from labtomo.arrays import Boolean, Complex, Grey, Integer, Real
+from labtomo.masks.calibration import Calibration
+from labtomo.plan import Plan
+from labtomo.schemes.scheme import Scheme
+
+
+class Status(StrEnum):
+    """How a run ended. A killed one keeps RUNNING."""
+
+    RUNNING = "running"
+    COMPLETE = "complete"
+    INTERRUPTED = "interrupted"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that happened before the point of that index was finished."""
+
+    time_s: float
+    point: int
+    kind: str
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Programme:
+    """What a run will measure: all that is fixed before the first pulse.
+
+    `grey` is (masks, 4, D); its first rows belong to the scheme's settings. `source_grey` (4, D)
+    shows while the attenuators are set. `identity` holds what a resumed run must not change.
+    """
+
+    state: Complex
+    scheme: Scheme
+    plan: Plan
+    grey: Grey
+    source_grey: Grey
+    calibration: Calibration
+    identity: dict[str, Any]
+    name: str = ""
+    notes: str = ""
+    config_name: str = ""
+    config_text: str = ""
+    bench_text: str = ""
+
+    @property
+    def dimension(self) -> int:
+        return len(self.state)
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """One row a point of the plan. Only rows that are `done` mean anything."""
+
+    counts: Integer
+    start_s: Real
+    end_s: Real
+    done: Boolean
+
+    @classmethod
+    def blank(cls, points: int) -> "Readings":
+        zeros = np.zeros(points)
+        return cls(zeros.astype(np.int64), zeros, zeros.copy(), zeros.astype(bool))
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A programme, and what has come of it so far. Times count from `created` (ISO 8601)."""
+
+    programme: Programme
+    readings: Readings
+    created: str
+    instruments: dict[str, str] = field(default_factory=dict)
+    software: dict[str, str] = field(default_factory=dict)
+    true_state: Complex | None = None
+    status: str = Status.RUNNING
+    reason: str = ""
+    events: tuple[Event, ...] = ()
+
+    @property
+    def simulated(self) -> bool:
+        return self.true_state is not None
+
+    @property
+    def complete(self) -> bool:
+        return bool(self.readings.done.all())

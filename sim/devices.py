@@ -1,0 +1,71 @@
+"""Simulated instruments: thin faces of one shared world."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from labtomo.arrays import Grey
+from labtomo.bench import AOM, SLM, Counter, Device, Masks, Setup
+from labtomo.errors import InstrumentError
+
+
+class World(ABC):
+    """The optics and the detector, and the wire from the pulse generator to the counter."""
+
+    name: str
+    gates_open = 0
+    counts: int | None = None
+    light_on = False
+
+    @abstractmethod
+    def show(self, frames: Sequence[Grey]) -> None:
+        """Put four pictures on the panels."""
+
+    @abstractmethod
+    def clicks(self, pulses: int) -> int:
+        """The APD's counts in the gates of that many pulses, starting now."""
+
+
+class _Simulated(Device):
+    part: str
+
+    def __init__(self, world: World, setup: Setup) -> None:
+        super().__init__(None, setup)
+        self.world = world
+
+    def identity(self) -> str:
+        return f"simulated {self.part} ({self.world.name})"
+
+
+class SimulatedSLM(_Simulated, SLM):
+    part = "panels"
+
+    def display(self, masks: Masks) -> None:
+        self.world.show([masks.frame(panel) for panel in range(4)])
+
+
+class SimulatedAOM(_Simulated, AOM):
+    part = "AOM"
+
+    def fire(self, pulses: int) -> None:
+        world = self.world
+        world.light_on = True
+        if gates := min(pulses, world.gates_open):
+            world.counts = (world.counts or 0) + world.clicks(gates)
+            world.gates_open -= gates
+        self.setup.clock.sleep(pulses / self.setup.repetition_rate_hz)
+        world.light_on = False
+
+    def off(self) -> None:
+        self.world.light_on = False
+
+
+class SimulatedCounter(_Simulated, Counter):
+    part = "counter"
+
+    def arm(self, gates: int) -> None:
+        self.world.gates_open, self.world.counts = gates, None
+
+    def read(self) -> int:
+        if self.world.gates_open or self.world.counts is None:
+            raise InstrumentError("the counter did not get a trigger for every armed gate")
+        return self.world.counts
