@@ -30,6 +30,7 @@ class Dataset:
     run: Run | None = None
     settings: Integer | None = None
     warnings: tuple[str, ...] = ()
+    rounds_p_value: float | None = None
 
     @property
     def target(self) -> Complex | None:
@@ -37,8 +38,12 @@ class Dataset:
         return self.run.programme.state if self.run else None
 
 
-def load(path: str | os.PathLike[str]) -> Dataset:
+def load(
+    path: str | os.PathLike[str], calibration: str | os.PathLike[str] | None = None
+) -> Dataset:
     """Read a run file, finished or not, or a counts table."""
+    if calibration is not None:
+        raise InputError("reprocessing with another calibration is not available in this version")
     if is_hdf5(Path(path)):
         return from_run(read_run(path), os.fspath(path))
     measurements, warnings = read_counts_table(Path(path))

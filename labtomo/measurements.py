@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from labtomo.arrays import Complex, Real
+from labtomo.arrays import Boolean, Complex, Real
 from labtomo.errors import InputError
 from labtomo.projectors import expectations
 from labtomo.states import normalised
@@ -60,6 +60,11 @@ class Measurements:
         """The counts (M,) that a positive ϱ predicts."""
         signal = self.exposure * expectations(self.kets, unnormalised).clip(0)
         return np.asarray(signal + self.background)
+
+    def rows(self, chosen: Boolean) -> "Measurements":
+        """Only the chosen rows."""
+        columns = self.kets, self.counts, self.exposure, self.background
+        return Measurements(*(column[chosen] for column in columns))
 
     def scaled(self, factor: float) -> "Measurements":
         """As if every row had been measured `factor` times as long, at the same rates."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from labtomo.adaptive.stages import plan_stages
 from labtomo.arrays import Grey
 from labtomo.bench import Bench, Simulator
 from labtomo.config.experiment import Experiment
@@ -16,7 +17,7 @@ from labtomo.masks.greys import (
     projection_greys,
     with_preparation,
 )
-from labtomo.plan import build_plan, pulses_per_round
+from labtomo.plan import pulses_per_round
 from labtomo.projectors import checked_condition_number, singular_values
 from labtomo.runfile.identity import plain
 from labtomo.runfile.run import Programme
@@ -29,15 +30,16 @@ _FRAGILE = 200
 def build_programme(experiment: Experiment, bench: Bench) -> Programme:
     """Everything that the run will show and fire. No instrument is contacted."""
     config = experiment.config
-    for key in ("adaptive", "calibration"):
-        if getattr(config, key):
-            raise (experiment.place / key).error("is not available in this version; delete it")
+    if config.calibration:
+        raise (experiment.place / "calibration").error("is not available in this version")
     calibration = nominal_calibration()
     scheme = build_scheme(experiment)
-    plan = build_plan(experiment, len(scheme.kets))
-    grey = with_preparation(preparation_greys(experiment.state), projection_greys(scheme.kets))
+    plan, later = plan_stages(experiment, scheme)
+    kets = np.concatenate([scheme.kets, later.kets]) if later else scheme.kets
+    preparation = preparation_greys(experiment.state, calibration)
+    grey = with_preparation(preparation, projection_greys(kets, calibration))
     if scheme.condition_number > _FRAGILE:
-        _check_displayed(experiment, grey, calibration)
+        _check_displayed(experiment, grey[: len(scheme.kets)], calibration)
     return Programme(
         state=experiment.state,
         scheme=scheme,
@@ -46,6 +48,7 @@ def build_programme(experiment: Experiment, bench: Bench) -> Programme:
         source_grey=grey[0],
         calibration=calibration,
         identity=_identity(experiment, len(scheme.kets)) | bench_identity(experiment, bench),
+        later=later,
         name=config.name,
         notes=config.notes,
         config_name=experiment.path.name.encode("utf-8", "replace").decode(),

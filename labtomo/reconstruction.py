@@ -4,19 +4,16 @@ import os
 from collections.abc import Callable, Iterator
 from typing import Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from labtomo import limits
+from labtomo import inversion, limits
 from labtomo.arrays import Complex
 from labtomo.dataset import Dataset, load
 from labtomo.errorbars.monte_carlo import MonteCarlo, monte_carlo
 from labtomo.errors import InputError
 from labtomo.estimators.likelihood import Fit
-from labtomo.estimators.linear import linear_inversion, symmetric_inversion
 from labtomo.estimators.mle import maximum_likelihood
 from labtomo.measurements import Measurements
-from labtomo.projectors import checked_condition_number, singular_values
 from labtomo.result import Result
 from labtomo.states import unit_ket
 
@@ -43,7 +40,7 @@ def reconstruct(
     measurements = dataset.measurements
     try:
         ket = _target(dataset, target)
-        condition_number = _condition_number(dataset)
+        condition_number = inversion.condition_number(dataset)
         fit = maximum_likelihood(measurements)
         _require_signal(measurements, fit)
     except InputError as error:
@@ -57,7 +54,7 @@ def reconstruct(
         target=ket,
         condition_number=condition_number,
         fit=fit,
-        rho_linear=_linear(dataset),
+        rho_linear=inversion.rho_linear(dataset),
         resample=resample,
         monte_carlo=errors,
         warnings=(*dataset.warnings, *_warnings(measurements, condition_number, fit, errors)),
@@ -88,42 +85,10 @@ def _target(dataset: Dataset, amplitudes: ArrayLike | None) -> Complex | None:
         raise InputError(f"target: {error}") from None
 
 
-def _has_every_setting(dataset: Dataset) -> bool:
-    run = dataset.run
-    return run is not None and len(dataset.measurements) == len(run.programme.scheme.kets)
-
-
-def _condition_number(dataset: Dataset) -> float:
-    """Of the nominal settings. Refuses measurements that do not fix the state."""
-    if not _has_every_setting(dataset):
-        try:
-            measured = checked_condition_number(singular_values(dataset.measurements.kets))
-        except InputError as error:
-            raise InputError(f"{error}; measure more settings") from None
-        if dataset.run is None:
-            return measured
-    assert dataset.run
-    return dataset.run.programme.scheme.condition_number
-
-
 def _require_signal(measurements: Measurements, fit: Fit) -> None:
     signal = (measurements.mean_counts(fit.unnormalised) - measurements.background).sum()
     if signal < 1e-5 * measurements.background.sum():
         raise InputError("the background explains all the counts; check it, and the beam")
-
-
-def _linear(dataset: Dataset) -> Complex | None:
-    """The linear inversion with trace 1; None if noise has made its trace zero or less."""
-    measurements, weights, estimate = dataset.measurements, None, None
-    if dataset.run:
-        scheme = dataset.run.programme.scheme
-        weights = scheme.weights[dataset.settings]
-        if scheme.fiducial is not None and _has_every_setting(dataset):
-            estimate = symmetric_inversion(measurements, scheme.fiducial)
-    if estimate is None:
-        estimate = linear_inversion(measurements, weights)
-    trace = np.trace(estimate).real
-    return estimate / trace if trace > 1e-12 * abs(estimate).max() else None
 
 
 def _warnings(

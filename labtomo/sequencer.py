@@ -23,6 +23,9 @@ class Recorder(Protocol):
     def record(self, point: Point, counts: int, start_s: float, end_s: float) -> None:
         """Keep a finished point."""
 
+    def note(self, kind: str, text: str) -> None:
+        """Keep an event, such as a fault."""
+
 
 def run_points(bench: Bench, points: Iterable[Point], recorder: Recorder) -> None:
     """Measure the points on an open bench."""

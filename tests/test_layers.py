@@ -8,7 +8,7 @@ from helpers import ROOT
 
 # A part of labtomo may import from its own line and from the lines above it.
 LAYERS = [
-    "errors limits arrays words interrupts storage states projectors",
+    "errors limits arrays words interrupts storage states projectors parallel plotting",
     "text",
     "config",
     "schemes",
@@ -20,8 +20,11 @@ LAYERS = [
     "measurements counts_table",
     "estimators",
     "errorbars",
-    "programme recording acquisition dataset",
-    "result reconstruction summary",
+    "diagnostics dataset inversion",
+    "adaptive monitoring programme recording acquisition prediction",
+    "calibrating checking emulation mask_export",
+    "result reconstruction summary archive cluster designing bipartite",
+    "exporting reporting live",
     "examples cli __init__ __main__",
 ]
 RANK = {part: rank for rank, line in enumerate(LAYERS) for part in line.split()}

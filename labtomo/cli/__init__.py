@@ -3,16 +3,28 @@
 import io
 import logging
 import sys
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
-from labtomo.cli.acquire import acquire
-from labtomo.cli.init import init
 from labtomo.cli.output import WarningHandler, tell
-from labtomo.cli.reconstruct import reconstruct
 from labtomo.errors import LabtomoError
 from labtomo.interrupts import interruptible
+
+_COMMANDS = (
+    "init",
+    "check",
+    "calibrate",
+    "acquire",
+    "reconstruct",
+    "report",
+    "export",
+    "design",
+    "masks",
+    "emulate",
+)
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -21,8 +33,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (init, acquire, reconstruct):
-    app.command()(command)
+for name in _COMMANDS:
+    if find_spec(f"labtomo.cli.{name}"):
+        app.command()(getattr(import_module(f"labtomo.cli.{name}"), name))
 
 
 def _print_version(wanted: bool) -> None:

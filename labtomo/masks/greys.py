@@ -6,12 +6,12 @@ from labtomo.arrays import Complex, Grey, Real
 from labtomo.masks.calibration import GREY_LEVELS, Calibration
 
 
-def preparation_greys(ket: Complex) -> Grey:
+def preparation_greys(ket: Complex, calibration: Calibration) -> Grey:
     """Levels (2, D) of SLM1 and SLM2 that prepare a ket."""
     return _greys(ket)
 
 
-def projection_greys(kets: Complex) -> Grey:
+def projection_greys(kets: Complex, calibration: Calibration) -> Grey:
     """Levels (M, 2, D) of SLM3 and SLM4. They show the conjugate, since they act as a bra."""
     return _greys(kets.conj())
 

@@ -152,6 +152,7 @@ def _programme(file: Any, points: int) -> Programme:
         source_grey=_read(file, "masks/source_grey", "u", (4, dimension)),
         calibration=_calibration(file),
         identity=dict(json.loads(_text(file, "config/identity"))),
+        later=None,
         **{name: _text(file, path) for name, path in layout.PROGRAMME_TEXTS.items()},
     )
 

@@ -32,10 +32,22 @@ class Event:
 
 
 @dataclass(frozen=True, eq=False)
+class LaterSettings:
+    """The settings that an adaptive run adds to its scheme's, in stages from 1.
+
+    Their kets (settings, D) and masks are stand-ins until `chosen` is true.
+    """
+
+    kets: Complex
+    stage: Integer
+    chosen: Boolean
+
+
+@dataclass(frozen=True, eq=False)
 class Programme:
     """What a run will measure: all that is fixed before the first pulse.
 
-    `grey` is (masks, 4, D); its first rows belong to the scheme's settings. `source_grey` (4, D)
+    `grey` is (masks, 4, D); its first rows belong to the settings, `kets`. `source_grey` (4, D)
     shows while the attenuators are set. `identity` holds what a resumed run must not change.
     """
 
@@ -46,6 +58,7 @@ class Programme:
     source_grey: Grey
     calibration: Calibration
     identity: dict[str, Any]
+    later: LaterSettings | None = None
     name: str = ""
     notes: str = ""
     config_name: str = ""
@@ -55,6 +68,13 @@ class Programme:
     @property
     def dimension(self) -> int:
         return len(self.state)
+
+    @property
+    def kets(self) -> Complex:
+        """Every setting's nominal ket: the scheme's, then an adaptive run's later ones."""
+        return (
+            np.concatenate([self.scheme.kets, self.later.kets]) if self.later else self.scheme.kets
+        )
 
 
 @dataclass(frozen=True, eq=False)

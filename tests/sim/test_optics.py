@@ -5,6 +5,7 @@ import pytest
 from helpers import random_kets
 
 from labtomo.bench import Geometry, Masks
+from labtomo.masks.calibration import nominal_calibration
 from labtomo.masks.greys import preparation_greys, projection_greys
 from labtomo.sim.optics import Optics
 
@@ -12,7 +13,9 @@ GEOMETRY = Geometry(5, 100, 8, 32e-6, 3, 6, (0, 7, -11, 2), (False, True, True, 
 
 
 def frames(state, ket, geometry=GEOMETRY):
-    masks = Masks(geometry, np.concatenate([preparation_greys(state), projection_greys(ket)]))
+    panels = nominal_calibration()
+    greys = preparation_greys(state, panels), projection_greys(ket, panels)
+    masks = Masks(geometry, np.concatenate(greys))
     return [np.array(masks.frame(panel)) for panel in range(4)]
 
 

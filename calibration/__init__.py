@@ -1,0 +1,1 @@
+"""An example calibration, of a simulated bench."""

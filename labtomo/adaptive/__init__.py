@@ -1,0 +1,1 @@
+"""Adaptive runs: later settings chosen from the estimate so far."""

@@ -1,0 +1,48 @@
+"""A dataset's condition number and linear estimate, by the quickest way that its settings allow."""
+
+import numpy as np
+
+from labtomo.arrays import Complex
+from labtomo.dataset import Dataset
+from labtomo.errors import InputError
+from labtomo.estimators.linear import linear_inversion, symmetric_inversion
+from labtomo.measurements import Measurements
+from labtomo.projectors import checked_condition_number, singular_values
+from labtomo.schemes.scheme import Scheme
+
+
+def condition_number(dataset: Dataset) -> float:
+    """Of the nominal settings. Refuses measurements that do not fix the state."""
+    if whole := _whole_scheme(dataset):
+        return whole[0].condition_number
+    try:
+        measured = checked_condition_number(singular_values(dataset.measurements.kets))
+    except InputError as error:
+        raise InputError(f"{error}; measure more settings") from None
+    return dataset.run.programme.scheme.condition_number if dataset.run else measured
+
+
+def rho_linear(dataset: Dataset) -> Complex | None:
+    """The linear inversion with trace 1; None if noise has made its trace zero or less.
+
+    An adaptive run's later settings are left out: they depend on the noise, which would bias it.
+    """
+    if whole := _whole_scheme(dataset):
+        scheme, measurements = whole
+        fiducial = scheme.fiducial
+        estimate = None if fiducial is None else symmetric_inversion(measurements, fiducial)
+        if estimate is None:
+            estimate = linear_inversion(measurements, scheme.weights)
+    else:
+        estimate = linear_inversion(dataset.measurements)
+    trace = np.trace(estimate).real
+    return estimate / trace if trace > 1e-12 * abs(estimate).max() else None
+
+
+def _whole_scheme(dataset: Dataset) -> tuple[Scheme, Measurements] | None:
+    """A run's scheme and the measurements of its settings, once every one has been measured."""
+    if dataset.run is None or dataset.settings is None:
+        return None
+    scheme = dataset.run.programme.scheme
+    own = dataset.settings < len(scheme.kets)
+    return (scheme, dataset.measurements.rows(own)) if own.sum() == len(scheme.kets) else None
