@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from labtomo.adaptive.steering import next_stage
 from labtomo.arrays import Real
 from labtomo.bench import Bench, Setup, Simulator
 from labtomo.errors import InputError, StorageError
@@ -33,6 +34,7 @@ _PACKAGES = ("labtomo", "numpy", "scipy", "h5py", "pymeasure", "pyvisa")
 class Progress:
     """Where a run stands after a point. Rounds count from 0; the time left is real time."""
 
+    index: int
     done: int
     total: int
     round: int
@@ -132,7 +134,7 @@ class _Recording:
         self.work_done_s = 0.0
         # A simulated bench's time stands still between sittings; a real one's goes on.
         age_s = time.time() - datetime.fromisoformat(run.created).timestamp()
-        start_s = _last_end_s(run) if run.simulated else max(age_s, _last_end_s(run))
+        start_s = _last_end_s(run) if isinstance(bench, Simulator) else max(age_s, _last_end_s(run))
         self.origin_s = self.clock.now_s() - start_s
 
     def carry_out(self, resumed: bool) -> None:
@@ -154,8 +156,18 @@ class _Recording:
         self.end(Status.COMPLETE)
 
     def pending(self) -> Iterator[Point]:
-        grey = self.run.programme.grey
+        """The points still to measure. An adaptive stage is chosen when its first one is due."""
+        programme = self.run.programme
+        grey, ready = programme.grey.copy(), np.ones(len(programme.grey), dtype=bool)
+        if programme.later:
+            ready[len(programme.scheme.kets) : len(programme.kets)] = programme.later.chosen
         for index in np.flatnonzero(~self.run.readings.done).tolist():
+            if not ready[self.plan.mask[index]]:
+                self.save()
+                run = read_run(self.writer.path)
+                first, kets, levels = next_stage(run, int(self.plan.setting[index]))
+                self.writer.write_settings(first, kets, levels)
+                grey[first : first + len(kets)], ready[first : first + len(kets)] = levels, True
             yield Point(index, grey[self.plan.mask[index]], int(self.plan.pulses[index]))
 
     def record(self, point: Point, counts: int, start_s: float, end_s: float) -> None:
@@ -164,7 +176,8 @@ class _Recording:
                 (point.index, counts, start_s - self.origin_s, end_s - self.origin_s)
             )
             self.done += 1
-            if self.clock.speed is not None or time.monotonic() > self.saved + _VIRTUAL_BATCH_S:
+            overdue = time.monotonic() > self.saved + _VIRTUAL_BATCH_S
+            if self.clock.speed is not None or overdue or self.ends_round[point.index]:
                 self.save()
         self.work_done_s += self.durations_s[point.index]
         self.work_left_s -= self.durations_s[point.index]
@@ -172,6 +185,7 @@ class _Recording:
             pace = (time.monotonic() - self.began) / self.work_done_s
             self.observer(
                 Progress(
+                    index=point.index,
                     done=self.done,
                     total=len(self.plan),
                     round=int(self.plan.round[point.index]),

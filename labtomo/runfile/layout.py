@@ -44,7 +44,7 @@ def file_image(run: Run) -> bytes:
 
 def _datasets(run: Run) -> dict[str, Any]:
     programme, scheme = run.programme, run.programme.scheme
-    calibration = programme.calibration
+    calibration, later = programme.calibration, programme.later
     return {
         "status": np.array(run.status, "S16"),
         "reason": np.array(run.reason, "S1024"),
@@ -53,8 +53,10 @@ def _datasets(run: Run) -> dict[str, Any]:
         "state/ket": programme.state,
         "scheme/name": scheme.name,
         "scheme/fiducial": scheme.fiducial,
-        "settings/ket": scheme.kets,
-        "settings/weight": scheme.weights,
+        "settings/ket": programme.kets,
+        "scheme/weight": scheme.weights,
+        "adaptive/stage": later.stage.astype("<i4") if later else None,
+        "adaptive/chosen": later.chosen if later else None,
         "masks/grey": programme.grey,
         "masks/source_grey": programme.source_grey,
         **_columns(programme.plan, PLAN_TYPES),

@@ -15,7 +15,7 @@ from labtomo.errors import InputError
 from labtomo.masks.calibration import GREY_LEVELS, Calibration
 from labtomo.plan import Kind, Plan
 from labtomo.runfile import layout
-from labtomo.runfile.run import Event, Programme, Readings, Run
+from labtomo.runfile.run import Event, LaterSettings, Programme, Readings, Run
 from labtomo.schemes.scheme import Scheme
 from labtomo.text.files import check_readable
 
@@ -134,12 +134,20 @@ def _programme(file: Any, points: int) -> Programme:
     dimension = len(state)
     _require(limits.MIN_DIMENSION <= dimension <= limits.MAX_DIMENSION, "state/ket")
     _require(np.isclose(np.linalg.norm(state), 1), "state/ket")
-    kets = _read(file, "settings/ket", "c", (None, dimension))
+    chosen = _read(file, "adaptive/chosen", "b", (None,)) if "adaptive" in file else None
+    weights = _read(file, "scheme/weight", "f", (None,))
+    own = len(weights)
+    kets = _read(
+        file, "settings/ket", "c", (own + (0 if chosen is None else len(chosen)), dimension)
+    )
+    later = None
+    if chosen is not None:
+        later = LaterSettings(kets[own:], _read(file, "adaptive/stage", "i", chosen.shape), chosen)
     structured = "scheme/fiducial" in file
     scheme = Scheme(
         name=_text(file, "scheme/name"),
-        kets=kets,
-        weights=_read(file, "settings/weight", "f", (len(kets),)),
+        kets=kets[:own],
+        weights=weights,
         fiducial=_read(file, "scheme/fiducial", "c", (dimension,)) if structured else None,
     )
     grey = _read(file, "masks/grey", "u", (None, 4, dimension))
@@ -152,7 +160,7 @@ def _programme(file: Any, points: int) -> Programme:
         source_grey=_read(file, "masks/source_grey", "u", (4, dimension)),
         calibration=_calibration(file),
         identity=dict(json.loads(_text(file, "config/identity"))),
-        later=None,
+        later=later,
         **{name: _text(file, path) for name, path in layout.PROGRAMME_TEXTS.items()},
     )
 

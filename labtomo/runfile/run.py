@@ -108,7 +108,9 @@ class Run:
 
     @property
     def simulated(self) -> bool:
-        return self.true_state is not None
+        """Whether a simulator made the counts, directly or behind emulated instruments."""
+        emulated = any("emulated" in name.lower() for name in self.instruments.values())
+        return self.true_state is not None or emulated
 
     @property
     def complete(self) -> bool:

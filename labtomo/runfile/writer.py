@@ -13,6 +13,7 @@ import h5py
 import numpy as np
 from numpy.typing import ArrayLike
 
+from labtomo.arrays import Complex, Grey
 from labtomo.errors import InputError, StorageError
 from labtomo.interrupts import uninterrupted
 from labtomo.runfile import layout
@@ -22,6 +23,9 @@ from labtomo.storage import storage_errors
 _CELLS = (
     "status",
     "reason",
+    "settings/ket",
+    "masks/grey",
+    "adaptive/chosen",
     "events/count",
     *(f"events/{name}" for name in layout.EVENT_TYPES),
     *(f"points/{name}" for name in layout.READING_TYPES),
@@ -35,7 +39,12 @@ class RunWriter:
         self.path = path
         with storage_errors(path):
             with path.open("rb") as stream, h5py.File(stream, "r") as file:
-                self._cells = {name: _locate(path, file[name]) for name in _CELLS}
+                self._cells = {
+                    name: _locate(path, file[name])
+                    for name in _CELLS
+                    if name in file and file[name].size
+                }
+                self._own_settings = len(file["scheme/weight"])
                 self._events = int(file["events/count"][()])
                 self._event_capacity = len(file["events/kind"])
             self._stream = path.open("r+b", buffering=0)
@@ -56,6 +65,15 @@ class RunWriter:
             self._sync()
             for index, *_ in rows:
                 self._put("points/done", True, index)
+            self._sync()
+
+    def write_settings(self, first: int, kets: Complex, grey: Grey) -> None:
+        """Store an adaptive stage's settings from row `first`, and then mark them as chosen."""
+        with uninterrupted(), storage_errors(self.path):
+            self._put("settings/ket", kets, first * kets[0].size)
+            self._put("masks/grey", grey, first * grey[0].size)
+            self._sync()
+            self._put("adaptive/chosen", np.ones(len(kets)), first - self._own_settings)
             self._sync()
 
     def write_event(self, event: Event) -> None:
