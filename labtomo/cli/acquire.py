@@ -33,6 +33,8 @@ def acquire(
     """Run an experiment and store every count."""
     from labtomo import acquisition
     from labtomo.cli.progress import RunMeter
+    from labtomo.live.commentary import Commentary
+    from labtomo.recording import Progress
 
     job = acquisition.dry_run(config)
     warn(job.warnings)
@@ -42,8 +44,13 @@ def acquire(
     path = job.output_path(output, resume)
     again = command_line("acquire", config, "-o", path, "--resume")
     opening = f"{'Resuming' if resume else 'Writing'} {path}. Ctrl-C stops it, and loses nothing."
-    with resumable(path, again), RunMeter(opening) as meter:
-        job.run(path, resume=resume, progress=meter.points)
+    with resumable(path, again), RunMeter(opening) as meter, Commentary(path, tell) as comment:
+
+        def observe(progress: Progress) -> None:
+            meter.points(progress)
+            comment(progress)
+
+        job.run(path, resume=resume, progress=observe)
     _print_estimate(path)
 
 
@@ -90,6 +97,11 @@ def _rows(job: "Acquisition") -> Iterator[Row]:
     yield "bench", f"{instruments} simulator" if instruments else "real instruments"
     yield "scheme", f"{scheme.name}, D = {config.dimension}"
     yield "settings", f"{len(scheme.kets)}"
+    if later := job.programme.later:
+        yield (
+            "adaptive",
+            f"{len(later.kets)} more settings, chosen in {later.stage[-1]} later stages",
+        )
     yield "rounds", f"{plan.rounds}, in {config.order} order ({len(plan):,} points)"
     yield "pulses", f"{plan.pulses.sum():,} at {setup.repetition_rate_hz:g} Hz"
     yield "slits", f"{geometry.slit_width_px} pixels wide, every {geometry.slit_pitch_px} pixels"

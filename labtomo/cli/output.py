@@ -15,7 +15,8 @@ from labtomo.words import printable
 def tell(message: str) -> None:
     """Print a message. A closed terminal or pipe must not end a run."""
     with suppress(OSError):
-        print(printable(message), file=sys.stderr, flush=True)
+        sys.stderr.write(printable(message) + "\n")  # one write, so threads do not mix their lines
+        sys.stderr.flush()
 
 
 def warn(warnings: Iterable[str]) -> None:
