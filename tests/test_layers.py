@@ -22,7 +22,7 @@ LAYERS = [
     "errorbars",
     "diagnostics dataset inversion",
     "adaptive monitoring programme recording acquisition prediction",
-    "calibrating checking emulation mask_export",
+    "calibrating checking emulation mask_export editor_schema",
     "result reconstruction summary archive cluster designing bipartite",
     "exporting reporting live",
     "examples cli __init__ __main__",

@@ -24,6 +24,7 @@ _COMMANDS = (
     "design",
     "masks",
     "emulate",
+    "schema",
 )
 
 app = typer.Typer(

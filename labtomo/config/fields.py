@@ -33,8 +33,12 @@ def _from_text(parse: Callable[[str], object]) -> BeforeValidator:
     return BeforeValidator(lambda value: parse(value) if isinstance(value, str) else value)
 
 
-def _number_or_text(kind: str) -> WithJsonSchema:
-    return WithJsonSchema({"type": [kind, "string"]})
+class _OrText:
+    """Lets a number's JSON Schema take text as well, such as 6e4 or 96 um."""
+
+    def __get_pydantic_json_schema__(self, core: Any, handler: Any) -> dict[str, Any]:
+        schema: dict[str, Any] = handler(core)
+        return schema | {"type": [schema["type"], "string"]}
 
 
 @cache
@@ -92,15 +96,14 @@ def _text(value: str) -> str:
 
 
 _TEXT_SCHEMA = WithJsonSchema({"type": "string"})
-_QUANTITY_SCHEMA = _number_or_text("number")
 
 Text = Annotated[str, _from_text(_text)]
-Whole = Annotated[int, _from_text(numbers.parse_integer), _number_or_text("integer")]
-Number = Annotated[float, _from_text(numbers.parse_real), _number_or_text("number")]
-Metres = Annotated[float, quantity("m", "96 um"), _QUANTITY_SCHEMA]
-Seconds = Annotated[float, quantity("s", "100 ms"), _QUANTITY_SCHEMA]
-Hertz = Annotated[float, quantity("Hz", "30 Hz"), _QUANTITY_SCHEMA]
-Volts = Annotated[float, quantity("V", "1.5 V"), _QUANTITY_SCHEMA]
+Whole = Annotated[int, _from_text(numbers.parse_integer), _OrText()]
+Number = Annotated[float, _from_text(numbers.parse_real), _OrText()]
+Metres = Annotated[float, quantity("m", "96 um"), _OrText()]
+Seconds = Annotated[float, quantity("s", "100 ms"), _OrText()]
+Hertz = Annotated[float, quantity("Hz", "30 Hz"), _OrText()]
+Volts = Annotated[float, quantity("V", "1.5 V"), _OrText()]
 RelativePath = Annotated[Path, BeforeValidator(_relative_path), _TEXT_SCHEMA]
 Amplitudes = Annotated[
     tuple[complex, ...],
