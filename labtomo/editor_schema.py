@@ -39,7 +39,7 @@ def config_schema() -> Schema:
 
 def _backends(role: str, definitions: Schema) -> dict[str, Schema]:
     """Each backend's own keys, by name. Their definitions are added to the shared ones."""
-    found = {}
+    found: dict[str, Schema] = {}
     for entry in sorted(entry_points(group=f"labtomo.{role}s"), key=lambda entry: entry.name):
         found[entry.name] = {"properties": {}}
         with suppress(ImportError):  # its extra is missing, so any key passes
