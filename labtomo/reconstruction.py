@@ -14,6 +14,7 @@ from labtomo.errors import InputError
 from labtomo.estimators.likelihood import Fit
 from labtomo.estimators.mle import maximum_likelihood
 from labtomo.measurements import Measurements
+from labtomo.parallel import cores
 from labtomo.result import Result
 from labtomo.states import unit_ket
 
@@ -48,7 +49,7 @@ def reconstruct(
         state = f". {dataset.warnings[0]}" if unfinished else ""
         raise InputError(f"{dataset.source}: {error}{state}") from None
     resampled = measurements.scaled(1 / max(dataset.rounds, 1) if resample == "mean" else 1)
-    errors = monte_carlo(resampled, ket, trials, seed, progress) if trials else None
+    errors = monte_carlo(resampled, ket, trials, seed, cores(), progress) if trials else None
     return Result(
         dataset=dataset,
         target=ket,

@@ -21,10 +21,11 @@ from labtomo.projectors import (
 )
 
 _TO_BOUNDARY = 0.98
+_CENTRING_STEPS = 40
 
 
 @dataclass(frozen=True, eq=False)
-class _Iterate:
+class Iterate:
     """X = basis · diag(scale) · basis†, Z = basis⁻† · diag(scale) · basis⁻¹, and y."""
 
     basis: Complex
@@ -40,12 +41,8 @@ def solve(
     problem: Whitened, counts: Real, tolerance: float, max_iterations: int
 ) -> tuple[Complex, float, int]:
     """The best X found, its certified gap, and the steps taken."""
-    dimension = problem.kets.shape[1]
-    level = np.sqrt(counts.sum() / dimension)
-    start = np.eye(dimension, dtype=complex) * np.sqrt(level)
-    ratios = counts / problem.mean_counts(start**4)
-    point = _Iterate(start, np.full(dimension, level), ratios)
-    best = point.x, problem.gap(point.x, counts, ratios), 0
+    point = _start(problem, counts)
+    best = point.x, problem.gap(point.x, counts, point.ratios), 0
     for iteration in range(1, max_iterations + 1):
         # Once μ is far below the gap, rounding is all that is left of it.
         if best[1] <= tolerance or point.scale @ point.scale < 1e-4 * tolerance:
@@ -59,7 +56,27 @@ def solve(
     return best
 
 
-def _step(problem: Whitened, counts: Real, point: _Iterate) -> _Iterate:
+def central_point(problem: Whitened, counts: Real, mu: float) -> Iterate:
+    """Roughly the minimum of L − μ ln det X, where XZ = μI."""
+    point = _start(problem, counts, mu)
+    for _ in range(_CENTRING_STEPS):
+        try:
+            point = _step(problem, counts, point, mu)
+        except LinAlgError:
+            break
+        if abs(point.scale**2 / mu - 1).max() < 0.2:
+            break
+    return point
+
+
+def _start(problem: Whitened, counts: Real, least_mu: float = 0) -> Iterate:
+    dimension = problem.kets.shape[1]
+    level = np.sqrt(counts.sum() / dimension + least_mu)
+    basis = np.eye(dimension, dtype=complex) * np.sqrt(level)
+    return Iterate(basis, np.full(dimension, level), counts / problem.mean_counts(basis**4))
+
+
+def _step(problem: Whitened, counts: Real, point: Iterate, least_mu: float = 0) -> Iterate:
     scale, ratios = point.scale, point.ratios
     kets = problem.kets @ point.basis.conj()
     mean = abs(kets) ** 2 @ scale + problem.background
@@ -82,11 +99,12 @@ def _step(problem: Whitened, counts: Real, point: _Iterate) -> _Iterate:
     reach = min(reach, 1)
     mu = float(scale @ scale) / len(scale)
     predicted = float(np.vdot(centre + reach * dx, centre + reach * dz).real) / len(scale)
-    wanted = mu * max(predicted / mu, 0.03) ** 2 * np.eye(len(scale))
-    second_order = reach**2 * (dx @ dz + dz @ dx)
+    goal = mu * max(predicted / mu, 0.03) ** 2
+    wanted = max(goal, least_mu) * np.eye(len(scale))
+    second_order = (goal > least_mu) * reach**2 * (dx @ dz + dz @ dx)
     dx, dz, dy, reach = direction((2 * wanted - second_order) / (scale + scale[:, None]))
     length = _TO_BOUNDARY * reach
     root_x, root_z = np.linalg.cholesky(centre + length * np.array([dx, dz]))
     _, scale, right = np.linalg.svd(root_z.conj().T @ root_x)
     basis = point.basis @ root_x @ right.conj().T / np.sqrt(scale)
-    return _Iterate(basis, scale, ratios + length * dy)
+    return Iterate(basis, scale, ratios + length * dy)

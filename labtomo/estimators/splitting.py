@@ -1,0 +1,143 @@
+"""Maximum likelihood for many sets of counts that lie within shot noise of one another.
+
+This is Douglas-Rachford splitting between the likelihood and the positive matrices. Write
+U = X − Z, where X and the multiplier Z are U's positive and negative parts; the optimum has
+∇L(X) = Z, and each step moves U by (H + I)⁻¹ (Z − ∇L), with one Hessian H for all the sets.
+
+The pace depends on the basis. In that of the central path at μ ≈ 1, where X and Z are both about as
+far from zero as shot noise moves them, some fifteen steps suffice at any number of counts.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import get_lapack_funcs
+
+from labtomo.arrays import Boolean, Complex, Real
+from labtomo.estimators import interior_point
+from labtomo.estimators.likelihood import CONVERGED_GAP, Whitened
+from labtomo.projectors import design_matrix, from_coordinates, projector_sum, to_coordinates
+
+_MU = 2.5
+_STIFFNESS = 0.9
+# Lengths taken in turn. The long step hastens the slow modes; the last ends the stiffest at once.
+_STEP_LENGTHS = (1.5, 2.5, 1.0)
+_MAX_STEPS = 300
+# The curvature granted to directions that the counts leave flat, when judging a residual.
+_LEAST_CURVATURE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Splitting:
+    """What the sets share. With X = basis · S · basis†, `design` maps S to the signal counts.
+
+    Only the `lit` rows ever have counts. The others add the linear cost `unlit` · S.
+    """
+
+    problem: Whitened
+    lit: Boolean
+    basis: Complex
+    design: Real
+    unlit: Real
+    curvature: Real
+    start: Real
+    start_slope: Real
+    step: Real
+    flatness: Real
+
+    @classmethod
+    def around(cls, problem: Whitened, counts: Real) -> "Splitting":
+        """Prepare for Poisson samples whose means are `counts` (M,)."""
+        lit = counts > 0
+        centre = interior_point.central_point(problem, counts, _MU)
+        basis = centre.basis / np.sqrt(_STIFFNESS)
+        kets = problem.kets @ basis.conj()
+        design = design_matrix(kets[lit])
+        curvature = np.maximum(counts[lit], 1) / problem.mean_counts(centre.x)[lit] ** 2
+        hessian = (design.T * curvature) @ design
+        return cls(
+            problem,
+            lit,
+            basis,
+            design,
+            unlit=to_coordinates(projector_sum(kets, 1.0 - lit)),
+            curvature=curvature,
+            start=to_coordinates(np.diag(centre.scale + 0j)),
+            start_slope=1 - centre.ratios[lit],
+            step=_shifted_inverse(hessian, 1),
+            flatness=_shifted_inverse(hessian, _LEAST_CURVATURE),
+        )
+
+    def fit(self, counts: Real) -> tuple[Complex, Boolean]:
+        """Unnormalised ϱ (B, D, D) for counts (B, M), and whether each has converged."""
+        scaled, converged = self._iterate(counts[:, self.lit])
+        x = self.basis @ from_coordinates(scaled) @ self.basis.conj().T
+        for straggler in np.flatnonzero(~converged):
+            x[straggler], gap, _ = interior_point.solve(
+                self.problem, counts[straggler], CONVERGED_GAP / 10, max_iterations=100
+            )
+            converged[straggler] = gap < CONVERGED_GAP
+        return self.problem.unwhiten(x), converged
+
+    def _iterate(self, counts: Real) -> tuple[Real, Boolean]:
+        fits = np.zeros((len(counts), len(self.start)))
+        converged, active = np.zeros(len(counts), dtype=bool), np.arange(len(counts))
+        x, z, slope = self.start[None] * _STIFFNESS, self.start / _STIFFNESS, self.start_slope
+        background = self.problem.background[self.lit]
+        for step in range(_MAX_STEPS):
+            mean = x @ self.design.T + background
+            near, before = _proximal(counts, mean + slope / self.curvature, self.curvature), slope
+            slope = before + self.curvature * (mean - near)
+            residual = (2 * slope - before) @ self.design + self.unlit - z
+            move = residual @ self.step
+            u = x - z - _STEP_LENGTHS[step % len(_STEP_LENGTHS)] * move
+            if step and (done := self._finished(counts, mean, near, slope, residual, move)).any():
+                fits[active[done]], converged[active[done]] = x[done], True
+                active, counts, slope, u = (rows[~done] for rows in (active, counts, slope, u))
+                if not len(active):
+                    break
+            x = _positive_part(u)
+            z = x - u
+        return fits, converged
+
+    def _finished(
+        self, counts: Real, mean: Real, near: Real, slope: Real, residual: Real, move: Real
+    ) -> Boolean:
+        """Whether L(X) − min L is below the bar, by an estimate that errs on the high side.
+
+        It is L's height above its tangent at `near`, plus twice what a Newton step would gain if
+        positivity did not hold it back.
+        """
+        done = np.einsum("bi,bi->b", residual, move) < CONVERGED_GAP
+        counts, mean, near, slope, residual = (
+            rows[done] for rows in (counts, mean, near, slope, residual)
+        )
+        excess = np.divide(mean - near, near, out=np.zeros_like(mean), where=counts > 0)
+        bend = counts * (excess - np.log1p(excess.clip(-1 + 1e-15)))
+        height = np.where(counts > 0, bend, (1 - slope) * mean).sum(axis=1)
+        gain = np.einsum("bi,bi->b", residual @ self.flatness, residual)
+        done[done] = height + gain < CONVERGED_GAP
+        return np.asarray(done)
+
+
+def _proximal(counts: Real, guess: Real, curvature: Real) -> Real:
+    """The N ≥ 0 that minimises N − n ln N + curvature (N − guess)² / 2.
+
+    Unlike the gradient at the guess, it stays finite where a row with counts is predicted none.
+    """
+    half = (guess - 1 / curvature) / 2
+    return np.asarray(half + np.sqrt(half * half + counts / curvature))
+
+
+def _positive_part(coordinates: Real) -> Real:
+    values, vectors = np.linalg.eigh(from_coordinates(coordinates))
+    return to_coordinates((vectors * values.clip(0)[:, None]) @ vectors.conj().swapaxes(1, 2))
+
+
+def _shifted_inverse(matrix: Real, shift: float) -> Real:
+    """(matrix + shift · I)⁻¹ of a positive matrix."""
+    potrf, potri = get_lapack_funcs(("potrf", "potri"), (matrix,))
+    shifted = np.array(matrix, order="F")
+    shifted[np.diag_indices_from(shifted)] += shift + 1e-14 * matrix.diagonal()
+    upper = potri(potrf(shifted, overwrite_a=True)[0], overwrite_c=True)[0]
+    return np.asarray(upper + np.triu(upper, 1).T)
