@@ -63,8 +63,11 @@ def sole_writer(path: Path) -> Iterator[None]:
         Path(lock.lock_file).unlink()
 
 
-def publish(path: Path, content: bytes) -> None:
-    """Write a new file under a temporary name, force it to disk, then give it its own."""
+def publish(path: Path, content: bytes, *, replace: bool = False) -> None:
+    """Write a new file under a temporary name, force it to disk, then give it its own.
+
+    `replace` is for a page that the caller has checked to be its own earlier output.
+    """
     temporary = path.with_name(f".{path.name}.{os.urandom(4).hex()}.part")
     with storage_errors(path):
         try:
@@ -72,14 +75,21 @@ def publish(path: Path, content: bytes) -> None:
                 stream.write(content)
                 stream.flush()
                 os.fsync(stream.fileno())
-            try:
-                os.link(temporary, path)  # unlike a rename, it fails if the name is taken
-            except OSError:
-                refuse_existing(path)
-                temporary.rename(path)  # FAT and some network drives have no links
+            if replace:
+                temporary.replace(path)
+            else:
+                _name_anew(temporary, path)
         finally:
             temporary.unlink(missing_ok=True)
     _sync_folder(path.parent)
+
+
+def _name_anew(temporary: Path, path: Path) -> None:
+    try:
+        os.link(temporary, path)  # unlike a rename, it fails if the name is taken
+    except OSError:
+        refuse_existing(path)
+        temporary.rename(path)  # FAT and some network drives have no links
 
 
 def _sync_folder(folder: Path) -> None:

@@ -29,10 +29,10 @@ class CollapseWatch:
         self._counts, self._pulses = np.zeros((2, len(programme.grey)))
         self._low: list[tuple[int, float]] = []
         self._judged = 0
-        self._collapsed = False
+        self.collapsed = False
         for index in np.flatnonzero(run.readings.done[:before]).tolist():
             self.see(index, int(run.readings.counts[index]))
-        self._collapsed = False  # if it is still dark, say so again
+        self.collapsed = False  # if it is still dark, say so again
 
     def see(self, index: int, counts: int) -> str | None:
         """Take a finished point; returns a message when the counts collapse or come back."""
@@ -41,15 +41,17 @@ class CollapseWatch:
         if counts < _LOW * expected:
             self._low.append((counts, expected))
             return self._alarm()
-        recovered = self._collapsed and expected > 0
-        if expected:
-            self._low, self._collapsed = [], False
+        lit = expected > 0
+        recovered = self.collapsed and lit
+        if lit:
+            self._low, self.collapsed = [], False
         if not self._low:
             self._counts[mask] += counts
             self._pulses[mask] += pulses
         if self._plan.kind[index] == Kind.TOMOGRAPHY and self._brightness[mask]:
             self._judged += 1
             if self._judged == 2 * _SURE_POINTS and not self._counts.any():
+                self.collapsed = True
                 return "No counts so far. Check the laser, the beam path and the detector."
         return "The counts are back." if recovered else None
 
@@ -67,9 +69,9 @@ class CollapseWatch:
 
     def _alarm(self) -> str | None:
         counts, expected = np.sum(self._low[-100:], axis=0)
-        if self._collapsed or len(self._low) < _SURE_POINTS or expected < _SURE_COUNTS:
+        if self.collapsed or len(self._low) < _SURE_POINTS or expected < _SURE_COUNTS:
             return None
-        self._collapsed = True
+        self.collapsed = True
         return (
             f"The counts have collapsed: {counts:.0f} in the last bright points, where at least "
             f"{expected:.0f} were expected. Check the laser and the beam path. The run goes on; "
