@@ -81,7 +81,8 @@ class Splitting:
 
     def _iterate(self, counts: Real) -> tuple[Real, Boolean]:
         fits = np.zeros((len(counts), len(self.start)))
-        converged, active = np.zeros(len(counts), dtype=bool), np.arange(len(counts))
+        converged = np.zeros(len(counts), dtype=bool)
+        active = np.flatnonzero(~converged)
         x, z, slope = self.start[None] * _STIFFNESS, self.start / _STIFFNESS, self.start_slope
         background = self.problem.background[self.lit]
         for step in range(_MAX_STEPS):
@@ -93,7 +94,8 @@ class Splitting:
             u = x - z - _STEP_LENGTHS[step % len(_STEP_LENGTHS)] * move
             if step and (done := self._finished(counts, mean, near, slope, residual, move)).any():
                 fits[active[done]], converged[active[done]] = x[done], True
-                active, counts, slope, u = (rows[~done] for rows in (active, counts, slope, u))
+                active = active[~done]
+                counts, slope, u = counts[~done], slope[~done], u[~done]
                 if not len(active):
                     break
             x = _positive_part(u)
