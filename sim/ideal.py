@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import Field
@@ -38,6 +38,10 @@ class IdealWorld(World):
     def show(self, frames: Sequence[Grey]) -> None:
         self.optics.show(frames)
 
+    def seek(self, pulses_fired: int, elapsed_s: float) -> None:
+        """Stand where the world would after that many pulses and seconds."""
+        self.pulses_fired = pulses_fired
+
     def clicks(self, pulses: int) -> int:
         # The noise hangs on the pulses fired so far, so a resumed run draws what it would have.
         rng = np.random.default_rng(
@@ -50,11 +54,12 @@ class IdealWorld(World):
 class IdealBench(Simulator):
     """`simulator: ideal`."""
 
-    Settings = IdealSettings
+    Settings: ClassVar[type[Section]] = IdealSettings
+    world_type: ClassVar[type[IdealWorld]] = IdealWorld
 
     def __init__(self, settings: IdealSettings, setup: Setup) -> None:
         self.settings = settings
-        self.world = world = IdealWorld(settings, setup)
+        self.world = world = self.world_type(settings, setup)
         devices = SimulatedSLM(world, setup), SimulatedAOM(world, setup)
         super().__init__(*devices, SimulatedCounter(world, setup), setup)
 
@@ -67,7 +72,7 @@ class IdealBench(Simulator):
         self.world.optics.set_attenuators(self.settings.photons_per_pulse)
 
     def seek(self, pulses_fired: int, elapsed_s: float) -> None:
-        self.world.pulses_fired = pulses_fired
+        self.world.seek(pulses_fired, elapsed_s)
 
     def true_state(self) -> Complex:
         return self.world.optics.prepared_state()

@@ -1,10 +1,10 @@
 """The light on the simulated bench: four frames in, photons at the pinhole out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from labtomo.arrays import Complex, Grey
+from labtomo.arrays import Complex, Grey, Real
 from labtomo.bench import Geometry
 
 _GREY = np.arange(256)
@@ -17,10 +17,14 @@ class Optics:
 
     The geometry is taken as the bench's alignment: which column of each panel falls on which
     column of their common image. The beam covers the slits and half a gap on either side.
+    `response` (4, 256) is each panel's field transmission, and `dephasing` the share of the
+    coherence between slits that is lost.
     """
 
-    def __init__(self, geometry: Geometry, response: Complex = PERFECT_PANELS) -> None:
-        self._response = response
+    def __init__(
+        self, geometry: Geometry, response: Complex = PERFECT_PANELS, dephasing: float = 0.0
+    ) -> None:
+        self._response, self._dephasing = response, dephasing
         gap = geometry.slit_pitch_px - geometry.slit_width_px
         span = geometry.dimension * geometry.slit_pitch_px - gap
         image = np.arange(-(gap // 2), span + gap // 2)
@@ -32,28 +36,50 @@ class Optics:
         slit, across = np.divmod(image, geometry.slit_pitch_px)
         inside = across < geometry.slit_width_px
         self._slits = (slit == np.arange(geometry.dimension)[:, None]) & inside
+        self._across = (image - (span - 1) / 2) / (span / 2)
+        self._beam: Complex = np.ones(len(image), dtype=complex)
         self._power = 0.0
-        self._prepared = self._projected = np.zeros((1, len(image)), dtype=complex)
+        self._shown = self._before = [np.zeros((1, len(image)), dtype=complex)] * 4
+
+    def illuminate(self, profile: Callable[[Real], Real], slit_phase_rad: Real) -> None:
+        """Shape the beam. `profile` is its field, from −1 to 1 between the slits' outer edges."""
+        self._beam = profile(self._across) * np.exp(1j * (slit_phase_rad @ self._slits))
 
     def show(self, frames: Sequence[Grey]) -> None:
         """Put four pictures (height, width) on the panels."""
-        first, second, third, fourth = (self._field(*pair) for pair in enumerate(frames))
-        self._prepared = first * second
-        self._projected = self._prepared * third * fourth
+        self._before, self._shown = self._shown, [self._field(*pair) for pair in enumerate(frames)]
 
     def set_attenuators(self, photons_per_pulse: float) -> None:
         """Choose the laser power that sends that many photons through the present preparation."""
-        passed = (abs(self._prepared) ** 2).mean(axis=0).sum()
+        passed = (abs(self._prepared()) ** 2).mean(axis=0).sum()
         self._power = photons_per_pulse / passed if passed else 0.0
 
-    def photons_at_pinhole(self) -> float:
-        """The mean a pulse. The pinhole takes the mode that is uniform over all the slits."""
-        return float(self._power * abs(self._projected.mean(axis=0).sum()) ** 2 / self._slits.sum())
+    def photons_at_pinhole(self, lag: float = 0.0) -> float:
+        """The mean a pulse. The pinhole takes the mode that is uniform over all the slits.
+
+        `lag` is how far the panels still are from their pictures: 1 is the previous ones.
+        """
+        panels = self._shown
+        if lag:
+            panels = [
+                new + lag * (old - new) for old, new in zip(self._before, panels, strict=True)
+            ]
+        field = (self._beam * panels[0] * panels[1] * panels[2] * panels[3]).mean(axis=0)
+        light = abs(field.sum()) ** 2
+        if self._dephasing:
+            slits = self._slits @ field
+            incoherent = np.vdot(slits, slits).real + abs(field.sum() - slits.sum()) ** 2
+            light += self._dephasing * (incoherent - light)
+        return float(self._power * light / self._slits.sum())
 
     def prepared_state(self) -> Complex:
         """The density matrix (D, D) over the slits, behind SLM2."""
-        ket = self._slits @ self._prepared.mean(axis=0)
-        return np.asarray(np.outer(ket, ket.conj()) / (np.vdot(ket, ket).real or 1.0))
+        ket = self._slits @ self._prepared().mean(axis=0)
+        pure = np.outer(ket, ket.conj()) / (np.vdot(ket, ket).real or 1.0)
+        return np.asarray(pure + self._dephasing * (np.diag(pure.diagonal()) - pure))
+
+    def _prepared(self) -> Complex:
+        return np.asarray(self._beam * self._shown[0] * self._shown[1])
 
     def _field(self, panel: int, frame: Grey) -> Complex:
         """A panel's transmission in the common image (rows, columns); opaque past its edge."""
