@@ -1,10 +1,10 @@
 """The `scheme` section: which projectors are measured."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import Discriminator, Field, Tag, model_validator
 
-from labtomo.config.fields import Amplitudes, Number, Section
+from labtomo.config.fields import Amplitudes, Number, RelativePath, Section
 
 
 class Alpha(Section):
@@ -29,12 +29,23 @@ Fiducial = Annotated[
     | Annotated[Amplitudes, Tag("<list>")],
     Discriminator(form_of),
 ]
+Kets = Annotated[
+    Annotated[tuple[Amplitudes, ...], Tag("<list>")] | Annotated[RelativePath, Tag("<word>")],
+    Discriminator(lambda value: "<word>" if form_of(value) == "<word>" else "<list>"),
+]
 
 
 class SchemeConfig(Section):
     """Which projectors are measured."""
 
-    name: Literal["multiply-symmetric"] = "multiply-symmetric"
-    """The family of projectors."""
+    name: Literal["multiply-symmetric", "sic", "mub", "standard", "custom"] = "multiply-symmetric"
+    """The family of projectors; custom if `kets` is given."""
     fiducial: Fiducial = "auto"
-    """auto, the paper's {alpha_abs, alpha_arg_pi}, or a list of D amplitudes."""
+    """For multiply-symmetric: auto, the paper's {alpha_abs, alpha_arg_pi}, or D amplitudes."""
+    kets: Kets | None = None
+    """Your own kets: lists of D amplitudes, or a CSV file with the columns ket_0, ket_1, ..."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _kets_mean_custom(cls, data: Any) -> Any:
+        return {"name": "custom"} | data if isinstance(data, dict) and "kets" in data else data

@@ -1,60 +1,63 @@
-"""Search for the fiducial with the least expected error per pulse. Run it to rewrite auto.json."""
+"""Seeded searches for the best multiply symmetric fiducial."""
 
-import json
-from pathlib import Path
+from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 from scipy.optimize import minimize
 
-from labtomo import limits
-from labtomo.arrays import Real
-from labtomo.schemes.multiply_symmetric import shifted_fiducials
+from labtomo.arrays import Complex, Real
+from labtomo.schemes.objectives import Objective, log_error_per_pulse, log_soft_condition
+from labtomo.schemes.sic import sic_fiducial
+from labtomo.states import normalised
 
 
-def _log_error(parameters: Real) -> tuple[float, Real]:
-    """ln Σ 1/σ² and its gradient, for amplitudes up to 1 and phases.
+def least_error_fiducial(dimension: int, starts: int) -> Complex:
+    """The fiducial (D,) with the least squared error per pulse that so many descents find."""
+    objective = log_error_per_pulse(dimension)
+    found = [_descend(objective, start, 150) for start in islice(_starts(dimension), starts)]
+    return _descend(objective, min(found, key=lambda ket: objective(ket / abs(ket).max())[0]), 150)
 
-    With the brightest slit at 1 and norm² = n, the singular values scale with n and the throughput
-    is n/D, so the error per pulse is n Σ 1/σ².
+
+def least_condition_fiducial(dimension: int) -> Complex:
+    """The fiducial (D,) with the least condition number that a few seconds' search finds.
+
+    For odd D that is a SIC fiducial, which attains the bound √(D+1).
     """
-    amplitudes, phases = parameters.reshape(2, -1)
-    dimension = len(amplitudes)
-    unit = shifted_fiducials(np.exp(1j * phases))
-    source = (np.arange(dimension) - np.arange(len(unit))[:, None]) % dimension
-    shifted = unit * amplitudes[source]
-    rolled = np.stack([np.roll(shifted, -k, axis=1) for k in range(dimension)])
-    blocks = rolled.conj() * shifted
-    inverse = np.linalg.inv(blocks.conj().swapaxes(1, 2) @ blocks + 1e-12 * np.eye(dimension))
-    error = float(np.einsum("kii->", inverse).real)
-    by_block = -2 * blocks @ inverse @ inverse
-    by_shifted = 2 * (by_block * rolled).sum(axis=0) / error  # blocks k and −k contribute alike
-    by_slit = np.zeros(dimension, dtype=complex)
-    np.add.at(by_slit, source, by_shifted * unit.conj())
-    norm = float(amplitudes @ amplitudes)
-    gradient = np.concatenate([by_slit.real + 2 * amplitudes / norm, amplitudes * by_slit.imag])
-    return float(np.log(error * norm)), gradient
+    if dimension % 2:
+        return sic_fiducial(dimension)
+    soft, sharp = log_soft_condition(dimension, 4), log_soft_condition(dimension, 32)
+    starts = islice(_starts(dimension), 1 + min(30, 2000 // dimension**2))
+    found = [_descend(sharp, _descend(soft, start, 60), 120) for start in starts]
+    return min(found, key=lambda ket: sharp(ket / abs(ket).max())[0])
 
 
-def search(dimension: int, starts: int) -> Real:
-    """Amplitudes and phases (2, D): the best of several seeded local searches."""
-    rng = np.random.default_rng(dimension)
-    bounds = [(0, 1)] * dimension + [(None, None)] * dimension
-    found = [
-        minimize(
-            _log_error,
-            np.concatenate([rng.uniform(0.6, 1, dimension), rng.uniform(0, 2 * np.pi, dimension)]),
-            jac=True,
-            bounds=bounds,
-            options={"maxiter": 150},
-        )
-        for _ in range(starts)
-    ]
-    return np.asarray(min(found, key=lambda result: result.fun).x).reshape(2, -1)
+def _starts(dimension: int) -> Iterator[Complex]:
+    """Kets near a SIC fiducial, near cubic phases (good at prime D), and random ones, in turn."""
+    rng, slit, sic = np.random.default_rng(dimension), np.arange(dimension), sic_fiducial(dimension)
+    while True:
+        noise = rng.normal(size=(2, 2 * dimension)).view(complex)
+        yield sic * (1 + rng.uniform(0.02, 0.3) * noise[0])
+        yield np.exp(2j * np.pi * rng.integers(1, dimension) * slit**3 / dimension) + 0.1 * noise[1]
+        yield rng.uniform(0.6, 1, dimension) * np.exp(2j * np.pi * rng.random(dimension))
 
 
-if __name__ == "__main__":
-    rows = [
-        f'"{d}": {json.dumps(search(d, max(1, 600 // d**2 + 60 // d)).round(5).tolist())}'
-        for d in range(limits.MIN_DIMENSION, limits.MAX_DIMENSION + 1)
-    ]
-    Path(__file__).with_name("auto.json").write_text("{\n" + ",\n".join(rows) + "\n}\n")
+def _descend(objective: Objective, start: Complex, steps: int) -> Complex:
+    """A local minimum over what the panels can show: any phases, and amplitudes up to 1."""
+
+    def by_panels(parameters: Real) -> tuple[float, Real]:
+        amplitudes, phases = parameters.reshape(2, -1)
+        turns = np.exp(1j * phases)
+        value, gradient = objective(amplitudes * turns)
+        gradient = gradient * turns.conj()
+        return value, np.r_[gradient.real, amplitudes * gradient.imag]
+
+    found = minimize(
+        by_panels,
+        np.r_[abs(start) / abs(start).max(), np.angle(start)],
+        jac=True,
+        bounds=[(-1, 1)] * len(start) + [(None, None)] * len(start),
+        options={"maxiter": steps},
+    )
+    amplitudes, phases = found.x.reshape(2, -1)
+    return normalised(amplitudes * np.exp(1j * phases))

@@ -1,0 +1,51 @@
+"""Complete sets of mutually unbiased bases, for D = pⁿ.
+
+Write a slit's number as n digits x in base p. A symmetric matrix B gives the basis with the phases
+exp(2πi (xᵀBx + b·x)/p), b naming the ket; for p = 2, i^(xᵀBx) stands for the first term. Two such
+bases are unbiased if their matrices differ by one that is invertible modulo p.
+"""
+
+from itertools import product
+
+import numpy as np
+
+from labtomo import limits
+from labtomo.arrays import Complex, Integer
+from labtomo.errors import InputError
+
+_PRIMES = [p for p in range(2, limits.MAX_DIMENSION + 1) if all(p % q for q in range(2, p))]
+PRIME_POWERS = {p**n: (p, n) for p in _PRIMES for n in range(1, 7) if p**n <= limits.MAX_DIMENSION}
+
+
+def mub_kets(dimension: int) -> Complex:
+    """(D(D+1), D): the slits themselves, then D bases in which every slit is fully open."""
+    if dimension not in PRIME_POWERS:
+        below = max(d for d in PRIME_POWERS if d < dimension)
+        above = min(d for d in PRIME_POWERS if d > dimension)
+        raise InputError(
+            "a complete set of mutually unbiased bases is known only where the dimension is a "
+            f"prime power, and {dimension} is not one (the nearest are {below} and {above}); "
+            "use 'multiply-symmetric' or 'sic'"
+        )
+    p, n = PRIME_POWERS[dimension]
+    digits = np.array(list(product(range(p), repeat=n)))
+    quadratic = np.einsum("xi,aij,xj->ax", digits, _field_matrices(digits, p), digits)
+    turns = quadratic[:, None] / (4 if p == 2 else p) + digits @ digits.T / p
+    unbiased = np.exp(2j * np.pi * (turns % 1)).reshape(-1, dimension) / np.sqrt(dimension)
+    return np.vstack([np.eye(dimension), unbiased])
+
+
+def _field_matrices(digits: Integer, p: int) -> Integer:
+    """A linear space (D, n, n) of symmetric matrices modulo p, all invertible but the first.
+
+    They are the Hankel matrices of a linear recurrence whose polynomial is irreducible.
+    """
+    n = digits.shape[1]
+    for taps in digits:
+        terms = digits
+        for _ in range(n - 1):
+            terms = np.column_stack([terms, terms[:, -n:] @ taps % p])
+        matrices = terms[:, np.add.outer(range(n), range(n))]
+        if (np.rint(np.linalg.det(matrices[1:])) % p).all():
+            break
+    return np.asarray(matrices)
