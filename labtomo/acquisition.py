@@ -51,7 +51,7 @@ class Acquisition:
         if self.condition_number > ILL_CONDITIONED:
             warnings.append(
                 f"The condition number is {self.condition_number:.0f}, so noise will swamp part "
-                "of the state; use 'fiducial: auto'."
+                "of the state; use the default scheme."
             )
         return tuple(warnings)
 

@@ -26,11 +26,17 @@ def settings_per_stage(dimension: int) -> int:
 
 def choose_kets(measurements: Measurements, pulses: int, rng: np.random.Generator) -> Complex:
     """Unit kets for the next stage of a run of `pulses` in all, whose exposures are in pulses."""
-    dimension = measurements.dimension
-    fit = maximum_likelihood(measurements)
-    weights, vectors = np.linalg.eigh(fit.rho)
-    counts_per_pulse = np.trace(fit.unnormalised).real
     background = measurements.background.sum() / measurements.exposure.sum()
+    return kets_around(maximum_likelihood(measurements).unnormalised, background, pulses, rng)
+
+
+def kets_around(
+    unnormalised: Complex, background: float, pulses: int, rng: np.random.Generator
+) -> Complex:
+    """The same from an estimate ϱ and a background, both in counts a pulse."""
+    dimension = len(unnormalised)
+    counts_per_pulse = np.trace(unnormalised).real
+    weights, vectors = np.linalg.eigh(unnormalised / counts_per_pulse)
     intensity = max(
         _COUNTS_PER_DIRECTION * dimension / (pulses * counts_per_pulse),
         _SHARE_OF_IMPURITY * (1 - weights[-1]) / (dimension - 1),

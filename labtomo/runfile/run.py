@@ -115,3 +115,9 @@ class Run:
     @property
     def complete(self) -> bool:
         return bool(self.readings.done.all())
+
+    @property
+    def caveat(self) -> str:
+        """What must travel with its data when they leave the file; empty if there is nothing."""
+        caveats = {"simulated data": self.simulated, "partial run": not self.complete}
+        return ", ".join(text for text, holds in caveats.items() if holds)

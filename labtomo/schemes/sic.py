@@ -1,6 +1,5 @@
 """Symmetric informationally complete kets: the Weyl-Heisenberg orbit of a SIC fiducial."""
 
-
 from labtomo.arrays import Complex
 from labtomo.errors import LabtomoError
 from labtomo.schemes.multiply_symmetric import symmetric_kets
