@@ -1,11 +1,15 @@
 """The sequencer: show a mask, fire its pulses, record the counts; and again."""
 
+import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
 from labtomo.arrays import Grey
-from labtomo.bench import Bench
+from labtomo.bench import Bench, CountRateError
+from labtomo.errors import InstrumentError
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +32,21 @@ class Recorder(Protocol):
 
 
 def run_points(bench: Bench, points: Iterable[Point], recorder: Recorder) -> None:
-    """Measure the points on an open bench."""
-    clock = bench.setup.clock
+    """Measure the points on an open bench. A doubtful one is discarded and measured again."""
+    clock, retries = bench.setup.clock, bench.setup.retries
     for point in points:
-        bench.show(point.grey)
-        start_s = clock.now_s()
-        counts = bench.count(point.pulses)
+        for failures in range(retries + 1):
+            try:
+                if failures:
+                    bench.reopen(failures)
+                bench.show(point.grey)
+                start_s = clock.now_s()
+                counts = bench.count(point.pulses)
+                break
+            except InstrumentError as error:
+                bench.close()  # the light goes off before anything else
+                recorder.note("fault", str(error))
+                if isinstance(error, CountRateError) or failures == retries:
+                    raise
+                log.warning("%s. Reconnecting, retry %d of %d.", error, failures + 1, retries)
         recorder.record(point, counts, start_s, clock.now_s())

@@ -2,7 +2,8 @@
 
 from labtomo.bench.assembly import Bench, Simulator
 from labtomo.bench.clock import Clock, VirtualClock, WallClock
-from labtomo.bench.devices import AOM, SLM, Counter, Device, Setup
+from labtomo.bench.devices import AOM, SLM, Counter, Device, LiveCounter, PolledAOM, Setup
+from labtomo.bench.rate_limit import CountRateError
 from labtomo.masks.geometry import Geometry, Masks
 
 __all__ = [
@@ -10,10 +11,13 @@ __all__ = [
     "SLM",
     "Bench",
     "Clock",
+    "CountRateError",
     "Counter",
     "Device",
     "Geometry",
+    "LiveCounter",
     "Masks",
+    "PolledAOM",
     "Setup",
     "Simulator",
     "VirtualClock",

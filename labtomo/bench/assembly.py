@@ -5,8 +5,11 @@ from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Self
 
 from labtomo.arrays import Complex, Grey
-from labtomo.bench.devices import AOM, SLM, Counter, Setup
+from labtomo.bench.clock import WallClock
+from labtomo.bench.devices import AOM, SLM, Counter, LiveCounter, PolledAOM, Setup
+from labtomo.bench.rate_limit import RateWatch, enforce_limit, safe_pieces
 from labtomo.config.fields import Section
+from labtomo.errors import InstrumentError
 from labtomo.interrupts import uninterrupted
 from labtomo.masks.geometry import Masks
 
@@ -45,6 +48,12 @@ class Bench:
                 except Exception as error:
                     log.warning("%s: %s", message, error)
 
+    def reopen(self, failures: int) -> None:
+        """Connect afresh: at once after one failure, then after ever longer waits for a restart."""
+        self.close()
+        WallClock().sleep(self.setup.retry_wait_s * (2 ** min(failures - 1, 4) - 1))
+        self.open()
+
     def __enter__(self) -> Self:
         try:
             self.open()
@@ -69,13 +78,42 @@ class Bench:
         self.slm.show(Masks(self.setup.geometry, grey))
 
     def count(self, gates: int) -> int:
-        """The counts in exactly that many gates."""
+        """The counts in exactly that many gates. Raises CountRateError past the limit."""
+        aom, counter, setup = self.aom, self.counter, self.setup
+        watched = isinstance(aom, PolledAOM) and isinstance(counter, LiveCounter)
         counts = 0
-        for block in self.counter.blocks(gates):
-            self.counter.arm(block)
-            self.aom.fire(block + self.counter.extra_pulses)
-            counts += self.counter.read()
+        for piece in [gates] if watched else safe_pieces(gates, setup):
+            counts += sum(map(self._count_block, counter.blocks(piece)))
+        enforce_limit(counts, gates / setup.repetition_rate_hz, setup)
+        self.slm.verify()
         return counts
+
+    def _count_block(self, gates: int) -> int:
+        aom, counter, setup = self.aom, self.counter, self.setup
+        counter.arm(gates)
+        if isinstance(aom, PolledAOM) and isinstance(counter, LiveCounter):
+            aom.fire(gates + counter.extra_pulses, RateWatch(counter, setup))
+        else:
+            aom.fire(gates + counter.extra_pulses)
+        counts = counter.read()
+        enforce_limit(counts, gates / setup.repetition_rate_hz, setup)
+        return counts
+
+
+class EmulatedBench(Bench):
+    """Real drivers on the clock of `labtomo emulate`, which no real instrument could follow."""
+
+    def open(self) -> None:
+        super().open()
+        if "emulated" not in self.aom.identity():
+            raise InstrumentError(
+                f"{self.aom.identity()} is not an emulator; delete emulator_speed from the bench"
+            )
+
+    def identities(self) -> dict[str, str]:
+        # An SR400 has no command that names it, so its emulator cannot say what it is.
+        names = super().identities().items()
+        return {role: name if "emulated" in name else f"{name}, emulated" for role, name in names}
 
 
 class Simulator(Bench, ABC):

@@ -1,10 +1,11 @@
 """Build the bench that a config names, from backends found through entry points."""
 
+from dataclasses import replace
 from importlib.metadata import entry_points
 from typing import Any
 
-from labtomo.bench.assembly import Bench
-from labtomo.bench.clock import WallClock
+from labtomo.bench.assembly import Bench, EmulatedBench
+from labtomo.bench.clock import VirtualClock, WallClock
 from labtomo.bench.devices import Setup
 from labtomo.config.bench import ROLES, BenchConfig
 from labtomo.config.experiment import Experiment
@@ -13,6 +14,8 @@ from labtomo.errors import quoted, suggest
 from labtomo.masks.geometry import fit_geometry
 
 _BENCH_KEYS = [field.alias or name for name, field in BenchConfig.model_fields.items()]
+# No single-photon experiment comes near this, so it is the limit where the bench sets none.
+_MOST_COUNTS_A_PULSE = 10
 
 
 def build_bench(experiment: Experiment) -> Bench:
@@ -24,6 +27,8 @@ def build_bench(experiment: Experiment) -> Bench:
         repetition_rate_hz=config.repetition_rate_hz,
         settling_time_s=config.settling_time_s,
         clock=WallClock(),
+        max_count_rate_hz=config.max_count_rate_hz,
+        retries=config.retries,
     )
     if config.simulator:
         simulator = _backend("simulator", config.simulator, place / "simulator")
@@ -33,8 +38,12 @@ def build_bench(experiment: Experiment) -> Bench:
     for key in config.model_extra or ():
         cure = "it needs 'simulator' beside it" if key in ("seed", "speed") else None
         raise (place / key).error(f"unknown key; {cure or suggest(key, _BENCH_KEYS)}")
+    limit_hz = setup.max_count_rate_hz or _MOST_COUNTS_A_PULSE * setup.repetition_rate_hz
+    setup = replace(setup, max_count_rate_hz=limit_hz, retry_wait_s=config.retry_wait_s)
+    if speed := config.emulator_speed:
+        setup = replace(setup, clock=VirtualClock() if speed == "virtual" else WallClock(speed))
     slm, aom, counter = (_device(role, config, setup, place / role) for role in ROLES)
-    return Bench(slm, aom, counter, setup)
+    return (EmulatedBench if speed else Bench)(slm, aom, counter, setup)
 
 
 def _device(role: str, config: BenchConfig, setup: Setup, place: Place) -> Any:

@@ -1,12 +1,17 @@
 """The three instruments. Each raises InstrumentError when it fails or is in doubt."""
 
+import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 from labtomo.bench.clock import Clock
 from labtomo.config.fields import Section
+from labtomo.errors import InstrumentError
 from labtomo.masks.geometry import Geometry, Masks
+
+_SHORTEST_POLL_S, _LONGEST_POLL_S = 0.002, 0.1
 
 
 @dataclass(frozen=True)
@@ -18,6 +23,9 @@ class Setup:
     repetition_rate_hz: float
     settling_time_s: float
     clock: Clock
+    max_count_rate_hz: float | None = None
+    retries: int = 0
+    retry_wait_s: float = 0.0
 
 
 class Device(ABC):
@@ -64,6 +72,9 @@ class SLM(Device):
         self.display(masks)
         self.setup.clock.sleep(self.setup.settling_time_s)
 
+    def verify(self) -> None:
+        """Raise if the panels may have lost the masks since they were displayed."""
+
 
 class AOM(Device):
     """The source of pulses. Each pulse also triggers one gate of the counter."""
@@ -75,6 +86,47 @@ class AOM(Device):
     @abstractmethod
     def off(self) -> None:
         """Stop the light now, in the middle of a burst too. Safe to call at any time."""
+
+
+class PolledAOM(AOM):
+    """An AOM whose bursts run by themselves, so that the counter can be watched meanwhile."""
+
+    longest_burst = 10**18
+    """The most pulses that `start` accepts."""
+    grace_s = 3.0
+    """How long after its time a burst may end, in real seconds."""
+
+    @abstractmethod
+    def start(self, pulses: int) -> None:
+        """Begin a burst of exactly that many pulses, and return at once."""
+
+    @abstractmethod
+    def finished(self) -> bool:
+        """Whether the burst is over."""
+
+    def fire(self, pulses: int, watch: Callable[[], None] = lambda: None) -> None:
+        """Emit the pulses, calling `watch` ten times a second. The light is off afterwards."""
+        for done in range(0, pulses, self.longest_burst):
+            self._burst(min(self.longest_burst, pulses - done), watch)
+
+    def _burst(self, pulses: int, watch: Callable[[], None]) -> None:
+        clock, duration_s = self.setup.clock, pulses / self.setup.repetition_rate_hz
+        real_s = duration_s / clock.speed if clock.speed else 0.0
+        self.start(pulses)
+        due_s = time.monotonic() + real_s
+        # The generator's crystal and the computer's need not agree.
+        deadline_s = due_s + 0.001 * real_s + self.grace_s
+        while True:
+            asked_s = time.monotonic()
+            if self.finished():
+                break
+            if asked_s > deadline_s:
+                raise InstrumentError(f"a burst of {pulses} pulses did not end in time")
+            watch()
+            time.sleep(min(max(due_s - time.monotonic(), _SHORTEST_POLL_S), _LONGEST_POLL_S))
+        self.off()
+        if clock.speed is None:
+            clock.sleep(duration_s)
 
 
 class Counter(Device):
@@ -94,3 +146,11 @@ class Counter(Device):
     @abstractmethod
     def read(self) -> int:
         """The counts in exactly the armed gates."""
+
+
+class LiveCounter(Counter):
+    """A counter that can be read while it counts."""
+
+    @abstractmethod
+    def peek(self) -> int:
+        """The counts since `arm`, for the count-rate limit. It must not disturb the count."""

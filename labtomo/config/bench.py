@@ -1,13 +1,18 @@
 """The `bench` section: the optics' geometry and timing, and which backends drive them."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Discriminator, Field, Tag, model_validator
 
-from labtomo.config.fields import Hertz, Metres, Seconds, Section, Text, Whole
+from labtomo.config.fields import Hertz, Metres, Number, Seconds, Section, Text, Whole
 from labtomo.errors import InputError
 
 Pixels = Annotated[Whole, Field(ge=1, le=8192)]
+Speed = Annotated[
+    Annotated[Literal["virtual"], Tag("<word>")]
+    | Annotated[Number, Field(ge=1e-3, le=1e12), Tag("<number>")],
+    Discriminator(lambda value: "<word>" if str(value).isalpha() else "<number>"),
+]
 ROLES = ("slm", "aom", "counter")
 
 
@@ -63,9 +68,19 @@ class BenchConfig(Section):
     """Pulses a second."""
     settling_time_s: Seconds = Field(0.1, alias="settling_time", ge=0, le=60)
     """The wait between a change of masks and the next pulse."""
+    max_count_rate_hz: Hertz | None = Field(None, alias="max_count_rate", gt=0)
+    """Counts a second past which the run stops; with instruments, 10 a pulse unless given."""
+    retries: Whole = Field(5, ge=0, le=100)
+    """How many times a doubtful point is measured again before the run stops."""
+    retry_wait_s: Seconds = Field(5.0, alias="retry_wait", ge=0, le=600)
+    """The wait before the second retry. Later waits are 3, 7 and 15 times as long."""
+    emulator_speed: Speed | None = None
+    """The clock of `labtomo emulate`, which writes this key."""
 
     @model_validator(mode="after")
     def _not_both(self) -> Self:
         if self.simulator and any(getattr(self, role) for role in ROLES):
             raise InputError("names both a simulator and instruments; keep one or the other")
+        if self.simulator and self.emulator_speed:
+            raise InputError("emulator_speed does not go with a simulator; write 'speed'")
         return self

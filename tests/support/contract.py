@@ -48,3 +48,10 @@ class BenchContract:
             bench.aom.fire(50)
             with pytest.raises(InstrumentError):
                 bench.counter.read()
+
+    def test_a_count_can_follow_a_reconnection(self, bench):
+        with bench:
+            bench.counter.arm(100)
+            bench.reopen(1)
+            bench.show(OPEN)
+            assert bench.count(200) > 0
