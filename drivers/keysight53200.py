@@ -1,0 +1,137 @@
+"""A Keysight 53220A or 53230A that totalizes input 1 while each pulse is high."""
+
+import time
+from contextlib import suppress
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+from pymeasure.instruments import Instrument
+
+from labtomo.bench import LiveCounter
+from labtomo.config.fields import Volts
+
+from .link import Linked, LinkSettings, number
+from .scpi import ScpiLink, setting
+
+_MEMORY = 1_000_000
+_BYTES_A_READING = 24
+_NEVER_S = 9.9e37
+_NO_READING = 9e37
+_LEVEL_STEP_V = 0.0025
+
+
+class Keysight53200Settings(LinkSettings):
+    """The keys of `driver: keysight-53220a` and `keysight-53230a`."""
+
+    threshold_v: Volts = Field(1.0, alias="threshold", ge=-5, le=5)
+    """The level that the APD's pulses cross, into 50 ohm."""
+    gate: Literal["rear", "input2"] = "rear"
+    """Where the generator's pulses arrive: the rear Gate In, which needs TTL, or input 2."""
+    gate_threshold_v: Volts = Field(0.5, alias="gate_threshold", ge=-5, le=5)
+    """The level that the generator's pulses cross at input 2."""
+
+
+class Keysight53200(ScpiLink):
+    """The commands."""
+
+    title = "Keysight 53220A/53230A"
+    models = "532[23]0A"
+
+    impedance_ohm = setting("INP1:IMP")
+    coupling = setting("INP1:COUP", str)
+    threshold_v = setting("INP1:LEV")
+    gate_coupling = setting("INP2:COUP", str)
+    gate_threshold_v = setting("INP2:LEV")
+    gate_output = setting("OUTP:STAT", int)
+    gate_source = setting("TOT:GATE:SOUR", str)
+    gate_polarity = setting("TOT:GATE:POL", str)
+    gate_timeout_s = setting("SYST:TIM")
+    mathematics = setting("CALC:STAT", int)
+    statistics = setting("CALC:AVER:STAT", int)
+    gates = setting("SAMP:COUN", int)
+    gates_done = Instrument.measurement("DATA:POIN?", "Get the readings in memory.", cast=int)
+
+    def mean_counts(self) -> float:
+        """The mean of the readings so far."""
+        try:
+            return number(self.ask("CALC:AVER:ALL?").partition(",")[0])
+        except ValueError:
+            raise self.error("its statistics are garbled") from None
+
+    def total(self, gates: int) -> int:
+        """The sum of the readings in memory, which must be those of that many gates."""
+        reply = self._fetch(gates)
+        if reply != self._fetch(gates):
+            raise self.error("two readings of one count disagree")
+        with suppress(ValueError):
+            counts = np.array(reply.split(","), dtype=float)
+            if len(counts) == gates and ((counts >= 0) & (counts < _NO_READING)).all():
+                return int(counts.sum())
+        raise self.error(f"it did not give a count for each of {gates} gates")
+
+    def _fetch(self, gates: int) -> str:
+        self.write("FETC?")
+        return self.read(_BYTES_A_READING * gates + 2)
+
+
+class Keysight53200Counter(Linked[Keysight53200], LiveCounter):
+    """`driver: keysight-53220a` and `keysight-53230a`: one reading for each gate."""
+
+    Settings = Keysight53200Settings
+    _name = ""
+    _gates = 0
+
+    def open(self) -> None:
+        link, settings = self.connect(Keysight53200), self.settings
+        self._name = link.identify()
+        link.write("*RST")
+        link.write("CONF:TOT:TIM (@1)")  # first, since it turns automatic levels back on
+        if settings.gate == "input2":
+            link.apply(gate_coupling="DC", gate_threshold_v=_on_step(settings.gate_threshold_v))
+        link.apply(
+            impedance_ohm=50,
+            coupling="DC",
+            threshold_v=_on_step(settings.threshold_v),
+            gate_output=0,
+            gate_polarity="POS",  # after a reset it would count between the pulses
+            gate_source="EXT" if settings.gate == "rear" else "INP2",
+            gate_timeout_s=_NEVER_S,  # else a gate that comes late is stored as a reading
+            mathematics=1,
+            statistics=1,
+        )
+
+    def identity(self) -> str:
+        return self._name
+
+    def blocks(self, gates: int) -> list[int]:
+        return [min(_MEMORY, gates - done) for done in range(0, gates, _MEMORY)]
+
+    def arm(self, gates: int) -> None:
+        self._gates = gates
+        self.link.write("ABOR")
+        self.link.apply(gates=gates)
+        self.link.write("INIT")
+
+    def peek(self) -> int:
+        gates = self.link.gates_done
+        mean = self.link.mean_counts() if gates else 0
+        return round(gates * mean) if mean < _NO_READING else 0
+
+    def read(self) -> int:
+        link = self.link
+        link.events()
+        deadline_s = time.monotonic() + link.timeout_s
+        # FETC? would wait for ever for a missing gate.
+        while (done := link.gates_done) != self._gates:
+            if time.monotonic() > deadline_s:
+                raise link.error(
+                    f"it got a trigger for {done} of {self._gates} gates; check the cable from "
+                    "the generator to the gate input, and high_level"
+                )
+            time.sleep(0.005)
+        return link.total(self._gates)
+
+
+def _on_step(level_v: float) -> float:
+    return round(round(level_v / _LEVEL_STEP_V) * _LEVEL_STEP_V, 4)

@@ -1,0 +1,182 @@
+"""A Stanford Research SR400: counter A on input 1, gated once for each trigger."""
+
+import random
+import time
+from typing import Any, Literal
+
+from pydantic import Field
+from pymeasure.instruments import Instrument
+from pyvisa.constants import StopBits
+
+from labtomo.bench import LiveCounter, Setup
+from labtomo.config.fields import Seconds, Volts, Whole
+from labtomo.errors import InputError, quoted
+
+from .link import Link, Linked, LinkSettings
+
+_INPUT_1, _TRIGGER = 1, 3
+_FIXED_GATE = 1
+_DATA_READY = 0x02
+_TROUBLES = {
+    0x01: "a setting was changed on its panel",
+    0x08: "its counter overflowed",
+    0x10: "it missed a gate (rate error); shorten the gate, and check the trigger for ringing",
+    0x80: "it refused a command",
+}
+_GATE_RESOLUTION = 2e-3  # gate times are rounded in their fourth digit
+_REARM_S = 1e-6
+_MOST_STALE_REPLIES = 8
+
+
+class SR400Settings(LinkSettings):
+    """The keys of `driver: sr400`."""
+
+    interface: Literal["rs232", "gpib"] | None = None
+    """The SR400's own port. Unless given, gpib if the address says so and otherwise rs232."""
+    baud_rate: Whole = Field(9600, ge=300, le=19200)
+    """As in the SR400's COM menu, with 8 bits, no parity and echo off."""
+    stop_bits: Whole = Field(2, ge=1, le=2)
+    """Sending two suits an SR400 that expects one as well."""
+    gate_delay_s: Seconds = Field(1e-6, alias="gate_delay", ge=0, le=0.9992)
+    """From the start of the generator's pulse to the opening of the gate."""
+    gate_width_s: Seconds = Field(1e-6, alias="gate_width", ge=5e-9, le=0.9992)
+    """How long each gate stays open."""
+    threshold_v: Volts = Field(0.1, alias="threshold", ge=-0.3, le=0.3)
+    """The discriminator's level. A negative one counts falling edges."""
+    trigger_level_v: Volts = Field(0.5, alias="trigger_level", ge=-2, le=2)
+    """The level that the generator's pulses rise through."""
+
+    @property
+    def on_gpib(self) -> bool:
+        return self.interface == "gpib" if self.interface else "GPIB" in self.address.upper()
+
+
+def _setting(command: str, cast: type = int) -> Any:
+    """Without its value, a command is a query."""
+    separator = "," if command[-1].isdigit() else " "
+    value = "%d" if cast is int else "%.4G"
+    return Instrument.control(command, command + separator + value, command, cast=cast)
+
+
+class SR400(Link):
+    """The commands."""
+
+    title = "SR400"
+
+    counting_mode = _setting("CM")
+    a_input = _setting("CI0")
+    t_input = _setting("CI2")
+    periods = _setting("NP")
+    restart_at_end = _setting("NE")
+    dwell_s = _setting("DT", float)
+    gate_mode = _setting("GM0")
+    gate_delay_s = _setting("GD0", float)
+    gate_width_s = _setting("GW0", float)
+    b_gate_mode = _setting("GM1")
+    discriminator_mode = _setting("DM0")
+    discriminator_falls = _setting("DS0")
+    threshold_v = _setting("DL0", float)
+    trigger_falls = _setting("TS")
+    trigger_level_v = _setting("TL", float)
+    counts = Instrument.measurement("QA", "Get the last period's counts, or -1.", cast=int)
+    live_counts = Instrument.measurement("XA", "Get the counts so far.", cast=int)
+    status_byte = Instrument.measurement("SS", "Get the status byte, and clear it.", cast=int)
+
+    def __init__(self, settings: SR400Settings) -> None:
+        serial = {"baud_rate": settings.baud_rate, "stop_bits": StopBits(10 * settings.stop_bits)}
+        super().__init__(settings, "\n" if settings.on_gpib else "\r", asrl=serial)
+        self._on_gpib = settings.on_gpib
+
+    def get_in_step(self) -> None:
+        """Read past any reply left over from before, up to a number that we have just set."""
+        marker = str(random.randrange(1000, 2000))
+        # The empty line ends half a command; SW0 takes the pauses out of the replies.
+        self.write(f"NP {marker};NP" if self._on_gpib else f"\rSW0\rNP {marker};NP")
+        for _ in range(_MOST_STALE_REPLIES):
+            reply = self.read()
+            if "NP" in reply or ">" in reply:
+                raise self.error("it echoes commands; turn RS-232 echo off in its COM menu")
+            if reply.endswith(marker):
+                return
+        raise self.error(f"it answers {quoted(reply)}; check the address and the baud rate")
+
+    def status(self) -> int:
+        """The status bits since the last look. Any that spoil a count raise."""
+        status: int = self.status_byte
+        for bit, trouble in _TROUBLES.items():
+            if status & bit:
+                raise self.error(trouble)
+        return status
+
+
+class SR400Counter(Linked[SR400], LiveCounter):
+    """`driver: sr400`. Counter T counts the triggers, and ends the period at its preset."""
+
+    Settings = SR400Settings
+    extra_pulses = 1  # the first trigger only opens the period
+
+    def __init__(self, settings: SR400Settings, setup: Setup) -> None:
+        super().__init__(settings, setup)
+        if settings.gate_delay_s + settings.gate_width_s + _REARM_S > 1 / setup.repetition_rate_hz:
+            raise InputError(
+                "each gate must close 1 us before the next pulse; "
+                "lower gate_delay, gate_width or repetition_rate"
+            )
+
+    def open(self) -> None:
+        link, settings = self.connect(SR400), self.settings
+        link.get_in_step()
+        link.ask("CR;SS")  # forget what happened before
+        link.apply(
+            _GATE_RESOLUTION,
+            counting_mode=0,
+            a_input=_INPUT_1,
+            t_input=_TRIGGER,
+            periods=1,
+            restart_at_end=0,
+            dwell_s=0.002,
+            gate_mode=_FIXED_GATE,
+            gate_delay_s=round(settings.gate_delay_s, 9),
+            gate_width_s=round(settings.gate_width_s, 9),
+            b_gate_mode=0,  # always open, so that the unused gate cannot cause a rate error
+            discriminator_mode=0,
+            discriminator_falls=int(settings.threshold_v < 0),
+            threshold_v=round(settings.threshold_v * 5000) / 5000,
+            trigger_falls=0,
+            trigger_level_v=round(settings.trigger_level_v, 3),
+        )
+        link.status()
+
+    def identity(self) -> str:
+        return f"Stanford Research Systems SR400 at {self.settings.address}"
+
+    def blocks(self, gates: int) -> list[int]:
+        """The preset keeps one digit, so each digit of the number is a period of its own."""
+        digits = enumerate(reversed(str(gates)))
+        return [int(digit) * 10**place for place, digit in digits if digit != "0"]
+
+    def arm(self, gates: int) -> None:
+        # One line, since every character costs a millisecond. The reply shows that CS is done.
+        [preset] = self.link.values(f"CR;CP2,{gates};CS;CP2")
+        if preset != gates:
+            raise self.link.error(f"the preset was set to {gates} and reads back as {preset:g}")
+
+    def peek(self) -> int:
+        return int(self.link.live_counts)
+
+    def read(self) -> int:
+        link = self.link
+        deadline_s = time.monotonic() + link.timeout_s
+        while not link.status() & _DATA_READY:
+            if time.monotonic() > deadline_s:
+                raise link.error(
+                    "it did not get a trigger for every gate; check the cable from the generator "
+                    "to TRIG, and trigger_level"
+                )
+            time.sleep(0.005)
+        counts: int = link.counts
+        # RS-232 has no checksum.
+        if counts < 0 or counts != link.counts:
+            raise link.error("two readings of one count disagree")
+        link.confirm(t_input=_TRIGGER)  # if it lost its settings, it has counted for a set time
+        return counts
