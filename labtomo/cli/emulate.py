@@ -1,0 +1,36 @@
+"""`labtomo emulate`."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from labtomo.cli.acquire import ConfigArgument
+from labtomo.cli.output import command_line, tell
+from labtomo.words import aligned
+
+
+def emulate(
+    config: ConfigArgument,
+    output: Annotated[
+        Path,
+        typer.Option("--output", "-o", metavar="WIRED.yaml", help="The experiment file to write."),
+    ],
+    counter: Annotated[
+        str,
+        typer.Option(metavar="NAME", help="sr400, sr400-gpib, keysight-53220a or keysight-53230a."),
+    ] = "sr400",
+    faults: Annotated[
+        float, typer.Option(metavar="CHANCE", help="Spoil this fraction of requests: try 0.002.")
+    ] = 0.0,
+) -> None:
+    """Serve a simulated bench as emulated instruments, until Ctrl-C."""
+    from labtomo import emulation
+
+    with emulation.emulate(config, output, counter=counter, faults=faults) as served:
+        rows = [(section["driver"], section["address"]) for section in served.sections.values()]
+        print(f"Emulated instruments\n{aligned(rows)}", flush=True)
+        tell(f"Ctrl-C stops them. In another terminal: {command_line('acquire', output)}")
+        while True:
+            time.sleep(0.2)

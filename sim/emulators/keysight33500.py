@@ -1,0 +1,83 @@
+"""Channel 1 of a Keysight 33500B."""
+
+import math
+from collections.abc import Callable
+from typing import ClassVar
+
+from .rig import Pulse, Source
+from .scpi import INFINITY, Parameter, ScpiError, ScpiInstrument
+
+_SOURCE = "[SOURce[1]:]"
+_CABLE_LOAD_OHM = 50
+_SHORTEST_S = 16e-9
+
+
+class Keysight33500(ScpiInstrument, Source):
+    """With its output on it runs free, unless it is in burst mode and waits for a trigger."""
+
+    name = "Agilent Technologies,33511B,emulated,1.0"
+    parameters: ClassVar = {
+        "output": Parameter("OUTPut[1][:STATe]", 0),
+        "load": Parameter("OUTPut[1]:LOAD", 50, (1, INFINITY)),
+        "shape": Parameter(f"{_SOURCE}FUNCtion", "SIN", words=("SINusoid", "SQUare", "PULSe")),
+        "frequency": Parameter(f"{_SOURCE}FREQuency", 1000, (1e-6, 20e6)),
+        "width": Parameter(f"{_SOURCE}FUNCtion:PULSe:WIDTh", 1e-4, (_SHORTEST_S, 1e6)),
+        "high": Parameter(f"{_SOURCE}VOLTage:HIGH", 0.05, (-10, 10)),
+        "low": Parameter(f"{_SOURCE}VOLTage:LOW", -0.05, (-10, 10)),
+        "trigger": Parameter("TRIGger[1]:SOURce", "IMM", words=("IMMediate", "EXTernal", "BUS")),
+        "mode": Parameter(f"{_SOURCE}BURSt:MODE", "TRIG", words=("TRIGgered", "GATed")),
+        "cycles": Parameter(f"{_SOURCE}BURSt:NCYCles", 1, (1, 1e8)),
+        "burst": Parameter(f"{_SOURCE}BURSt:STATe", 0),
+    }
+
+    def commands(self) -> dict[str, Callable[[], str | None]]:
+        return {"*TRG": self._trigger, "ABORt": self._abort}
+
+    def reset(self) -> None:
+        super().reset()
+        self._abort()
+        self.rig.world.light_on = False
+
+    def busy(self) -> bool:
+        return self._emitted < self._pulses < math.inf
+
+    def changed(self, name: str) -> None:
+        state = self.state
+        if state["shape"] == "PULS" and state["width"] > 1 / state["frequency"] - _SHORTEST_S:
+            state["width"] = 1 / state["frequency"] - _SHORTEST_S
+            self.complain(-221, "Settings conflict; pulse width decreased due to period")
+        if state["high"] <= state["low"]:
+            state["low"] = state["high"] - 0.001
+            self.complain(-221, "Settings conflict; low level changed due to high level")
+        self.rig.world.light_on = bool(state["output"])
+        if name != "output" or not self.busy():  # a burst goes on behind a closed output
+            self._abort()
+
+    def catch_up(self) -> None:
+        due = int((self.rig.clock.now_s() - self._began_s) * self.state["frequency"])
+        self._emit(int(min(due, self._pulses)) - self._emitted)
+
+    def _emit(self, number: int) -> None:
+        state = self.state
+        self._emitted += max(number, 0)
+        if number > 0 and state["output"] and state["shape"] == "PULS":
+            # The levels are those across the load that the instrument was told to expect.
+            gain = _CABLE_LOAD_OHM / (_CABLE_LOAD_OHM + 50) * (1 + 50 / state["load"])
+            levels = gain * state["low"], gain * state["high"]
+            self.rig.counter.receive(Pulse(*levels, state["width"], 1 / state["frequency"]), number)
+
+    def _begin(self, pulses: float) -> None:
+        self._began_s, self._pulses, self._emitted = self.rig.clock.now_s(), pulses, 0
+
+    def _abort(self) -> None:
+        waits = self.state["burst"] and self.state["trigger"] != "IMM"
+        self._begin(0 if waits else math.inf)
+
+    def _trigger(self) -> None:
+        state, clock = self.state, self.rig.clock
+        if self.busy() or (state["burst"], state["mode"], state["trigger"]) != (1, "TRIG", "BUS"):
+            raise ScpiError(-211, "Trigger ignored")
+        self._begin(pulses := round(state["cycles"]))
+        if clock.speed is None:
+            self._emit(pulses)
+            clock.sleep(pulses / state["frequency"])

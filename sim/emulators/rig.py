@@ -1,0 +1,132 @@
+"""The cables between the emulated instruments, and the optics that they share."""
+
+import threading
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from labtomo.arrays import Grey
+from labtomo.bench import Setup
+
+from ..devices import World
+
+
+class Instrument(ABC):
+    """An emulator. Its methods are called with the rig's lock held."""
+
+    terminators = b"\n"
+    """Any one of these bytes ends a request."""
+    baud_rate: int | None = None
+    """None for an instrument that is not on a serial line."""
+    restarts = 0
+
+    def __init__(self, rig: "Rig") -> None:
+        self.rig = rig
+        self.power_on()
+
+    @abstractmethod
+    def power_on(self) -> None:
+        """Forget everything."""
+
+    @abstractmethod
+    def answer(self, request: bytes) -> bytes:
+        """Obey one request. The reply, which may be empty, includes its terminator."""
+
+    def power_cycle(self) -> None:
+        self.restarts += 1
+        self.power_on()
+
+    def delay_s(self, request: bytes, reply: bytes) -> float:
+        """The bench time that the exchange takes."""
+        return 10 * (len(request) + 1 + len(reply)) / self.baud_rate if self.baud_rate else 0.0
+
+
+@dataclass(frozen=True)
+class Pulse:
+    """What the generator puts on the cable to the AOM and the counter."""
+
+    low_v: float
+    high_v: float
+    width_s: float
+    period_s: float
+
+    def crosses(self, level_v: float) -> bool:
+        return self.low_v < level_v < self.high_v
+
+
+class Source(Instrument):
+    """An instrument that emits pulses."""
+
+    @abstractmethod
+    def catch_up(self) -> None:
+        """Emit the pulses that are due by now."""
+
+
+class GatedCounter(Instrument):
+    """An instrument that pulses trigger."""
+
+    @abstractmethod
+    def receive(self, pulse: Pulse, number: int) -> None:
+        """Take that many pulses at the trigger input."""
+
+
+@dataclass
+class Tally:
+    """What a counter really counted after one start, and the pictures that the light met."""
+
+    gates: int = 0
+    counts: int = 0
+    pictures: set[bytes] = field(default_factory=set)
+
+
+class Rig:
+    """Nothing runs between requests: each one first lets the pulses catch up with the clock."""
+
+    panels: Instrument
+    generator: Source
+    counter: GatedCounter
+
+    def __init__(self, world: World, setup: Setup) -> None:
+        self.world, self.setup, self.clock = world, setup, setup.clock
+        self.lock = threading.Condition()
+        self.tallies: deque[Tally] = deque(maxlen=1000)
+        self.gates_to_miss = 0
+        self._picture = b""
+        self._stopped = False
+
+    @property
+    def instruments(self) -> tuple[Instrument, ...]:
+        return self.panels, self.generator, self.counter
+
+    def show(self, frames: Sequence[Grey]) -> None:
+        """Put four pictures, each of equal rows, on the panels."""
+        self._picture = b"".join(frame[0].tobytes() for frame in frames)
+        self.world.show(frames)
+
+    def new_tally(self) -> Tally:
+        self.tallies.append(tally := Tally())
+        return tally
+
+    def count(self, tally: Tally, gates: int, sees_light: bool) -> int:
+        """Open that many gates now; add their clicks to the tally, and return them."""
+        clicks = self.world.clicks(gates) if gates and sees_light else 0
+        tally.gates += gates
+        tally.counts += clicks
+        tally.pictures.add(self._picture)
+        return clicks
+
+    def missed(self, pulses: int) -> int:
+        """How many of these pulses the counter is to miss."""
+        missed = min(pulses, self.gates_to_miss)
+        self.gates_to_miss -= missed
+        return missed
+
+    def wait_until(self, condition: Callable[[], bool]) -> None:
+        """Hold up one connection, as *WAI does, while the others go on."""
+        while not condition() and not self._stopped:
+            self.lock.wait(0.01)
+            self.generator.catch_up()
+
+    def stop(self) -> None:
+        self._stopped = True
