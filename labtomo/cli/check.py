@@ -1,0 +1,33 @@
+"""`labtomo check`."""
+
+from typing import Annotated
+
+import typer
+
+from labtomo.cli.acquire import ConfigArgument
+from labtomo.errors import InstrumentError
+from labtomo.words import printable
+
+
+def check(
+    config: ConfigArgument,
+    pulses: Annotated[
+        int, typer.Option(metavar="N", help="Pulses for each of the six counts.")
+    ] = 500,
+    hold: Annotated[
+        float, typer.Option(metavar="SECONDS", help="How long the identifying pattern stays.")
+    ] = 5.0,
+) -> None:
+    """Try each instrument and the light, and say what to fix."""
+    from labtomo import checking
+
+    def show(finding: checking.Finding) -> None:
+        verdict = "ok" if finding.ok else "FIX"
+        print(printable(f"{verdict:<5}{finding.subject:<10}{finding.text}"), flush=True)
+
+    findings = checking.check(config, pulses=pulses, hold_s=hold, progress=show)
+    if faulty := [finding.subject for finding in findings if not finding.ok]:
+        raise InstrumentError(
+            f"the bench is not ready; see the lines marked FIX: {', '.join(faulty)}"
+        )
+    print("The bench is ready.")
