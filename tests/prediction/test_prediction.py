@@ -1,0 +1,78 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import born, random_kets, write_config
+
+import labtomo
+from labtomo import Measurements
+from labtomo.bench import Bench
+from labtomo.estimators.mle import maximum_likelihood
+from labtomo.prediction import predicted_error
+from labtomo.prediction.quick_fit import quick_fit
+from labtomo.schemes.multiply_symmetric import paper_fiducial, symmetric_kets
+
+PAPER = {"fiducial": {"alpha_abs": 0.8, "alpha_arg_pi": 0.36}}
+
+
+def predict(folder, **keys):
+    job = labtomo.dry_run(write_config(folder, **keys))
+    return predicted_error(job.programme, job.bench)
+
+
+@pytest.mark.parametrize("background", [0, 0.01])
+@pytest.mark.parametrize("exposure", [30, 1e3, 1e8])
+def test_the_quick_fit_is_close_to_the_certified_one(exposure, background, rng):
+    kets, ket = symmetric_kets(paper_fiducial(12, 0.54, 0.4)), random_kets(rng, 12)
+    truth = np.outer(ket, ket.conj())
+    counts = rng.poisson(exposure * (born(kets, truth) + background))
+    measurements = Measurements(kets, counts, exposure, exposure * background)
+    exact = maximum_likelihood(measurements).unnormalised
+    miss = np.linalg.norm(quick_fit(measurements, truth) - exact)
+    assert miss < 0.05 * np.linalg.norm(exact - truth)
+
+
+@pytest.mark.parametrize(
+    ("keys", "runs"),
+    [
+        ({"state": "psi2", "scheme": PAPER}, 25),
+        ({"state": "psi3", "scheme": "standard"}, 25),
+        ({"state": "psi3", "adaptive": True}, 20),
+    ],
+)
+def test_the_prediction_is_within_30_per_cent_of_simulated_runs(keys, runs, tmp_path):
+    keys = keys | {"dimension": 6, "rounds": 1, "pulses_per_round": 600_000}
+    errors = []
+    for seed in range(runs):
+        bench = {"simulator": "ideal", "seed": seed, "photons_per_pulse": 0.3}
+        run = labtomo.acquire(write_config(tmp_path, bench=bench, **keys), tmp_path / f"{seed}.h5")
+        result = labtomo.reconstruct(run, trials=0)
+        difference = result.rho - result.dataset.run.true_state
+        errors.append([np.linalg.norm(difference) ** 2, 1 - result.fidelity])
+    predicted = predict(tmp_path, bench=bench, **keys)
+    expected = pytest.approx(np.mean(errors, axis=0), rel=0.3)
+    assert [predicted.squared_error, predicted.infidelity] == expected
+
+
+def test_the_benchs_efficiency_and_dark_counts_are_used(tmp_path):
+    bench = {"simulator": "realistic", "efficiency": 0.1, "dark_counts_per_pulse": 0}
+    dim = predict(tmp_path, bench=bench)
+    ideal = predict(tmp_path, bench={"simulator": "ideal", "photons_per_pulse": 0.09})
+    noisy = predict(tmp_path, bench=bench | {"dark_counts_per_pulse": 0.1})
+    assert dim.squared_error == pytest.approx(ideal.squared_error, rel=0.3)
+    assert noisy.squared_error > 3 * dim.squared_error
+
+
+def test_a_real_benchs_light_is_labelled_as_assumed(tmp_path):
+    job = labtomo.dry_run(write_config(tmp_path))
+    real = Bench(job.bench.slm, job.bench.aom, job.bench.counter, job.bench.setup)
+    simulated, guessed = (predicted_error(job.programme, bench) for bench in (job.bench, real))
+    assert replace(guessed, light=simulated.light) == simulated
+    assert "assumed" in str(guessed.light)
+    assert "assumed" not in str(simulated.light)
+
+
+@pytest.mark.parametrize("adaptive", [False, True])
+def test_a_bench_without_light_learns_nothing(adaptive, tmp_path):
+    bench = {"simulator": "ideal", "photons_per_pulse": 1e-12}
+    assert predict(tmp_path, bench=bench, adaptive=adaptive).infidelity == pytest.approx(2 / 3)
