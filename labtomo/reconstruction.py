@@ -2,23 +2,49 @@
 
 import os
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from labtomo import inversion, limits
-from labtomo.arrays import Complex
+from labtomo.arrays import Boolean, Complex
 from labtomo.dataset import Dataset, load
-from labtomo.errorbars.monte_carlo import MonteCarlo, monte_carlo
+from labtomo.errorbars.goodness import fit_test
+from labtomo.errorbars.information import Information
+from labtomo.errorbars.interval import fidelity_interval
+from labtomo.errorbars.monte_carlo import monte_carlo
 from labtomo.errors import InputError
 from labtomo.estimators.likelihood import Fit
 from labtomo.estimators.mle import maximum_likelihood
 from labtomo.measurements import Measurements
-from labtomo.parallel import cores
+from labtomo.parallel import Map, job_count, on_threads, one_blas_thread
 from labtomo.result import Result
 from labtomo.states import unit_ket
+from labtomo.summary import p_text
 
-Source = str | os.PathLike[str] | Dataset | Measurements
+PathName = str | os.PathLike[str]
+Source = PathName | Dataset | Measurements
+Progress = Callable[[int, int], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """The choices that decide a result."""
+
+    target: ArrayLike | None
+    trials: int
+    resample: str
+    seed: int
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.trials <= limits.MAX_TRIALS:
+            raise InputError(f"trials must be from 0 to {limits.MAX_TRIALS:,}, not {self.trials}")
+        if self.resample not in ("total", "mean"):
+            raise InputError(f"resample must be 'total' or 'mean', not {self.resample!r}")
+        if self.seed < 0:
+            raise InputError(f"seed must be 0 or more, not {self.seed}")
 
 
 def reconstruct(
@@ -28,53 +54,80 @@ def reconstruct(
     trials: int = 10_000,
     resample: Literal["total", "mean"] = "total",
     seed: int = 0,
-    progress: Callable[[int, int], None] | None = None,
+    calibration: PathName | None = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
 ) -> Result:
     """Rebuild the density matrix from a run file, a counts table or measurements.
 
     `target` is the ket for the fidelity; a run's intended state unless given. The Monte Carlo makes
     `trials` fits (0 skips it) around the counts summed over the rounds, or around their `mean` as
-    the paper does. `progress` is told the trials done and their total.
+    the paper does; the fidelity's interval and the fit test do not need it. `calibration` is a
+    folder to use in place of a run file's own. `jobs` threads share the trials, one for each core
+    unless given, and do not change the result. `progress` is told the trials done and their total.
     """
-    _check_options(trials, resample, seed)
-    dataset = _dataset(source)
-    measurements = dataset.measurements
-    try:
-        ket = _target(dataset, target)
-        condition_number = inversion.condition_number(dataset)
-        fit = maximum_likelihood(measurements)
-        _require_signal(measurements, fit)
-    except InputError as error:
-        unfinished = dataset.run and not dataset.run.complete
-        state = f". {dataset.warnings[0]}" if unfinished else ""
-        raise InputError(f"{dataset.source}: {error}{state}") from None
-    resampled = measurements.scaled(1 / max(dataset.rounds, 1) if resample == "mean" else 1)
-    errors = monte_carlo(resampled, ket, trials, seed, cores(), progress) if trials else None
+    options, workers = Options(target, trials, resample, seed), on_threads(job_count(jobs))
+    return analyse(_dataset(source, calibration), options, workers, progress)
+
+
+def analyse(
+    dataset: Dataset, options: Options, workers: Map, progress: Progress | None = None
+) -> Result:
+    """A dataset's result, with the Monte Carlo's trials left to `workers`."""
+    with one_blas_thread():
+        try:
+            result = _estimate(dataset, options)
+        except InputError as error:
+            unfinished = dataset.run and not dataset.run.complete
+            state = f". {dataset.warnings[0]}" if unfinished else ""
+            raise InputError(f"{dataset.source}: {error}{state}") from None
+        if options.trials:
+            rounds = max(dataset.rounds, 1) if options.resample == "mean" else 1
+            around = dataset.measurements.scaled(1 / rounds)
+            trials = monte_carlo(
+                around, result.target, options.trials, options.seed, workers, progress
+            )
+            result = replace(result, monte_carlo=trials)
+    return replace(result, warnings=(*dataset.warnings, *_warnings(result)))
+
+
+def _dataset(source: Source, calibration: PathName | None) -> Dataset:
+    if not isinstance(source, Dataset | Measurements):
+        return load(source, calibration)
+    if calibration is not None:
+        raise InputError("a calibration applies as a run file is read; give it to labtomo.load")
+    return source if isinstance(source, Dataset) else Dataset("measurements", source)
+
+
+def _estimate(dataset: Dataset, options: Options) -> Result:
+    measurements, target = dataset.measurements, _target(dataset, options.target)
+    condition_number = inversion.condition_number(dataset)
+    fit = maximum_likelihood(measurements)
+    _require_signal(measurements, fit)
+    rho_linear = inversion.rho_linear(dataset)
+    information = Information.at(measurements, fit)
+    test = fit_test(information)
+    interval = None if target is None else fidelity_interval(information, target, _steered(dataset))
     return Result(
         dataset=dataset,
-        target=ket,
+        target=target,
         condition_number=condition_number,
         fit=fit,
-        rho_linear=inversion.rho_linear(dataset),
-        resample=resample,
-        monte_carlo=errors,
-        warnings=(*dataset.warnings, *_warnings(measurements, condition_number, fit, errors)),
+        rho_linear=rho_linear,
+        resample=options.resample,
+        monte_carlo=None,
+        warnings=(),
+        fidelity_interval=None if interval is None else (interval.low, interval.high),
+        fidelity_unbiased=None if interval is None else interval.estimate,
+        p_value=test.p_value,
+        degrees_of_freedom=test.degrees_of_freedom,
     )
 
 
-def _check_options(trials: int, resample: str, seed: int) -> None:
-    if not 0 <= trials <= limits.MAX_TRIALS:
-        raise InputError(f"trials must be from 0 to {limits.MAX_TRIALS:,}, not {trials}")
-    if resample not in ("total", "mean"):
-        raise InputError(f"resample must be 'total' or 'mean', not {resample!r}")
-    if seed < 0:
-        raise InputError(f"seed must be 0 or more, not {seed}")
-
-
-def _dataset(source: Source) -> Dataset:
-    if isinstance(source, Measurements):
-        return Dataset("measurements", source)
-    return source if isinstance(source, Dataset) else load(source)
+def _steered(dataset: Dataset) -> Boolean:
+    if dataset.run is None or dataset.settings is None:
+        return np.zeros(len(dataset.measurements), dtype=bool)
+    return dataset.settings >= len(dataset.run.programme.scheme.kets)
 
 
 def _target(dataset: Dataset, amplitudes: ArrayLike | None) -> Complex | None:
@@ -92,21 +145,30 @@ def _require_signal(measurements: Measurements, fit: Fit) -> None:
         raise InputError("the background explains all the counts; check it, and the beam")
 
 
-def _warnings(
-    measurements: Measurements, condition_number: float, fit: Fit, errors: MonteCarlo | None
-) -> Iterator[str]:
+def _warnings(result: Result) -> Iterator[str]:
+    measurements, fit, errors = result.dataset.measurements, result.fit, result.monte_carlo
     if not fit.converged:
         yield (
             f"The fit has not converged: its log-likelihood may be {fit.optimality_gap:.2g} short "
             "of the optimum. Do not quote these figures."
+        )
+    if result.fit_test_failed:
+        cause = (
+            "The calibration does not explain the data, or the bench drifted: calibrate it."
+            if result.dataset.run
+            else "Check the kets, the exposures and the background, and whether the source drifted."
+        )
+        yield (
+            f"The fit test fails ({p_text(result.p_value or 0)}): the counts scatter about the fit "
+            f"more than shot noise allows, so the error bars are too small. {cause}"
         )
     if (total := measurements.counts.sum()) < 5 * measurements.dimension**2:
         yield (
             f"Only {total:.4g} counts for {measurements.dimension**2 - 1} parameters: the estimate "
             "is rough. If these are frequencies and not counts, the error bars mean nothing."
         )
-    if condition_number > 1000:
-        yield f"The condition number is {condition_number:.0f}: the state is poorly fixed."
+    if result.condition_number > 1000:
+        yield f"The condition number is {result.condition_number:.0f}: the state is poorly fixed."
     if errors and errors.unconverged:
         yield f"{errors.unconverged} of {errors.trials} Monte Carlo trials have not converged."
     if errors and errors.empty:

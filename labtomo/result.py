@@ -1,20 +1,28 @@
 """A reconstruction's result, as a value and as JSON."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from labtomo import states
+from labtomo import states, summary
 from labtomo.arrays import Complex, Real
 from labtomo.dataset import Dataset
+from labtomo.errorbars.goodness import FAILS_BELOW
 from labtomo.errorbars.monte_carlo import MonteCarlo
+from labtomo.errors import InputError
 from labtomo.estimators.likelihood import Fit
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """The reconstructed state and how far to trust it. Figures that do not apply are None."""
+    """The reconstructed state and how far to trust it. Figures that do not apply are None.
+
+    Quote `fidelity_interval`, a 95 % interval for counting statistics, with `fidelity_unbiased`
+    as its centre. `fidelity` is that of `rho`; near a pure state it is low, and may lie outside.
+    """
 
     dataset: Dataset
     target: Complex | None
@@ -25,7 +33,9 @@ class Result:
     monte_carlo: MonteCarlo | None
     warnings: tuple[str, ...]
     fidelity_interval: tuple[float, float] | None = None
+    fidelity_unbiased: float | None = None
     p_value: float | None = None
+    degrees_of_freedom: float | None = None
 
     @property
     def source(self) -> str:
@@ -63,6 +73,26 @@ class Result:
         """Largest first."""
         return np.asarray(np.linalg.eigvalsh(self.rho)[::-1].clip(0, 1))
 
+    @property
+    def fit_test_failed(self) -> bool:
+        """Whether the counts are too far from the fit for shot noise."""
+        return self.p_value is not None and self.p_value < FAILS_BELOW
+
+    def __repr__(self) -> str:
+        return summary.with_warnings(self)
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(self)
+
+    def to_qutip(self, dims: Sequence[int] | None = None) -> Any:
+        """`rho` as a `qutip.Qobj`; `dims` such as [2, 2] split it into subsystems."""
+        import qutip
+
+        sizes = list(dims or [self.dimension])
+        if math.prod(sizes) != self.dimension:
+            raise InputError(f"dims must multiply to {self.dimension}, unlike {sizes}")
+        return qutip.Qobj(self.rho, dims=[sizes, sizes])
+
     def to_dict(self) -> dict[str, Any]:
         """The object that `reconstruct --json` prints."""
         return {
@@ -81,12 +111,15 @@ class Result:
             "purity": self.purity,
             "fidelity": self.fidelity,
             "fidelity_interval": self.fidelity_interval and list(self.fidelity_interval),
+            "fidelity_unbiased": self.fidelity_unbiased,
             "monte_carlo": self._monte_carlo_dict(),
             "fit": {
                 "converged": self.fit.converged,
                 "optimality_gap": self.fit.optimality_gap,
                 "deviance": self.fit.deviance,
+                "degrees_of_freedom": self.degrees_of_freedom,
                 "p_value": self.p_value,
+                "rounds_p_value": self.dataset.rounds_p_value,
             },
         }
 

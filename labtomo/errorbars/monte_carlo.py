@@ -1,7 +1,9 @@
 """The paper's Monte Carlo: fit many Poisson samples drawn around the counts."""
 
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from labtomo.arrays import Complex, Real
 from labtomo.estimators.likelihood import Whitened
 from labtomo.estimators.splitting import Splitting
 from labtomo.measurements import Measurements
-from labtomo.parallel import one_blas_thread, thread_map
+from labtomo.parallel import Map, one_blas_thread
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,70 +63,68 @@ def monte_carlo(
     target: Complex | None,
     trials: int,
     seed: int,
-    jobs: int = 1,
+    workers: Map,
     progress: Callable[[int, int], None] | None = None,
 ) -> MonteCarlo:
     """Fit `trials` samples; as in the paper, the first is the counts themselves.
 
     Each batch has a random stream of its own, and the batches are summed in order, so the result
-    does not depend on `jobs`.
+    does not depend on the workers.
     """
-    size = _batch_size(measurements)
-    fidelities, purities, moments = np.empty(trials), np.empty(trials), _Moments()
-    unconverged = 0
-
-    def fit_batch(first: int) -> tuple[Complex, int]:
-        rng = np.random.default_rng([seed, first])
-        shape = min(size, trials - first), len(measurements)
-        counts = rng.poisson(measurements.counts, shape).astype(float)
-        if not first:
-            counts[0] = measurements.counts
-        fits, converged = splitting.fit(counts[counts.any(axis=1)])
-        traces = np.einsum("bii->b", fits).real
-        return fits[traces > 0] / traces[traces > 0, None, None], int((~converged).sum())
-
-    with one_blas_thread():
-        splitting = Splitting.around(Whitened.of(measurements), measurements.counts)
-        batches = thread_map(fit_batch, range(0, trials, size), jobs)
-        for number, (states, failures) in enumerate(batches, 1):
-            rows = slice(moments.count, moments.count + len(states))
-            purities[rows] = np.einsum("bij,bji->b", states, states).real
-            if target is not None:
-                fidelities[rows] = (states @ target @ target.conj()).real
-            moments.add(states)
-            unconverged += failures
+    splitting = Splitting.around(Whitened.of(measurements), measurements.counts)
+    # Enough trials to keep BLAS busy, and few enough to stay in the cache and to stop at once.
+    size = int(np.clip(30_000 // len(measurements), 16, 1024))
+    work = partial(_fit_batch, splitting, measurements.counts, target, seed)
+    numbers = (range(first, min(first + size, trials)) for first in range(0, trials, size))
+    figures, fitted, unconverged = np.empty((2, trials)), 0, 0
+    mean, squares = np.zeros((2, measurements.dimension, 2 * measurements.dimension))
+    with closing(workers(work, numbers)) as batches:
+        for number, batch in enumerate(batches, 1):
+            if count := batch.figures.shape[1]:
+                figures[:, fitted : fitted + count] = batch.figures
+                shift, share = batch.mean - mean, count / (fitted + count)
+                squares += batch.squares + shift**2 * fitted * share
+                mean += shift * share
+                fitted += count
+            unconverged += batch.unconverged
             if progress:
                 progress(min(number * size, trials), trials)
     return MonteCarlo(
         trials=trials,
         seed=seed,
-        fidelities=None if target is None else fidelities[: moments.count].clip(0, 1),
-        purities=purities[: moments.count].clip(0, 1),
-        rho_mean=moments.mean.view(complex),
-        rho_std=np.sqrt(moments.squares / max(moments.count - 1, 1)).view(complex),
+        fidelities=None if target is None else figures[0, :fitted],
+        purities=figures[1, :fitted],
+        rho_mean=mean.view(complex),
+        rho_std=np.sqrt(squares / max(fitted - 1, 1)).view(complex),
         unconverged=unconverged,
-        empty=trials - moments.count,
+        empty=trials - fitted,
     )
 
 
-def _batch_size(measurements: Measurements) -> int:
-    """Enough trials to keep BLAS busy, and few enough to stay in the cache and to stop at once."""
-    return int(np.clip(30_000 // len(measurements), 16, 1024))
+@dataclass(frozen=True, eq=False)
+class _Batch:
+    """Fidelities and purities (2, B), and moments (D, 2D) of ρ's real and imaginary parts."""
+
+    figures: Real
+    mean: Real
+    squares: Real
+    unconverged: int
 
 
-class _Moments:
-    """The running mean and summed squared deviations of matrices' real and imaginary parts."""
-
-    def __init__(self) -> None:
-        self.count = 0
-        self.mean: Real = np.zeros(1)
-        self.squares: Real = np.zeros(1)
-
-    def add(self, matrices: Complex) -> None:
-        if not len(matrices):
-            return
-        parts, total = matrices.view(float), self.count + len(matrices)
-        shift = parts.mean(axis=0) - self.mean
-        between = shift**2 * self.count / total
-        self.squares = self.squares + len(parts) * (parts.var(axis=0) + between)
-        self.mean, self.count = self.mean + shift * len(parts) / total, total
+def _fit_batch(
+    splitting: Splitting, means: Real, target: Complex | None, seed: int, numbers: range
+) -> _Batch:
+    rng = np.random.default_rng([seed, numbers.start])
+    counts = rng.poisson(means, (len(numbers), len(means))).astype(float)
+    if numbers.start == 0:
+        counts[0] = means
+    with one_blas_thread():
+        fits, converged = splitting.fit(counts[counts.any(axis=1)])
+        traces = np.einsum("bii->b", fits).real
+        states = fits[traces > 0] / traces[traces > 0, None, None]
+        purities = np.einsum("bij,bji->b", states, states).real
+        fidelities = 0 * purities if target is None else (states @ target @ target.conj()).real
+    parts = states.view(float)
+    mean = parts.sum(axis=0) / max(len(parts), 1)
+    figures = np.clip([fidelities, purities], 0, 1)
+    return _Batch(figures, mean, ((parts - mean) ** 2).sum(axis=0), int((~converged).sum()))
