@@ -1,18 +1,37 @@
 """`labtomo reconstruct`."""
 
 import json
+from contextlib import closing
 from enum import StrEnum
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from labtomo.cli.output import tell, warn
 from labtomo.errors import InputError
 
+if TYPE_CHECKING:
+    from labtomo.archive import Outcome
+
 
 class Resample(StrEnum):
     TOTAL = "total"
     MEAN = "mean"
+
+
+TrialsOption = Annotated[int, typer.Option(min=0, help="Monte Carlo trials; 0 skips them.")]
+ResampleOption = Annotated[
+    Resample, typer.Option(help="Draw around the rounds' sum, or their mean as in the paper.")
+]
+SeedOption = Annotated[int, typer.Option(min=0, help="Seeds the Monte Carlo.")]
+TargetOption = Annotated[
+    str | None, typer.Option(metavar="KET", help="Amplitudes for the fidelity, as in 1,0,0,1j.")
+]
+CalibrationOption = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="A calibration to use in place of the run's own.")
+]
+JobsOption = Annotated[int | None, typer.Option(min=1, help="Cores to use. [default: all]")]
 
 
 def parse_target(text: str | None) -> list[complex] | None:
@@ -26,39 +45,82 @@ def parse_target(text: str | None) -> list[complex] | None:
 
 
 def reconstruct(
-    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Runs or counts tables.")],
-    trials: Annotated[int, typer.Option(min=0, help="Monte Carlo trials; 0 skips them.")] = 10_000,
-    resample: Annotated[
-        Resample, typer.Option(help="Draw around the rounds' sum, or their mean as in the paper.")
-    ] = Resample.TOTAL,
-    seed: Annotated[int, typer.Option(min=0, help="Seeds the Monte Carlo.")] = 0,
-    target: Annotated[
-        str | None, typer.Option(metavar="KET", help="Amplitudes for the fidelity, as in 1,0,0,1j.")
+    files: Annotated[
+        list[str],
+        typer.Argument(metavar="FILE...", help="Runs, counts tables, folders or wildcards."),
+    ],
+    trials: TrialsOption = 10_000,
+    resample: ResampleOption = Resample.TOTAL,
+    seed: SeedOption = 0,
+    target: TargetOption = None,
+    calibration: CalibrationOption = None,
+    jobs: JobsOption = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask cluster to do the work.")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="One JSON object a line.")] = False,
+    csv: Annotated[
+        Path | None, typer.Option(metavar="OUT.csv", help="Also write one row a file here.")
+    ] = None,
 ) -> None:
     """Rebuild the density matrix, with error bars."""
-    from labtomo import reconstruction
+    from labtomo import archive, storage
+    from labtomo.cli import summary_table as table
     from labtomo.cli.progress import Meter
+    from labtomo.summary import QUOTE_ADVICE
+
+    if csv:
+        storage.refuse_existing(csv)
+    found = archive.find_files(files)
+    names = [file.source if isinstance(file, archive.Failure) else file for file in found]
+    width = max(4, *map(len, names)) if len(names) > 1 or names != files else None
+    records, failures = [], 0
+    with Meter() as meter:
+        meter.update("Reconstructing", 0, 1, "")
+        outcomes = archive.reconstruct_archive(
+            files,
+            target=parse_target(target),
+            trials=trials,
+            resample=resample.value,
+            seed=seed,
+            calibration=calibration,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=meter.trials,
+        )
+        with closing(outcomes):
+            for number, outcome in enumerate(outcomes):
+                if width and not as_json and not number:
+                    print(table.heading(width))
+                _show(outcome, width, as_json)
+                failures += isinstance(outcome, archive.Failure)
+                if csv:
+                    records.append(table.record(outcome))
+    if width and not as_json and failures < len(names):
+        print(QUOTE_ADVICE)
+    if csv:
+        table.write_csv(csv, records)
+    if failures:
+        if len(names) > 1:
+            tell(f"{failures} of {len(names)} inputs gave no result.")
+        raise typer.Exit(InputError.exit_status)
+
+
+def _show(outcome: "Outcome", width: int | None, as_json: bool) -> None:
+    """One file's output. `width` is that of the names in a table, and None for a lone file."""
+    from labtomo.archive import Failure
+    from labtomo.cli import summary_table as table
     from labtomo.summary import summarise
 
-    ket, failed = parse_target(target), False
-    for file in files:
-        try:
-            with Meter() as meter:
-                result = reconstruction.reconstruct(
-                    file,
-                    target=ket,
-                    trials=trials,
-                    resample=resample.value,
-                    seed=seed,
-                    progress=meter.trials,
-                )
-        except InputError as error:
-            tell(f"Error: {error}")
-            failed = True
-            continue
-        warn(result.warnings)
-        print(json.dumps(result.to_dict(), allow_nan=False) if as_json else summarise(result))
-    if failed:
-        raise typer.Exit(InputError.exit_status)
+    if isinstance(outcome, Failure):
+        tell(f"Error: {outcome.message}")
+        if not width:
+            return
+    else:
+        warn(f"{outcome.source}: {text}" if width else text for text in outcome.warnings)
+    if as_json:
+        print(json.dumps(outcome.to_dict(), allow_nan=False), flush=True)
+    elif width:
+        print(table.line(outcome, width), flush=True)
+    elif not isinstance(outcome, Failure):
+        print(summarise(outcome))
