@@ -8,7 +8,12 @@ import numpy as np
 
 from labtomo.arrays import Complex, Integer
 from labtomo.counts_table import read_counts_table
+from labtomo.diagnostics.conditions import assess
+from labtomo.diagnostics.rounds import rounds_p_value
+from labtomo.diagnostics.warnings import run_warnings
 from labtomo.errors import InputError
+from labtomo.masks.calibration import Calibration
+from labtomo.masks.calibration_folder import read_calibration
 from labtomo.masks.greys import displayed_kets
 from labtomo.measurements import Measurements
 from labtomo.plan import Kind
@@ -22,6 +27,8 @@ class Dataset:
 
     A run's measurements have one row for each setting measured so far, summed over the rounds, and
     `settings` says which. `rounds` is how many rounds' worth of pulses they hold.
+    `rounds_p_value` is the chance that shot noise alone makes the rounds differ so much, and
+    `calibration` is the one that was applied.
     """
 
     source: str
@@ -31,6 +38,7 @@ class Dataset:
     settings: Integer | None = None
     warnings: tuple[str, ...] = ()
     rounds_p_value: float | None = None
+    calibration: Calibration | None = None
 
     @property
     def target(self) -> Complex | None:
@@ -41,34 +49,74 @@ class Dataset:
 def load(
     path: str | os.PathLike[str], calibration: str | os.PathLike[str] | None = None
 ) -> Dataset:
-    """Read a run file, finished or not, or a counts table."""
-    if calibration is not None:
-        raise InputError("reprocessing with another calibration is not available in this version")
+    """Read a run file, finished or not, or a counts table.
+
+    `calibration` is a folder whose calibration replaces the one stored in the run.
+    """
+    source = os.fspath(path)
     if is_hdf5(Path(path)):
-        return from_run(read_run(path), os.fspath(path))
+        run = read_run(path)
+        if calibration is None:
+            return from_run(run, source)
+        return from_run(run, source, read_calibration(calibration, run.programme.identity))
+    if calibration is not None:
+        raise InputError(
+            f"{source}: a counts table has no grey levels, so a calibration cannot apply to it; "
+            "give the run file, or leave the calibration out"
+        )
     measurements, warnings = read_counts_table(Path(path))
-    return Dataset(os.fspath(path), measurements, warnings=warnings)
+    return Dataset(source, measurements, warnings=warnings)
 
 
-def from_run(run: Run, source: str) -> Dataset:
-    """A run's finished points, on the kets that its masks really displayed."""
+def from_run(run: Run, source: str, calibration: Calibration | None = None) -> Dataset:
+    """A run's finished points, on the kets that its masks really displayed.
+
+    The counts stay raw. Drift and the detector's response go into the exposure and the background.
+    """
     programme, plan = run.programme, run.programme.plan
+    calibration = calibration or programme.calibration
     tomography = plan.kind == Kind.TOMOGRAPHY
-    used = tomography & run.readings.done
-    if not used.any():
+    if not tomography.any():
+        raise InputError(
+            f"{source}: holds a calibration's sweeps, not a run; 'labtomo calibrate' fits them"
+        )
+    if not (tomography & run.readings.done).any():
         raise InputError(f"{source}: {describe_progress(run)} There are no counts yet.")
+    if calibration.slit_field is not None and len(calibration.slit_field) != programme.dimension:
+        raise InputError(f"{source}: the run file is damaged: its calibration has other slits")
+    conditions = assess(run, calibration)
+    used = tomography & conditions.usable
+    if not used.any():
+        raise InputError(f"{source}: the beam was blocked in every setting measured so far")
     settings, row = np.unique(plan.setting[used], return_inverse=True)
-    kets, throughput = displayed_kets(programme.grey[settings], programme.calibration)
+    kets, throughput = displayed_kets(programme.grey[settings], calibration)
     if not throughput.all():
         raise InputError(f"{source}: the run file is damaged: a mask passes no light")
+    counts, pulses, lit_pulses = (
+        np.bincount(row, column[used])
+        for column in (run.readings.counts, plan.pulses, plan.pulses * conditions.power)
+    )
+    slope, intercept = calibration.detector_tangent(counts / pulses - conditions.dark_per_pulse)
     measurements = Measurements(
         kets,
-        counts=np.bincount(row, run.readings.counts[used]),
-        exposure=np.bincount(row, plan.pulses[used]) * throughput,
+        counts,
+        exposure=lit_pulses * throughput * slope,
+        background=pulses * (conditions.dark_per_pulse + intercept),
     )
-    rounds = plan.rounds * plan.pulses[used].sum() / plan.pulses[tomography].sum()
-    warnings = () if run.complete else (describe_progress(run),)
-    return Dataset(source, measurements, float(rounds), run, settings, warnings)
+    p_value = rounds_p_value(
+        run.readings.counts[used], conditions.expected[used], row, plan.round[used]
+    )
+    progress = () if run.complete else (describe_progress(run),)
+    return Dataset(
+        source,
+        measurements,
+        rounds=float(plan.rounds * pulses.sum() / plan.pulses[tomography].sum()),
+        run=run,
+        settings=settings,
+        warnings=(*progress, *run_warnings(run, calibration, conditions, p_value)),
+        rounds_p_value=p_value,
+        calibration=calibration,
+    )
 
 
 def describe_progress(run: Run) -> str:

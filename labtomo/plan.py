@@ -16,11 +16,17 @@ class Kind(IntEnum):
     """What a point is for."""
 
     TOMOGRAPHY = 0
+    DARK = 1
+    REFERENCE = 2
+    SWEEP = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Equal-length columns, one row a point. `mask` is the row of the run's masks to show."""
+    """Equal-length columns, one row a point. `mask` is the row of the run's masks to show.
+
+    `setting` is −1 for a point that is not tomography.
+    """
 
     setting: Integer
     mask: Integer

@@ -1,26 +1,94 @@
-"""What labtomo believes about the panels' response."""
+"""What labtomo believes about the bench: its panels, its slits and its detector."""
 
-from dataclasses import dataclass
+import hashlib
+from dataclasses import dataclass, fields
+from datetime import datetime
 
 import numpy as np
 
-from labtomo.arrays import Complex, Real
+from labtomo.arrays import Complex, Grey, Real
 
 GREY_LEVELS = 256
+NOMINAL = "nominal"
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """Field amplitude and phase (4, 256) of each panel at each grey level."""
+    """Field amplitude and phase (4, 256) of each panel at each grey level, and the rest.
+
+    `slit_field` (D,) is each slit's static gain and phase, and `gap_field` the field that reaches
+    the pinhole from around the slits, in units of one open slit's. `detector` (2, points) holds
+    rising light and the counts a pulse that it gives, from (0, 0) with slope 1, dark counts aside.
+    `light_per_pulse` is the light with every slit open and in phase: photons times efficiency.
+    `created` is ISO 8601, and `caveats` are sentences for every user of the calibration. Errors are
+    standard deviations. None is something not measured.
+    """
 
     source: str
     amplitude: Real
     phase_rad: Real
+    amplitude_error: Real | None = None
+    phase_error_rad: Real | None = None
+    slit_field: Complex | None = None
+    gap_field: complex = 0j
+    detector: Real | None = None
+    dark_per_pulse: float = 0.0
+    dark_error_per_pulse: float = 0.0
+    light_per_pulse: float | None = None
+    created: str = ""
+    simulated: bool = False
+    caveats: str = ""
+
+    def __post_init__(self) -> None:
+        """Raises ValueError or TypeError, for the sake of a damaged run file."""
+        complex(self.gap_field), float(self.light_per_pulse or 0)
+        if self.created:
+            datetime.fromisoformat(self.created)
+        errors = (self.amplitude_error, self.phase_error_rad)
+        sound = min(float(self.dark_per_pulse), float(self.dark_error_per_pulse)) >= 0
+        sound &= all(np.shape(error) == (4, GREY_LEVELS) for error in errors if error is not None)
+        if self.slit_field is not None:
+            sound &= np.ndim(self.slit_field) == 1 and bool(np.all(abs(self.slit_field) > 0))
+        if self.detector is not None:
+            steps = np.diff(self.detector)
+            sound &= steps.ndim == 2 and len(steps) == 2 and steps.size > 0 and steps.min() > 0
+        if not sound:
+            raise ValueError("not a calibration")
+
+    @property
+    def nominal(self) -> bool:
+        """Whether this is only the assumption of a perfect bench."""
+        return self.source == NOMINAL and not self.created
 
     @property
     def response(self) -> Complex:
         """The complex field transmission (4, 256)."""
         return np.asarray(self.amplitude * np.exp(1j * self.phase_rad))
+
+    @property
+    def digest(self) -> str:
+        """A fingerprint of the values, which does not change when their folder moves."""
+        values = [getattr(self, field.name) for field in fields(self) if field.name != "source"]
+        numbers = [np.ravel(v) for v in values if v is not None and not isinstance(v, str)]
+        rounded = np.concatenate(numbers).astype(complex).round(9) + 0  # + 0: no negative zero
+        return hashlib.sha256(rounded.astype("<c16").tobytes()).hexdigest()[:12]
+
+    def prepared_field(self, grey: Grey) -> Complex:
+        """The field (..., D) in each slit behind SLM2, for masks (..., 2 or 4, D)."""
+        response = self.response
+        gain = 1 if self.slit_field is None else self.slit_field
+        return np.asarray(gain * response[0, grey[..., 0, :]] * response[1, grey[..., 1, :]])
+
+    def detector_tangent(self, counts_per_pulse: Real) -> tuple[Real, Real]:
+        """Slope and intercept of counts against light, at each rate above the dark counts."""
+        if self.detector is None:
+            return np.ones_like(counts_per_pulse), np.zeros_like(counts_per_pulse)
+        light, counts = self.detector
+        start = np.searchsorted(counts[1:-1], counts_per_pulse)
+        slope = (np.diff(counts) / np.diff(light))[start]
+        # Where the curve bends upwards, a tangent would need a negative background: take the chord.
+        slope = np.minimum(slope, counts[start + 1] / light[start + 1])
+        return slope, (counts[start + 1] - slope * light[start + 1]).clip(0)
 
 
 def nominal_calibration() -> Calibration:
@@ -28,7 +96,7 @@ def nominal_calibration() -> Calibration:
     grey = np.arange(GREY_LEVELS)
     flat = np.ones(GREY_LEVELS)
     return Calibration(
-        source="nominal",
+        source=NOMINAL,
         amplitude=np.array([grey / 255, flat] * 2),
         phase_rad=np.array([0 * flat, 2 * np.pi * grey / GREY_LEVELS] * 2),
     )

@@ -5,15 +5,20 @@ import numpy as np
 from labtomo.arrays import Complex, Grey, Real
 from labtomo.masks.calibration import GREY_LEVELS, Calibration
 
+# The infidelity worth a factor of e in light. The attenuators make up what a preparation loses.
+# A projection's loss costs counts, while its error is known and enters the likelihood.
+_PREPARATION_PRICE, _PROJECTION_PRICE = 1e-4, 1e-2
+
 
 def preparation_greys(ket: Complex, calibration: Calibration) -> Grey:
-    """Levels (2, D) of SLM1 and SLM2 that prepare a ket."""
-    return _greys(ket)
+    """Levels (2, D) of SLM1 and SLM2 that prepare a ket, in spite of the slits' gain and phase."""
+    gain = np.ones(len(ket)) if calibration.slit_field is None else calibration.slit_field
+    return _greys(ket / gain, abs(gain) ** 2, calibration, 0, _PREPARATION_PRICE)
 
 
 def projection_greys(kets: Complex, calibration: Calibration) -> Grey:
     """Levels (M, 2, D) of SLM3 and SLM4. They show the conjugate, since they act as a bra."""
-    return _greys(kets.conj())
+    return _greys(kets.conj(), np.ones(kets.shape[-1]), calibration, 2, _PROJECTION_PRICE)
 
 
 def with_preparation(preparation: Grey, projections: Grey) -> Grey:
@@ -22,14 +27,35 @@ def with_preparation(preparation: Grey, projections: Grey) -> Grey:
 
 
 def displayed_kets(grey: Grey, calibration: Calibration) -> tuple[Complex, Real]:
-    """The unit kets (M, D) that masks (M, 4, D) project on, and the throughput (M,) of each."""
+    """The unit kets (M, D) that masks (M, 4, D) project on, and the throughput (M,) of each.
+
+    Light from around the slits adds a fixed field. It is coherent with the state that the masks
+    prepare, so it acts as a little of that state added to every ket.
+    """
     response = calibration.response
     field = response[2, grey[:, 2]] * response[3, grey[:, 3]]
+    if calibration.gap_field:
+        prepared = calibration.prepared_field(grey)
+        power = (abs(prepared) ** 2).sum(axis=1, keepdims=True)
+        field += calibration.gap_field * prepared.conj() / np.where(power > 0, power, 1)
     norm = np.linalg.norm(field, axis=1)
     return field.conj() / np.where(norm > 0, norm, 1)[:, None], norm**2 / grey.shape[-1]
 
 
-def _greys(field: Complex) -> Grey:
+def _greys(
+    field: Complex, weights: Real, calibration: Calibration, panel: int, price_of_light: float
+) -> Grey:
+    """Levels (..., 2, D) of a panel and the next, for fields (..., D)."""
+    if calibration.nominal:
+        return _nominal_greys(field)
+    from labtomo.masks.palette import Palette  # SciPy's part of it is slow to import
+
+    palette = Palette(*calibration.response[panel : panel + 2])
+    grey = palette.greys(np.atleast_2d(field), weights, price_of_light)
+    return grey.reshape(*field.shape[:-1], 2, -1)
+
+
+def _nominal_greys(field: Complex) -> Grey:
     amplitude = np.rint(255 * abs(field) / abs(field).max(axis=-1, keepdims=True))
     phase = np.rint(np.angle(field) / (2 * np.pi) * GREY_LEVELS) % GREY_LEVELS
     return np.stack([amplitude, phase * (amplitude > 0)], axis=-2).astype(np.uint8)

@@ -1,0 +1,1 @@
+"""`labtomo calibrate`: measure the bench's flaws with its own APD."""

@@ -1,0 +1,183 @@
+"""Fit a bench to its sweeps, by penalised Poisson likelihood.
+
+Coarse curves are fitted first, from several starts if need be. Then every grey level gets values of
+its own, tied to its neighbours' only as strongly as the data themselves favour.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+
+from labtomo.arrays import Real
+from labtomo.calibrating.model import (
+    DARK,
+    INCOHERENCE,
+    LINEAR,
+    QUADRATIC,
+    SCALARS,
+    STRAY_IMAG,
+    STRAY_REAL,
+    Parameters,
+    Prediction,
+    Sweeps,
+)
+from labtomo.diagnostics.smoothing import likeliest_penalty, roughness
+
+_COARSE_KNOTS, _DRIFT_KNOTS = 33, 96
+_ORDER = 2
+# The turns of phase that SLM2 and SLM4 are first guessed to make.
+_STARTS = ((0.8, 0.8), (0.8, -0.8), (0.4, 0.4), (1.5, 1.5), (2.2, 2.2), (1.6, 0.8), (0.8, 1.6))
+# Added to counts and means alike: no bias, and no infinite weight where no counts are expected.
+_FLOOR = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class BenchFit:
+    """The bench, the covariance of its `vector`, and the points that had light.
+
+    `dispersion` is the residuals' variance over that of shot noise; the covariance includes it.
+    `misfit` is the part beyond shot noise, as a share of the counts.
+    """
+
+    bench: Parameters
+    covariance: Real
+    sweeps: Sweeps
+    dispersion: float
+    misfit: float
+
+
+def fit_bench(sweeps: Sweeps) -> BenchFit:
+    """The likeliest bench, or its complex conjugate, which gives the very same counts."""
+    bench, sweeps = _coarse_fit(sweeps)
+    response = bench.response()[0]
+    polar = np.array([False, True] * 2)
+    cartesian = np.stack([response.real, response.imag], axis=1)
+    turning = np.stack([abs(response), np.unwrap(np.angle(response))], axis=1)
+    bench = replace(bench, curves=np.where(polar[:, None, None], turning, cartesian), polar=polar)
+    for _ in range(3):
+        dispersion = max(1.0, _scatter(bench, sweeps)[0])
+        information, score = _normal_equations(bench, sweeps)
+        penalty = _learned_penalty(bench, information / dispersion, score / dispersion)
+        bench, factor = _descend(bench, sweeps, dispersion * penalty, 2, 1e-9)
+    dispersion, misfit = _scatter(bench, sweeps)
+    inverse = linalg.lapack.dpotri(factor, lower=True)[0]
+    covariance = max(1.0, dispersion) * (np.tril(inverse) + np.tril(inverse, -1).T)
+    return BenchFit(bench, covariance, sweeps, dispersion, misfit)
+
+
+def _coarse_fit(sweeps: Sweeps) -> tuple[Parameters, Sweeps]:
+    best, least = None, np.inf
+    for turns in _STARTS:
+        bench = _guess(sweeps, *turns)
+        while True:
+            penalty = _penalty(bench, [100 * roughness(_COARSE_KNOTS, _ORDER)] * 8)
+            bench = _descend(bench, sweeps, penalty, 40, 1e-2)[0]
+            break
+        misfit = _scatter(bench, sweeps)[1]
+        if best is None or misfit < least:
+            best, least = bench, misfit
+        if misfit < 0.1:
+            break
+    assert best
+    return best, sweeps
+
+
+def _guess(sweeps: Sweeps, slm2_turns: float, slm4_turns: float) -> Parameters:
+    drive, dimension = np.linspace(0, 1, _COARSE_KNOTS), sweeps.share.shape[-1]
+    phases = np.exp(2j * np.pi * np.outer([slm2_turns, slm4_turns], drive))
+    response = np.array([drive, phases[0], drive, phases[1]])
+    slits = np.outer([1, 0], np.ones(dimension))
+    bench = Parameters(
+        curves=np.stack([response.real, response.imag], axis=1),
+        drift=np.zeros(_DRIFT_KNOTS),
+        slits=slits,
+        scalars=np.zeros(len(SCALARS)),
+        polar=np.zeros(4, dtype=bool),
+    )
+    brightness = sweeps.counts.sum() / Prediction(bench, sweeps).mean.sum()
+    return replace(bench, slits=slits * np.sqrt(brightness))
+
+
+def _descend(
+    bench: Parameters, sweeps: Sweeps, penalty: Real, steps: int, damping: float
+) -> tuple[Parameters, Real]:
+    """Levenberg and Marquardt's method. Also returns the Cholesky factor of its last step."""
+
+    def objective(trial: Parameters) -> float:
+        counts, mean = sweeps.counts + _FLOOR, (Prediction(trial, sweeps).mean + _FLOOR).clip(1e-3)
+        deviance = 2 * (mean - counts + counts * np.log(counts / mean)).sum()
+        return float(deviance + trial.vector @ penalty @ trial.vector)
+
+    value = objective(bench)
+    for _ in range(steps):
+        curvature, score = _normal_equations(bench, sweeps)
+        _fix_conventions(bench, curvature)
+        curvature += penalty
+        score -= penalty @ bench.vector
+        diagonal = curvature.diagonal().copy()
+        for _ in range(12):
+            np.fill_diagonal(curvature, diagonal * (1 + damping) + 1e-6)
+            factor = linalg.cholesky(curvature, lower=True, check_finite=False)
+            trial = bench.with_vector(bench.vector + linalg.cho_solve((factor, True), score))
+            if (gain := value - objective(trial)) > 0:
+                bench, value, damping = trial, value - gain, damping / 5
+                break
+            damping = max(10 * damping, 1e-5)
+        if not gain > 3e-4 * value:
+            break
+    return bench, factor
+
+
+def _normal_equations(bench: Parameters, sweeps: Sweeps) -> tuple[Real, Real]:
+    """The Fisher information and the score."""
+    prediction = Prediction(bench, sweeps)
+    weight = (prediction.mean.clip(0) + _FLOOR)[:, None] ** -0.5
+    banded, dense = prediction.jacobian()
+    banded, dense = (banded * weight).tocsr(), dense * weight
+    residual = (sweeps.counts - prediction.mean) * weight[:, 0]
+    cross = banded.T @ dense
+    information = np.block([[(banded.T @ banded).toarray(), cross], [cross.T, dense.T @ dense]])
+    return information, np.concatenate([residual @ banded, residual @ dense])
+
+
+def _fix_conventions(bench: Parameters, curvature: Real) -> None:
+    """Hold each panel's mean gain and phase and the mean drift: the slits can stand in for all."""
+    index = bench.with_vector(np.arange(len(curvature)))
+    held = [(index.drift, np.ones(len(bench.drift)))]
+    for rows, (first, second), polar in zip(index.curves, bench.curves, bench.polar, strict=True):
+        zero = np.zeros_like(first)
+        ways = ((first, zero), (zero, zero + 1)) if polar else ((first, second), (-second, first))
+        held += [(rows.ravel(), np.concatenate(way)) for way in ways]
+    for rows, way in held:
+        block = slice(rows[0], rows[-1] + 1)
+        stiffness = curvature.diagonal()[block].mean() / (way @ way)
+        curvature[block, block] += stiffness * np.outer(way, way)
+
+
+def _learned_penalty(bench: Parameters, information: Real, score: Real) -> Real:
+    index, vector = bench.with_vector(np.arange(len(score))), bench.vector
+
+    def learned(rows: np.ndarray) -> Real:
+        block = information[np.ix_(rows, rows)]
+        return likeliest_penalty(block, block @ vector[rows] + score[rows], _ORDER)
+
+    return _penalty(bench, [*map(learned, index.curves.reshape(8, -1))], learned(index.drift))
+
+
+def _penalty(bench: Parameters, curves: list[Real], drift: Real | None = None) -> Real:
+    """The inverse covariance of the prior. That of the scalars only keeps them finite."""
+    spread = np.empty(len(SCALARS))
+    spread[[STRAY_REAL, STRAY_IMAG]] = 0.1 * abs(bench.slit_field).sum()
+    spread[[INCOHERENCE, DARK, LINEAR, QUADRATIC]] = 1, 10, 2, 0.3
+    drift = 1e4 * roughness(_DRIFT_KNOTS, 1) if drift is None else drift
+    slits = np.zeros((bench.slits.size,) * 2)
+    return np.asarray(linalg.block_diag(*curves, drift, slits, np.diag(spread**-2.0)))
+
+
+def _scatter(bench: Parameters, sweeps: Sweeps) -> tuple[float, float]:
+    """The dispersion and the misfit."""
+    mean = Prediction(bench, sweeps).mean.clip(0)
+    squares = (sweeps.counts - mean) ** 2
+    dispersion = (squares / (mean + _FLOOR)).sum() / (mean / (mean + _FLOOR)).sum()
+    return float(dispersion), float(np.sqrt(max(0, (squares - mean).sum()) / (mean @ mean)))

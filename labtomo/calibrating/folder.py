@@ -1,0 +1,93 @@
+"""Write a calibration's folder."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from labtomo.arrays import Real
+from labtomo.calibrating.plot import calibration_figure
+from labtomo.calibrating.tables import Tables
+from labtomo.masks.calibration_folder import FORMAT_VERSION, MANIFEST
+from labtomo.masks.calibration_tables import DETECTOR_COLUMNS, PANEL_COLUMNS, SLIT_COLUMNS
+from labtomo.masks.geometry import PANELS
+from labtomo.plotting import figure_bytes
+from labtomo.runfile.run import Run
+from labtomo.storage import publish, refuse_existing, storage_errors
+from labtomo.text.spreadsheet import csv_bytes
+
+PLOT = "calibration.png"
+
+
+def write_folder(folder: Path, tables: Tables, run: Run, caveats: str) -> None:
+    """Write the tables and the plot, then the manifest, which marks the calibration as finished."""
+    created = datetime.fromisoformat(run.created).isoformat(timespec="seconds")
+    title = f"{'SIMULATED calibration' if run.simulated else 'Calibration'} of {created[:10]}"
+    csvs = {
+        **{name: _numbered(PANEL_COLUMNS, tables.panels[n]) for n, name in enumerate(PANELS)},
+        "slits": _numbered(SLIT_COLUMNS, tables.slits),
+        "detector": csv_bytes([DETECTOR_COLUMNS, *(map(_short, row) for row in tables.detector.T)]),
+    }
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        "created": created,
+        "simulated": run.simulated,
+        **_bench(run.programme.identity),
+        **{name: f"{name}.csv" for name in csvs},
+        "dark_counts_per_pulse": _short(tables.dark_per_pulse),
+        "dark_error_per_pulse": _short(tables.dark_error_per_pulse),
+        "light_per_pulse": _short(tables.light_per_pulse),
+        "gap_field": f"{tables.gap_field:.6f}",
+        **({"caveats": caveats} if caveats else {}),
+        "notes": f"Fitted by labtomo {version('labtomo')} to "
+        f"{run.readings.counts[run.readings.done].sum():,} counts, measured with "
+        f"{'; '.join(run.instruments.values())}.",
+    }
+    text = yaml.safe_dump(manifest, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    files = {
+        **{f"{name}.csv": content for name, content in csvs.items()},
+        PLOT: figure_bytes(calibration_figure(tables, title), "png", dpi=150),
+        MANIFEST: f"# {title}\n{text}".encode(),
+    }
+    for name, content in files.items():
+        publish_once(folder / name, content)
+
+
+def publish_once(path: Path, content: bytes) -> None:
+    """Write a new file, unless an interrupted attempt has left this very one."""
+    with storage_errors(path):
+        if path.is_file() and path.read_bytes() == content:
+            return
+    refuse_existing(path, "fit the sweeps into a new folder")
+    publish(path, content)
+
+
+def _numbered(names: Sequence[str], columns: Real) -> bytes:
+    rows = np.round(columns.T, 5).tolist()
+    return csv_bytes([names, *([number, *row] for number, row in enumerate(rows))])
+
+
+def _short(value: float) -> float:
+    return float(f"{value:.6g}")
+
+
+def _bench(identity: dict[str, Any]) -> dict[str, Any]:
+    """The wavelength and the geometry, as an experiment file spells them."""
+    given = {key.removeprefix("bench.geometry."): value for key, value in identity.items()}
+    pixel_um = given["pixel_pitch_m"] * 1e6
+    panels = zip(PANELS, given["offsets_px"], given["mirrors"], strict=True)
+    return {
+        "wavelength": f"{given['bench.wavelength'] * 1e9:.12g} nm",
+        "dimension": given["dimension"],
+        "geometry": {
+            "panel_size_px": [given["width_px"], given["height_px"]],
+            "pixel_pitch": f"{pixel_um:.12g} um",
+            "slit_width": f"{pixel_um * given['slit_width_px']:.12g} um",
+            "slit_pitch": f"{pixel_um * given['slit_pitch_px']:.12g} um",
+            **{name: {"offset_px": offset, "mirror": mirror} for name, offset, mirror in panels},
+        },
+    }

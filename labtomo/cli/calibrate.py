@@ -1,0 +1,94 @@
+"""`labtomo calibrate`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from labtomo.cli.acquire import resumable
+from labtomo.cli.output import command_line, tell, warn
+from labtomo.errors import InputError
+from labtomo.words import Row, aligned, duration, printable
+
+if TYPE_CHECKING:
+    from labtomo.calibrating.job import CalibrationJob
+    from labtomo.masks.calibration import Calibration
+
+
+def calibrate(
+    config: Annotated[
+        Path,
+        typer.Argument(
+            metavar="CONFIG",
+            help="An experiment file; or an earlier calibration's folder, to fit its sweeps again.",
+        ),
+    ],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="DIR", help="A new folder.")
+    ] = None,
+    pulses: Annotated[
+        int | None, typer.Option(metavar="N", help="The pulse budget. [default: 4400000]")
+    ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Complete an unfinished calibration.")
+    ] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="State the budget, and touch no instrument.")
+    ] = False,
+    phase_falls: Annotated[
+        bool,
+        typer.Option("--phase-falls", help="SLM4's phase falls as its grey level rises."),
+    ] = False,
+) -> None:
+    """Measure the flaws of the panels, the slits and the detector."""
+    from labtomo.calibrating import job
+    from labtomo.cli.progress import RunMeter
+
+    if job.holds_sweeps(config):
+        if resume or dry_run or pulses is not None:
+            raise InputError(
+                f"{config}: --resume, --dry-run and --pulses are for measuring; "
+                "leave them out to fit these sweeps again, or give the experiment file"
+            )
+        _print_result(job.refit_calibration(config, _required(output), phase_falls=phase_falls))
+        return
+    work = job.plan_calibration(config, job.DEFAULT_PULSES if pulses is None else pulses)
+    warn(work.experiment.warnings)
+    if dry_run:
+        print(printable(f"{config} (dry run)\n{aligned(_budget(work))}"))
+        return
+    folder = _required(output)
+    tell(f"Calibrating the bench of {config}\n{aligned(_budget(work))}")
+    flags = [*(["--pulses", pulses] if pulses else []), *(["--phase-falls"] if phase_falls else [])]
+    again = command_line("calibrate", config, "-o", folder, *flags, "--resume")
+    opening = f"{'Resuming' if resume else 'Writing'} {folder}. Ctrl-C stops it, and loses nothing."
+    with resumable(folder / job.SWEEPS, again):
+        with RunMeter(opening) as meter:
+            work.measure(folder, resume, meter.points)
+        tell("The light is off. Fitting the sweeps.")
+        calibration = job.finish(folder, phase_falls)
+    _print_result(calibration)
+
+
+def _required(output: Path | None) -> Path:
+    if output is None:
+        raise InputError("name a new folder for the calibration with -o DIR")
+    return output
+
+
+def _budget(work: "CalibrationJob") -> Iterator[Row]:
+    plan, simulator = work.programme.plan, work.experiment.bench.simulator
+    yield "bench", f"{simulator} simulator" if simulator else "real instruments"
+    yield "points", f"{len(plan):,} in {plan.rounds} rounds, D = {work.programme.dimension}"
+    yield "pulses", f"{plan.pulses.sum():,} at {work.bench.setup.repetition_rate_hz:g} Hz"
+    yield "duration", f"{duration(work.duration_s)} of bench time"
+    yield "attenuators", "as for a run, but set with every slit open"
+
+
+def _print_result(calibration: "Calibration") -> None:
+    from labtomo.calibrating.summary import summarise
+
+    warn([calibration.caveats] if calibration.caveats else [])
+    print(summarise(calibration))
+    tell(f"Next, add this line to the experiment file: calibration: {calibration.source}")

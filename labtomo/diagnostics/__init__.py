@@ -1,0 +1,1 @@
+"""What a run's own counts say about its bench: background, drift, a blocked beam."""

@@ -1,0 +1,79 @@
+"""Read the tables of a calibration: labtomo's own, or those that a lab has measured."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from labtomo.arrays import Complex, Real
+from labtomo.masks.calibration import GREY_LEVELS
+from labtomo.text.table import Table, read_table
+
+PANEL_COLUMNS = ("grey", "amplitude", "phase_rad", "amplitude_error", "phase_error_rad")
+SLIT_COLUMNS = ("slit", *PANEL_COLUMNS[1:])
+DETECTOR_COLUMNS = ("light", "counts_per_pulse", "counts_error_per_pulse")
+_WIDEST_STEP = 32
+_LARGEST = 1e12
+
+
+def read_panel(path: Path) -> Real:
+    """Amplitude, phase and their errors (4, 256), interpolated and with the top amplitude 1."""
+    table, (grey, *columns) = _read_fields(path, PANEL_COLUMNS)
+    if grey[0] != 0 or grey[-1] != GREY_LEVELS - 1 or np.diff(grey).max() > _WIDEST_STEP:
+        raise table.error(
+            f"the grey levels must run from 0 to {GREY_LEVELS - 1} in steps of at most "
+            f"{_WIDEST_STEP}; add the missing rows"
+        )
+    columns[1] = np.unwrap(columns[1])
+    values = np.array([np.interp(np.arange(GREY_LEVELS), grey, column) for column in columns])
+    values[::2] /= values[0].max()
+    return values
+
+
+def read_slits(path: Path, dimension: int) -> Complex:
+    """Each slit's static field (D,), with a mean intensity of 1."""
+    table, (slit, amplitude, phase_rad, *_) = _read_fields(path, SLIT_COLUMNS)
+    if slit.tolist() != list(range(dimension)):
+        raise table.error(f"give one row for each slit from 0 to {dimension - 1}")
+    dark = table.reals("amplitude") < 1e-6 * amplitude.max()
+    table.refuse(dark, "amplitude", "means that the slit gets no light; align the beam")
+    return np.asarray(amplitude * np.exp(1j * phase_rad) / np.sqrt((amplitude**2).mean()))
+
+
+def read_detector(path: Path) -> Real:
+    """Light and counts a pulse (2, points) from (0, 0), with the light in units of counts."""
+    table, (light, counts, _) = _read(path, DETECTOR_COLUMNS, 2)
+    curve = np.array([[0, *light[light > 0]], [0, *counts[light > 0]]])
+    if curve.shape[1] < 2 or counts[light == 0].any() or np.diff(curve).min() < 1 / _LARGEST:
+        raise table.error(
+            "the counts must rise with the light, from none at none; subtract the dark counts, "
+            "and delete the rows past the detector's peak"
+        )
+    curve[0] *= curve[1, 1] / curve[0, 1]
+    return curve
+
+
+def _read_fields(path: Path, names: Sequence[str]) -> tuple[Table, list[Real]]:
+    table, columns = _read(path, names, 3)
+    table.refuse(table.reals(names[0]) % 1 != 0, names[0], "is not a whole number")
+    too_large = abs(table.reals("phase_rad")) > 50
+    table.refuse(too_large, "phase_rad", "is too large for radians; convert the column")
+    if columns[1].max() < 1 / _LARGEST:
+        raise table.error("every amplitude is zero; fill the column in")
+    return table, columns
+
+
+def _read(path: Path, names: Sequence[str], required: int) -> tuple[Table, list[Real]]:
+    """The columns in the order of the first one's values. A missing optional one is zeros."""
+    table = read_table(path, names.__contains__, f"the columns {', '.join(names[:required])}")
+    table.check_columns(names[:required], names[required:])
+    columns = []
+    for name in names:
+        values = table.reals(name) if name in table.columns else np.zeros(len(table.lines))
+        table.refuse(abs(values) > _LARGEST, name, "is too large; check the value and its unit")
+        table.refuse((values < 0) & (name != "phase_rad"), name, "is negative; check the column")
+        columns.append(values)
+    order = np.unique(columns[0], return_index=True)[1]
+    repeated = ~np.isin(np.arange(len(table.lines)), order)
+    table.refuse(repeated, names[0], "is repeated; average the rows into one")
+    return table, [column[order] for column in columns]

@@ -1,0 +1,54 @@
+"""The fields that an amplitude panel and a phase panel can show together."""
+
+import numpy as np
+from scipy.ndimage import distance_transform_edt
+from scipy.spatial import KDTree
+
+from labtomo.arrays import Complex, Grey, Real
+
+_CELLS = 400  # across the unit disc, in the map that the search for a global factor uses
+_TURNS = np.exp(2j * np.pi * np.arange(48) / 48)
+_SCALES = 0.88 ** np.arange(16)
+
+
+class Palette:
+    """Every pair of grey levels as a point in the complex plane, from two responses (256,)."""
+
+    def __init__(self, amplitude_panel: Complex, phase_panel: Complex) -> None:
+        fields = np.outer(amplitude_panel, phase_panel).ravel()
+        # Flat stretches of a response repeat a point, which a k-d tree copes badly with.
+        self._fields, self._pairs = np.unique(fields / abs(fields).max(), return_index=True)
+        self._levels = len(phase_panel)
+        empty = np.ones((_CELLS + 1,) * 2, dtype=bool)
+        empty.flat[_cell(self._fields)] = False
+        self._miss = (distance_transform_edt(empty).ravel() * 2 / _CELLS) ** 2
+
+    def greys(self, fields: Complex, weights: Real, price_of_light: float) -> Grey:
+        """Levels (M, 2, D) that show fields (M, D), each up to a complex factor of its own.
+
+        The factor minimises the relative squared error, with `weights` (D,) on the slits, plus
+        `price_of_light` for each factor of e lost in intensity.
+        """
+        fields = fields / abs(fields).max(axis=1, keepdims=True)
+        norm = abs(fields) ** 2 @ weights
+        least, factor = np.full(len(fields), np.inf), np.ones(len(fields), dtype=complex)
+        for scale in _SCALES:
+            lost = -2 * price_of_light * np.log(scale)
+            rows = np.flatnonzero(least > lost)
+            for trial in scale * _TURNS:
+                miss = self._miss[_cell(trial * fields[rows])] @ weights
+                cost = miss / (norm[rows] * scale**2) + lost
+                better = cost < least[rows]
+                least[rows[better]], factor[rows[better]] = cost[better], trial
+        tree = KDTree(_plane(self._fields), compact_nodes=False, balanced_tree=False)
+        nearest = tree.query(_plane(factor[:, None] * fields))[1]
+        return np.stack(np.divmod(self._pairs[nearest], self._levels), axis=1).astype(np.uint8)
+
+
+def _plane(fields: Complex) -> Real:
+    return np.stack([fields.real, fields.imag], axis=-1)
+
+
+def _cell(fields: Complex) -> np.ndarray:
+    cells = fields * (_CELLS / 2) + (_CELLS + 1) / 2 * (1 + 1j)
+    return np.asarray(cells.real.astype(np.intp) * (_CELLS + 1) + cells.imag.astype(np.intp))
