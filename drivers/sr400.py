@@ -1,6 +1,7 @@
 """A Stanford Research SR400: counter A on input 1, gated once for each trigger."""
 
 import random
+import re
 import time
 from typing import Any, Literal
 
@@ -26,6 +27,7 @@ _TROUBLES = {
 _GATE_RESOLUTION = 2e-3  # gate times are rounded in their fourth digit
 _REARM_S = 1e-6
 _MOST_STALE_REPLIES = 8
+_GPIB = re.compile(r"^GPIB|::gpib\d*,", re.IGNORECASE)  # a card, or a LAN gateway
 
 
 class SR400Settings(LinkSettings):
@@ -48,7 +50,7 @@ class SR400Settings(LinkSettings):
 
     @property
     def on_gpib(self) -> bool:
-        return self.interface == "gpib" if self.interface else "GPIB" in self.address.upper()
+        return self.interface == "gpib" if self.interface else bool(_GPIB.search(self.address))
 
 
 def _setting(command: str, cast: type = int) -> Any:
