@@ -4,6 +4,7 @@ import os
 import re
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from itertools import count
 from pathlib import Path
 
@@ -11,7 +12,8 @@ from labtomo.bench import Bench, Simulator
 from labtomo.bench.backends import build_bench
 from labtomo.config.experiment import Experiment, read_experiment
 from labtomo.errors import InputError
-from labtomo.programme import build_programme
+from labtomo.prediction import Prediction, predicted_error
+from labtomo.programme import bench_warnings, build_programme
 from labtomo.recording import Observer, blank_run, point_durations_s, record
 from labtomo.runfile.layout import file_image
 from labtomo.runfile.run import Programme
@@ -29,7 +31,7 @@ class Acquisition:
 
     @property
     def simulated(self) -> bool:
-        return isinstance(self.bench, Simulator)
+        return isinstance(self.bench, Simulator) or bool(self.experiment.bench.emulator_speed)
 
     @property
     def duration_s(self) -> float:
@@ -44,10 +46,18 @@ class Acquisition:
     def condition_number(self) -> float:
         return self.programme.scheme.condition_number
 
+    @cached_property
+    def prediction(self) -> Prediction:
+        """The error that shot noise will leave in the estimate."""
+        return predicted_error(self.programme, self.bench)
+
     @property
     def warnings(self) -> tuple[str, ...]:
         """What the technician should know before the run."""
-        warnings = list(self.experiment.warnings)
+        warnings = [
+            *self.experiment.warnings,
+            *bench_warnings(self.experiment, self.bench, self.programme),
+        ]
         if self.condition_number > ILL_CONDITIONED:
             warnings.append(
                 f"The condition number is {self.condition_number:.0f}, so noise will swamp part "

@@ -9,12 +9,14 @@ from labtomo.arrays import Complex, Grey
 from labtomo.dataset import from_run
 from labtomo.errors import InputError
 from labtomo.masks.greys import projection_greys
+from labtomo.parallel import one_blas_thread
 from labtomo.plan import Kind
 from labtomo.runfile.run import Run
 
 log = logging.getLogger(__name__)
 
 
+@one_blas_thread()  # the same masks whatever the number of cores
 def next_stage(run: Run, setting: int) -> tuple[int, Complex, Grey]:
     """The first row, the kets and the grey levels of the stage that a later setting belongs to."""
     programme, plan = run.programme, run.programme.plan

@@ -87,14 +87,17 @@ def _print_estimate(path: Path) -> None:
         return
     warn(result.warnings)
     print(summarise(result))
-    print(f"Next, for error bars: {command_line('reconstruct', path)}")
+    print(f"Next, for the Monte Carlo: {command_line('reconstruct', path)}")
 
 
 def _rows(job: "Acquisition") -> Iterator[Row]:
     config, setup = job.experiment.config, job.bench.setup
     scheme, plan, geometry = job.programme.scheme, job.programme.plan, setup.geometry
-    instruments = job.experiment.bench.simulator
-    yield "bench", f"{instruments} simulator" if instruments else "real instruments"
+    simulator, calibration = job.experiment.bench.simulator, job.programme.calibration
+    instruments = "emulated instruments" if job.simulated else "real instruments"
+    tomography = plan.setting >= 0
+    yield "bench", f"{simulator} simulator" if simulator else instruments
+    yield "calibration", "none" if calibration.nominal else calibration.source
     yield "scheme", f"{scheme.name}, D = {config.dimension}"
     yield "settings", f"{len(scheme.kets)}"
     if later := job.programme.later:
@@ -102,9 +105,12 @@ def _rows(job: "Acquisition") -> Iterator[Row]:
             "adaptive",
             f"{len(later.kets)} more settings, chosen in {later.stage[-1]} later stages",
         )
-    yield "rounds", f"{plan.rounds}, in {config.order} order ({len(plan):,} points)"
-    yield "pulses", f"{plan.pulses.sum():,} at {setup.repetition_rate_hz:g} Hz"
+    yield "rounds", f"{plan.rounds}, in {config.order} order ({tomography.sum():,} points)"
+    yield "pulses", f"{plan.pulses[tomography].sum():,} at {setup.repetition_rate_hz:g} Hz"
+    if (extra := plan.pulses[~tomography]).size:
+        yield "dark, reference", f"{extra.size} more points, with {extra.sum():,} pulses"
     yield "slits", f"{geometry.slit_width_px} pixels wide, every {geometry.slit_pitch_px} pixels"
     yield "duration", f"{duration(job.duration_s)} of bench time"
     yield "file size", f"{job.file_bytes / 1e6:.2f} MB"
     yield "condition number", f"{job.condition_number:.4g}"
+    yield from job.prediction.rows()

@@ -55,9 +55,9 @@ class Meter:
             tell(f"{title}: {done} of {total}, {detail}")
 
     def trials(self, done: int, total: int) -> None:
-        """Show the Monte Carlo's progress."""
+        """Show a reconstruction's progress."""
         left_s = (time.monotonic() - self._began) * (total - done) / done
-        self.update("Monte Carlo", done, total, f"{duration(left_s)} left")
+        self.update("Reconstructing", done, total, f"{duration(left_s)} left")
 
 
 class RunMeter(Meter):

@@ -12,11 +12,13 @@ from labtomo import inversion, states
 from labtomo.dataset import from_run
 from labtomo.errors import InputError
 from labtomo.estimators.mle import maximum_likelihood
+from labtomo.parallel import one_blas_thread
 from labtomo.runfile.reader import read_run
 
 _BACKLOG = 10
 
 
+@one_blas_thread()
 def estimate_after(path: Path, round_index: int) -> str:
     """A line on the run's points up to the end of a round."""
     title = f"After round {round_index + 1}"
