@@ -3,6 +3,9 @@
 Amplitude a·D_B + b of a pair's ket belongs to slit a of the first qudit and slit b of the second.
 """
 
+import os
+from pathlib import Path
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,7 +13,9 @@ from labtomo import limits
 from labtomo.arrays import Complex, Real
 from labtomo.errors import InputError
 from labtomo.schemes.auto import auto_fiducial
-from labtomo.schemes.multiply_symmetric import symmetric_kets
+from labtomo.schemes.multiply_symmetric import povm_divisors, symmetric_kets
+from labtomo.storage import publish, refuse_existing
+from labtomo.text.spreadsheet import csv_bytes
 
 Subsystems = tuple[int, int]
 
@@ -39,6 +44,24 @@ def pair_kets(subsystems: Subsystems) -> Complex:
     """
     check_subsystems(subsystems)
     return np.asarray(np.kron(*(symmetric_kets(auto_fiducial(size)) for size in subsystems)))
+
+
+def write_pair_table(
+    path: str | os.PathLike[str], subsystems: Subsystems, counts: ArrayLike | None = None
+) -> None:
+    """Write a new counts table of the `pair_kets`; without `counts`, that column is empty."""
+    kets = pair_kets(subsystems)
+    if counts is not None and np.shape(counts) != (len(kets),):
+        raise InputError(f"counts must have one value for each of {len(kets)} kets")
+    column = [None] * len(kets) if counts is None else np.asarray(counts)
+    first, second = (
+        [f"s{s} j{j}" for s, j in np.ndindex(len(povm_divisors(size)), size)] for size in subsystems
+    )
+    labels = [f"A {a} B {b}" for a in first for b in second]
+    header = ["label", "counts", *(f"ket_{slit}" for slit in range(kets.shape[1]))]
+    rows = ([label, count, *ket] for label, count, ket in zip(labels, column, kets, strict=True))
+    refuse_existing(Path(path))
+    publish(Path(path), csv_bytes([header, *rows]))
 
 
 def negativity(rho: ArrayLike, subsystems: Subsystems) -> float:

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from helpers import born, random_kets, random_state, write_table
+from helpers import born, random_kets, random_state
 
 import labtomo
 from labtomo import InputError
-from labtomo.bipartite import negativity, pair_kets
+from labtomo.bipartite import negativity, pair_kets, write_pair_table
 from labtomo.schemes.scheme import named_scheme
 
 
@@ -37,8 +37,8 @@ def test_an_entangled_pair_of_qutrits_comes_back_from_a_counts_table(tmp_path, r
     ket = np.diag([1, 1j, -1]).ravel() / np.sqrt(3)
     rho = 0.7 * np.outer(ket, ket.conj()) + 0.3 * np.eye(9) / 9
     kets = pair_kets((3, 3))
-    table = write_table(tmp_path / "pair.csv", kets, rng.poisson(1e7 * born(kets, rho)))
-    result = labtomo.reconstruct(table, trials=0)
+    write_pair_table(tmp_path / "pair.csv", (3, 3), rng.poisson(1e7 * born(kets, rho)))
+    result = labtomo.reconstruct(tmp_path / "pair.csv", trials=0)
     assert len(kets) == 81
     assert abs(result.rho - rho).max() < 0.003
     assert negativity(result.rho, (3, 3)) == pytest.approx(0.6, abs=0.005)
@@ -59,3 +59,12 @@ def test_an_entangled_pair_of_qutrits_comes_back_from_a_counts_table(tmp_path, r
 def test_impossible_subsystems_are_refused(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_a_blank_table_names_each_qudits_setting_and_is_not_overwritten(tmp_path):
+    write_pair_table(path := tmp_path / "blank.csv", (2, 3))
+    assert path.read_text().splitlines()[1 + 4 * 9 + 7].startswith("A s2 j0 B s2 j1,,")
+    with pytest.raises(InputError, match="line 2, column counts: the cell is empty"):
+        labtomo.load(path)
+    with pytest.raises(InputError, match="already exists"):
+        write_pair_table(path, (2, 3))

@@ -56,7 +56,13 @@ def diagonal_blocks(fiducial: Complex) -> Complex:
 
 def block_singular_values(fiducial: Complex) -> Real:
     """The D² singular values of the paper's G."""
-    return np.asarray(np.linalg.svd(diagonal_blocks(fiducial), compute_uv=False)).ravel()
+    dimension = len(fiducial)
+    if dimension % 2:  # every block is circulant
+        products = shifted_fiducials(fiducial).conj() * fiducial
+        return np.asarray(abs(np.fft.fft(products)).ravel() / np.sqrt(dimension))
+    # The blocks k and D − k have the same ones.
+    values = np.linalg.svd(diagonal_blocks(fiducial)[: dimension // 2 + 1], compute_uv=False)
+    return np.concatenate([values, values[1:-1]]).ravel()
 
 
 def structured_inversion(fiducial: Complex, expectations: Real) -> Complex:

@@ -1,0 +1,77 @@
+"""`labtomo design`."""
+
+import json
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from labtomo.words import aligned, printable
+
+
+class Objective(StrEnum):
+    PULSES = "pulses"
+    CONDITION = "condition"
+
+
+def design(
+    dimension: Annotated[int, typer.Argument(metavar="D", help="The number of slits, 2 to 64.")],
+    objective: Annotated[
+        Objective, typer.Option(help="The least error per pulse, or the least condition number.")
+    ] = Objective.PULSES,
+    map_path: Annotated[
+        Path | None,
+        typer.Option(
+            "--map", metavar="FIGURE", help="Draw the condition number over α: .pdf, .svg or .png."
+        ),
+    ] = None,
+    error: Annotated[
+        float | None, typer.Option(help="Plan the pulses for this mean squared Frobenius error.")
+    ] = None,
+    infidelity: Annotated[
+        float | None, typer.Option(help="Plan the pulses for this mean infidelity.")
+    ] = None,
+    bench: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="The bench or experiment to plan for. [default: ideal simulator]"
+        ),
+    ] = None,
+    photons: Annotated[
+        float | None,
+        typer.Option(help="Photons a pulse times efficiency, μη, in place of the bench's."),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="One JSON object.")] = False,
+) -> None:
+    """Find the best fiducial, and plan the pulses for a wanted error."""
+    from labtomo.designing import fiducial
+
+    if map_path:
+        from labtomo.plotting import figure_format
+
+        figure_format(map_path)
+    found = fiducial.design(dimension, objective.value)
+    output, rows = found.to_dict() | {"plan": None, "map": None}, list(found.rows())
+    if (error, infidelity, bench, photons) != (None,) * 4:
+        from labtomo.designing.planner import plan_pulses
+
+        plan = plan_pulses(found, error=error, infidelity=infidelity, bench=bench, photons=photons)
+        output["plan"] = plan.to_dict()
+        rows += plan.rows()
+    if map_path:
+        output["map"] = best = _draw_map(dimension, map_path)
+        where = "|α| = {alpha_abs:g}, arg α = {alpha_arg_pi:g}π".format_map(best)
+        rows.append(("map", f"{map_path}; its least is {best['condition_number']:.4g}, at {where}"))
+    text = f"D = {dimension}\n{aligned(rows)}\nIn an experiment file:\n{found.config_line}"
+    print(json.dumps(output, allow_nan=False) if as_json else printable(text))
+
+
+def _draw_map(dimension: int, path: Path) -> dict[str, float]:
+    from labtomo.cli.progress import Meter
+    from labtomo.designing.map import alpha_map
+
+    with Meter() as meter:
+        grid = alpha_map(dimension, lambda done, total: meter.update("Map", done, total, "over α"))
+    grid.save(path)
+    return grid.best

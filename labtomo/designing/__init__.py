@@ -1,0 +1,1 @@
+"""`labtomo design`: choose a fiducial, and the pulses that a wanted error takes."""
