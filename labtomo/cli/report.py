@@ -1,0 +1,73 @@
+"""`labtomo report`."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from labtomo.cli import reconstruct as shared
+from labtomo.cli.output import tell, warn
+from labtomo.errors import InputError
+from labtomo.words import printable
+
+
+def report(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="A run, finished or not, or a counts table.")
+    ],
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="REPORT.html", help="The page. [default: beside FILE]"
+        ),
+    ] = None,
+    figures: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Also save each figure in this folder.")
+    ] = None,
+    formats: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--format", metavar="pdf,svg,png", help="Of the saved figures. [default: pdf]"
+        ),
+    ] = None,
+    watch: Annotated[
+        bool, typer.Option("--watch", help="Keep the page up to date until the run ends.")
+    ] = False,
+    interval: Annotated[
+        float, typer.Option(metavar="SECONDS", help="Between the pages of --watch.")
+    ] = 15,
+    trials: shared.TrialsOption = 10_000,
+    resample: shared.ResampleOption = shared.Resample.TOTAL,
+    seed: shared.SeedOption = 0,
+    target: shared.TargetOption = None,
+    jobs: shared.JobsOption = None,
+    calibration: shared.CalibrationOption = None,
+) -> None:
+    """Write a page with the verdict and the figures."""
+    from labtomo import reporting
+    from labtomo.cli.progress import Meter
+
+    if formats and figures is None:
+        raise InputError("--format is for saved figures; name their folder with --figures DIR")
+    write: Callable[..., reporting.Report] = reporting.report
+    if watch:
+        write = partial(reporting.watch, interval_s=interval, show=tell)
+    with Meter() as meter:
+        written = write(
+            file,
+            output,
+            figures=figures,
+            formats=",".join(formats or ["pdf"]).lower().replace(" ", "").split(","),
+            calibration=calibration,
+            target=shared.parse_target(target),
+            trials=trials,
+            resample=resample.value,
+            seed=seed,
+            jobs=jobs,
+            progress=meter.trials,
+        )
+    warn(written.warnings)
+    tell(f"{written.headline}.")
+    print(printable("\n".join(map(str, (written.path, *written.figures)))))

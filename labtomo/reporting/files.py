@@ -1,0 +1,113 @@
+"""A report's files: where they may go, and writing them."""
+
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from labtomo.errors import InputError, quoted, suggest
+from labtomo.plotting import FORMATS
+from labtomo.reporting import gallery
+from labtomo.reporting.findings import FilePath, Findings, examine
+from labtomo.reporting.page import SIGNATURE, judge, page, pictures
+from labtomo.result import Result
+from labtomo.storage import publish, refuse_existing, storage_errors
+
+
+@dataclass(frozen=True)
+class Report:
+    """A written report: its page, its saved figures, and its verdict in words."""
+
+    path: Path
+    figures: tuple[Path, ...]
+    headline: str
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Destination:
+    """Paths that have been found free, before any time is spent on what goes there."""
+
+    page: Path
+    folder: Path | None
+    formats: tuple[str, ...]
+
+    @classmethod
+    def checked(
+        cls, source: str, output: FilePath | None, folder: FilePath | None, formats: Sequence[str]
+    ) -> "Destination":
+        default = Path(source).parent / f"{Path(source).stem}.html"
+        path = default if output is None else Path(output)
+        if path.suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"{path}: a report is a web page; end its name in .html")
+        _is_earlier_report(path)
+        wanted = tuple(dict.fromkeys([formats] if isinstance(formats, str) else formats))
+        for format in wanted:
+            if format not in FORMATS:
+                raise InputError(f"no figure format {quoted(format)}; {suggest(format, FORMATS)}")
+        if folder is not None:
+            _check_folder(Path(folder), wanted)
+        return cls(path, None if folder is None else Path(folder), wanted)
+
+    def write_page(self, content: bytes) -> None:
+        """A reader sees the earlier page or this one, and never a part."""
+        publish(self.page, content, replace=_is_earlier_report(self.page))
+
+    def write(self, findings: Findings) -> Report:
+        """The page, then the figures."""
+        judged = judge(findings)
+        self.write_page(page(findings, judged, pictures(findings)))
+        saved = []
+        if self.folder:
+            with storage_errors(self.folder):
+                self.folder.mkdir(exist_ok=True)
+            for plate in gallery.plates(findings):
+                for format in self.formats:
+                    saved.append(self.folder / f"{plate.name}.{format}")
+                    publish(saved[-1], plate.render(findings.caveat, format))
+        return Report(self.page, tuple(saved), judged.headline, judged.warnings)
+
+
+def report(
+    source: FilePath | Result,
+    output: FilePath | None = None,
+    *,
+    figures: FilePath | None = None,
+    formats: Sequence[str] = ("pdf",),
+    **options: Any,
+) -> Report:
+    """Write the page of a run file, finished or not, of a counts table, or of a `Result`.
+
+    Without `output` it goes beside the source. It replaces an earlier report and nothing else.
+    `figures` names a folder for each figure in each of the `formats`: pdf, svg or png. A file is
+    first reconstructed with `options`, which are those of `reconstruct`.
+    """
+    name = source.source if isinstance(source, Result) else os.fspath(source)
+    destination = Destination.checked(name, output, figures, formats)
+    if not isinstance(source, Result):
+        return destination.write(examine(source, **options))
+    if options:
+        raise InputError(f"{', '.join(options)} cannot change a Result; give its file instead")
+    return destination.write(Findings.of(source))
+
+
+def _is_earlier_report(path: Path) -> bool:
+    """False for a free name. Refuses any other file."""
+    with suppress(OSError):
+        if path.is_file() and not path.is_symlink():
+            with path.open("rb") as stream:
+                if stream.read(len(SIGNATURE)) == SIGNATURE.encode():
+                    return True
+    refuse_existing(path, "it is not a labtomo report, so choose another name with -o")
+    return False
+
+
+def _check_folder(folder: Path, formats: tuple[str, ...]) -> None:
+    if not os.path.isdir(folder):  # noqa: PTH112 (Path.is_dir raises on an over-long name)
+        refuse_existing(folder, "the figures need a folder")
+        return
+    for name in gallery.NAMES:
+        for format in formats:
+            refuse_existing(folder / f"{name}.{format}", "give the figures another folder")

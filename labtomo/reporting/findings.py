@@ -1,0 +1,67 @@
+"""What a report is about: a result, a run, or both."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from labtomo.dataset import Dataset, describe_progress, load
+from labtomo.errors import InputError
+from labtomo.plan import Kind
+from labtomo.reconstruction import reconstruct
+from labtomo.result import Result
+from labtomo.runfile.reader import is_hdf5, read_run
+from labtomo.runfile.run import Run
+from labtomo.states import unit_ket
+
+FilePath = str | os.PathLike[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """A run whose counts do not fix a state has no result, and `obstacle` says why."""
+
+    source: str
+    run: Run | None
+    result: Result | None
+    warnings: tuple[str, ...] = ()
+    obstacle: str = ""
+
+    @classmethod
+    def of(cls, result: Result) -> "Findings":
+        run = result.dataset.run
+        return cls(result.source, run, result, _besides_progress(run, result.warnings))
+
+    @property
+    def caveat(self) -> str:
+        """What must travel with a figure that leaves the page."""
+        return self.run.caveat if self.run else ""
+
+
+def examine(path: FilePath, calibration: FilePath | None = None, **options: Any) -> Findings:
+    """Reconstruct a file with these options, or find out why its run gives no state."""
+    run = read_run(path) if is_hdf5(Path(path)) else None
+    if run and options.get("target") is not None:
+        try:
+            unit_ket(options["target"], run.programme.dimension)
+        except InputError as error:
+            raise InputError(f"{path}: target: {error}") from None
+    dataset: Dataset | None = None
+    try:
+        dataset = load(path, calibration)
+        return Findings.of(reconstruct(dataset, **options))
+    except InputError as error:
+        about_the_counts = f"{os.fspath(path)}: "
+        if not run or Kind.TOMOGRAPHY not in run.programme.plan.kind:
+            raise
+        if not str(error).startswith(about_the_counts):
+            raise
+        run = (dataset and dataset.run) or run
+        obstacle = str(error).removeprefix(about_the_counts).replace(describe_progress(run), "")
+        warnings = _besides_progress(run, dataset.warnings if dataset else ())
+        return Findings(os.fspath(path), run, None, warnings, obstacle.strip(". "))
+
+
+def _besides_progress(run: Run | None, warnings: tuple[str, ...]) -> tuple[str, ...]:
+    """The page shows a run's progress in a place of its own."""
+    return tuple(text for text in warnings if not run or text != describe_progress(run))

@@ -1,0 +1,125 @@
+"""Which figures a report has, in the page's order, with their captions."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+from matplotlib.figure import Figure
+
+from labtomo.plotting import GREY, figure_bytes, styled
+from labtomo.reporting import matrices, panels, residuals, timeline, trials
+from labtomo.reporting.findings import Findings
+from labtomo.result import Result
+
+# Every name that a saved figure can have.
+NAMES = (
+    "rho",
+    "monte-carlo",
+    "rho-difference",
+    "eigenvalues",
+    "counts",
+    "count-rate",
+    "masks",
+    "calibration",
+)
+
+
+@dataclass(frozen=True)
+class Plate:
+    """A figure that is not drawn yet."""
+
+    name: str
+    title: str
+    caption: str
+    draw: Callable[[], Figure]
+
+    @styled()
+    def render(self, caveat: str, format: str, dpi: int = 600) -> bytes:
+        """The figure's file, with the caveat in its corner."""
+        figure = self.draw()
+        if caveat:
+            figure.suptitle(caveat, x=0.99, ha="right", size=6.5, style="italic", color=GREY)
+        return figure_bytes(figure, format, dpi)
+
+
+def plates(findings: Findings) -> list[Plate]:
+    """The figures that the findings allow. An unfinished run's count rate comes first."""
+    run, result = findings.run, findings.result
+    chosen = list(_of_the_result(result)) if result else []
+    if run is None:
+        return chosen
+    if run.readings.done.any():
+        adaptive = " Adaptive settings are chosen to be dark." if run.programme.later else ""
+        rate = Plate(
+            "count-rate",
+            "Count rate",
+            "Above, every point; settings differ in brightness by design. Below, counts over those "
+            f"expected of the same masks, with ±1σ of noise. A steady bench stays at 1.{adaptive}",
+            partial(timeline.count_rate, run),
+        )
+        chosen.insert(len(chosen) if run.complete else 0, rate)
+    calibration = (result and result.dataset.calibration) or run.programme.calibration
+    return [
+        *chosen,
+        Plate(
+            "masks",
+            "Example masks",
+            "The grey level of each slit, from 0 (black) to 255 (white), before any mirroring.",
+            partial(panels.masks, run),
+        ),
+        Plate(
+            "calibration",
+            "Calibration",
+            "No calibration was given, so these perfect panels were assumed."
+            if calibration.nominal
+            else f"The measured response of the bench, from {calibration.source}.",
+            partial(panels.calibration_curves, calibration),
+        ),
+    ]
+
+
+def _of_the_result(result: Result) -> Iterator[Plate]:
+    bars = result.dimension <= matrices.MOST_BARS
+    beside = (
+        "" if result.target is None else ", with the intended state beside it on the same scale"
+    )
+    yield Plate(
+        "rho",
+        "Density matrix",
+        f"Real and imaginary parts of the maximum-likelihood estimate{beside}.",
+        partial(matrices.rho_bars if bars else matrices.rho_maps, result),
+    )
+    if (errors := result.monte_carlo) and len(errors.purities) > 1:
+        around = "summed" if result.resample == "total" else "averaged"
+        some = f" The upper panel shows at most {trials.MOST_DOTS:,}, evenly spaced."
+        yield Plate(
+            "monte-carlo",
+            "Monte Carlo",
+            f"{errors.trials:,} fits of Poisson samples around the counts"
+            f"{f' {around} over the rounds' if result.dataset.run else ''}. Near a pure state they "
+            "lie below the estimate, so their spread is not a confidence interval."
+            f"{some if errors.trials > trials.MOST_DOTS else ''}",
+            partial(trials.monte_carlo, errors),
+        )
+    if result.target is not None:
+        sigma = errors.rho_std.view(float).max() if errors else 0
+        noise = f" The elements' Monte Carlo σ is up to {sigma:.2g}." if sigma else ""
+        yield Plate(
+            "rho-difference",
+            "Difference from the intended state",
+            f"The estimate minus the intended state, on a colour scale of its own.{noise}",
+            partial(matrices.rho_difference, result, result.target),
+        )
+    yield Plate(
+        "eigenvalues",
+        "Eigenvalues",
+        "Linear inversion is not held to physical states; its negative values show the noise.",
+        partial(matrices.eigenvalues, result),
+    )
+    yield Plate(
+        "counts",
+        "Measured and predicted counts",
+        "Residuals are signed roots of each setting's deviance. If the model fits, they have no "
+        "pattern and about 95 % or more lie within ±2.",
+        partial(residuals.counts, result),
+    )

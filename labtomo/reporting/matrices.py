@@ -1,0 +1,161 @@
+"""Figures of the density matrix: bars as in the paper, heat maps, and eigenvalues."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from labtomo.arrays import Complex, Real
+from labtomo.plotting import BLUE, DIVERGING, GREY, VERMILION, new_figure
+from labtomo.result import Result
+
+MOST_BARS = 16  # a side; beyond this a bar is under a millimetre wide in one column
+
+# Where a step in row, column and height goes on paper. mplot3d is not used: it sorts bars wrongly
+# and leaves half of so small a panel empty.
+_VIEW = np.array([[-0.46, -0.44], [0.8, -0.25], [0, 0.52]])
+# The faces of a unit bar that can be seen, and how much light each gets.
+_FACES = np.array(
+    [
+        [[1, 0, 0], [1, 1, 0], [1, 1, 1], [1, 0, 1]],
+        [[0, 1, 0], [1, 1, 0], [1, 1, 1], [0, 1, 1]],
+        [[0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1]],
+    ]
+)
+_LIGHT = np.array([0.86, 0.68, 1.0])
+_BAR_WIDTH = 0.68
+
+
+def rho_bars(result: Result) -> Figure:
+    """Re ρ and Im ρ as bars on one scale, with the intended state beside them."""
+    panels = _panels(result)
+    rows = np.array(list(panels.values())).reshape(-1, 2, result.dimension**2)
+    largest = abs(rows).max()
+    spans = [(min(row.min(), 0), max(row.max(), largest / 2)) for row in rows]
+    heights = [0.9 + 0.55 * np.ptp(span) / largest for span in spans]
+    figure = new_figure(sum(heights) + 0.17 * (len(rows) + 1))
+    grid = figure.subplots(len(rows), 2, squeeze=False, height_ratios=heights)
+    for index, (axes, (title, part)) in enumerate(zip(grid.flat, panels.items(), strict=True)):
+        _frame(axes, len(part), spans[index // 2], largest)
+        _bars(axes, part / largest)
+        axes.set(title=title, aspect="equal")
+        axes.margins(0.01)
+        axes.set_axis_off()
+    return figure
+
+
+def rho_maps(result: Result) -> Figure:
+    """Re ρ and Im ρ as heat maps on one scale, with the intended state beside them."""
+    return _maps(_panels(result))
+
+
+def rho_difference(result: Result, target: Complex) -> Figure:
+    """What separates ρ from the intended state, on a scale of its own."""
+    difference = result.rho - np.outer(target, target.conj())
+    return _maps({"Re (ρ − intended)": difference.real, "Im (ρ − intended)": difference.imag})
+
+
+def eigenvalues(result: Result) -> Figure:
+    """The spectrum, and under it the same without the largest, which would hide the rest."""
+    figure = new_figure(2.3)
+    whole, rest = figure.subplots(2, sharex=True)
+    rank = np.arange(1, result.dimension + 1)
+    for axes, first in ((whole, 0), (rest, 1)):
+        axes.axhline(0, color=GREY, linewidth=0.5)
+        axes.use_sticky_edges = False
+        axes.bar(rank[first:], result.eigenvalues[first:], color=BLUE, label="maximum likelihood")
+        if result.rho_linear is not None:
+            linear = np.linalg.eigvalsh(result.rho_linear)[::-1][first:]
+            size = 3 if result.dimension <= MOST_BARS else 1.8
+            axes.plot(rank[first:], linear, "D", color=VERMILION, ms=size, label="linear inversion")
+        axes.margins(0.02, 0.1)
+    whole.set_ylabel("Eigenvalue")
+    whole.legend(loc="upper right")
+    rest.set(xlabel="Rank", ylabel="All but the first")
+    rest.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    figure.align_ylabels()
+    return figure
+
+
+def _panels(result: Result) -> dict[str, Real]:
+    """Titles and matrices, in rows of two."""
+    rho, target = result.rho, result.target
+    if target is None:
+        return {"Re ρ": rho.real, "Im ρ": rho.imag}
+    intended = np.outer(target, target.conj())
+    return {
+        "Re ρ, reconstructed": rho.real,
+        "Re ρ, intended": intended.real,
+        "Im ρ, reconstructed": rho.imag,
+        "Im ρ, intended": intended.imag,
+    }
+
+
+def _maps(panels: dict[str, Real]) -> Figure:
+    rows = len(panels) // 2
+    largest = max(1e-6, *(abs(part).max() for part in panels.values()))
+    figure = new_figure(0.42 + 1.36 * rows)
+    grid = figure.subplots(rows, 2, sharex=True, sharey=True, squeeze=False)
+    for axes, (title, part) in zip(grid.flat, panels.items(), strict=True):
+        image = axes.imshow(part, cmap=DIVERGING, vmin=-largest, vmax=largest)
+        labelled = _labelled(len(part))
+        axes.set(title=title, xlabel="Column", ylabel="Row", xticks=labelled, yticks=labelled)
+        axes.label_outer()
+    figure.colorbar(image, ax=grid, aspect=16 * rows, shrink=0.85, pad=0.03)
+    return figure
+
+
+def _labelled(dimension: int) -> range:
+    """The indices that there is room to label."""
+    return range(0, dimension, next(n for n in (1, 2, 4, 8, 16) if dimension <= 6 * n))
+
+
+def _bars(axes: Axes, heights: Real) -> None:
+    """Bars for (D, D) heights within ±1. Row by row is also back to front."""
+    dimension = len(heights)
+    row, column = np.indices(heights.shape).reshape(2, -1) + (1 - _BAR_WIDTH) / 2
+    height = heights.ravel()
+    corner = np.stack([row / dimension, column / dimension, height.clip(max=0)], axis=1)
+    width = np.full_like(height, _BAR_WIDTH / dimension)
+    size = np.stack([width, width, abs(height)], axis=1)
+    faces = (corner[:, None, None] + size[:, None, None] * _FACES) @ _VIEW
+    colours = colormaps[DIVERGING](0.5 + 0.34 * height)[:, None, :3] * _LIGHT[:, None]
+    axes.add_collection(
+        PolyCollection(
+            list(faces.reshape(-1, 4, 2)),
+            facecolors=colours.reshape(-1, 3),
+            edgecolors="#303030",
+            linewidths=0.3 if dimension <= 8 else 0.15,
+            joinstyle="round",
+        )
+    )
+
+
+def _frame(axes: Axes, dimension: int, span: tuple[float, float], largest: float) -> None:
+    """The two back walls with their scale, and the indices along the front edges."""
+    ticks = np.array(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]).tick_values(*span))
+    slack = 0.35 * (ticks[1] - ticks[0])
+    ticks = ticks[(ticks >= span[0] - slack) & (ticks <= span[1] + slack)]
+    low, high = min(span[0], ticks[0]) / largest, max(span[1], ticks[-1]) / largest
+    corners = (1, 0), (0, 0), (0, 1)
+    walls = [[(*corner, tick / largest) for corner in corners] for tick in ticks]
+    posts = [[(*corner, low), (*corner, high)] for corner in corners]
+    floors = [[(1, 0, level), (1, 1, level), (0, 1, level)] for level in (low, 0)]
+    floors.append([(*corner, low) for corner in corners])
+    lines = [np.array(line) @ _VIEW for line in (*walls, *posts, *floors)]
+    axes.add_collection(LineCollection(lines, colors="#b4b4b4", linewidths=0.4, zorder=0))
+
+    def label(text: str, *place: float, align: str = "center") -> None:
+        x, y = np.array(place) @ _VIEW
+        axes.text(x, y, text.replace("-", "−"), ha=align, va="center", size=6.5)
+
+    for tick in ticks:
+        label(f"{round(tick, 9):g}", 1, -0.03, tick / largest, align="right")
+    for index in _labelled(dimension):
+        label(str(index), 1.17, (index + 0.5) / dimension, low)
+        label(str(index), (index + 0.5) / dimension, 1.11, low)
+    label("Column", 1.44, 0.5, low)
+    label("Row", 0.8, 1.38, low)
+    axes.update_datalim(np.array([(1.3, 1, low), (0, 1.14, low)]) @ _VIEW)

@@ -1,0 +1,81 @@
+"""Measured against predicted counts."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from scipy.special import kl_div
+
+from labtomo.arrays import Real
+from labtomo.dataset import Dataset
+from labtomo.plotting import BLACK, BLUE, DIVERGING, GREY, new_figure
+from labtomo.result import Result
+
+_RESIDUAL = "Residual (σ)"
+_REACH = 4
+
+
+def deviance_residuals(counts: Real, predicted: Real) -> Real:
+    """Signed roots of each row's deviance: near normal at lower counts than (n − N)/√N is."""
+    deviance = 2 * kl_div(counts, predicted.clip(1e-300)).clip(0)
+    return np.asarray(np.sign(counts - predicted) * np.sqrt(deviance))
+
+
+def counts(result: Result) -> Figure:
+    """Each setting's counts against the fit's, and the residuals: over (s, j), or in a row."""
+    dataset = result.dataset
+    measured = dataset.measurements.counts
+    predicted = dataset.measurements.mean_counts(result.fit.unnormalised)
+    residuals = deviance_residuals(measured, predicted)
+    grid = _on_grid(dataset, residuals)
+    in_a_row = grid is None or np.isfinite(grid).sum() < len(residuals)
+    heights = [1.9] + [1.4] * (grid is not None) + [1.0] * int(in_a_row)
+    figure = new_figure(sum(heights) + 0.15 * len(heights))
+    parity, *below = figure.subplots(len(heights), height_ratios=heights)
+
+    size = float(np.clip(30 / len(measured) ** 0.4, 1.2, 3.5))
+    many = len(measured) > 2000
+    line = np.linspace(0, 1.04 * max(predicted.max(), measured.max()) ** 0.5, 100) ** 2
+    band = (line - 2 * line**0.5).clip(0), line + 2 * line**0.5
+    parity.fill_between(line, *band, color="#d9d9d9", linewidth=0, label="±2σ")
+    parity.plot(line, line, color=BLACK, linewidth=0.5, label="equal")
+    parity.plot(predicted, measured, "o", color=BLUE, ms=size, mew=0, rasterized=many)
+    parity.set(xlabel="Predicted counts", ylabel="Measured counts")
+    parity.locator_params(nbins=5)
+    parity.margins(0.02)
+    parity.legend(loc="upper left")
+
+    if grid is not None:
+        _residual_map(figure, below[0], grid)
+    if in_a_row:
+        axes, settings = below[-1], dataset.settings
+        index = np.arange(1, len(measured) + 1) if settings is None else settings
+        reach = max(_REACH, 1.1 * abs(residuals).max())
+        axes.axhspan(-2, 2, color="#d9d9d9", linewidth=0)
+        axes.axhline(0, color=BLACK, linewidth=0.5)
+        axes.plot(index, residuals, "o", color=BLUE, ms=size, mew=0, rasterized=many)
+        axes.set(xlabel="Row" if settings is None else "Setting", ylabel=_RESIDUAL)
+        axes.set_ylim(-reach, reach)
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    figure.align_ylabels()
+    return figure
+
+
+def _on_grid(dataset: Dataset, values: Real) -> Real | None:
+    """Values by (s, j) for the paper's scheme, with NaN where nothing is measured yet."""
+    if not dataset.run or dataset.settings is None or dataset.run.programme.scheme.fiducial is None:
+        return None
+    programme = dataset.run.programme
+    grid = np.full(len(programme.kets), np.nan)
+    grid[dataset.settings] = values
+    return grid[: len(programme.scheme.kets)].reshape(-1, programme.dimension)
+
+
+def _residual_map(figure: Figure, axes: Axes, grid: Real) -> None:
+    colours = colormaps[DIVERGING].with_extremes(bad=GREY)
+    reach = max(_REACH, float(np.nanpercentile(abs(grid), 95)))
+    image = axes.imshow(grid.T, colours, vmin=-reach, vmax=reach, origin="lower", aspect="auto")
+    axes.set(xlabel="s", ylabel="j")
+    axes.locator_params(integer=True, nbins=8, steps=[1, 2, 5, 10])
+    figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.035, 1)), extend="both", label=_RESIDUAL)

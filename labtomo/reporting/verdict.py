@@ -1,0 +1,88 @@
+"""The verdict in plain words. It must never sound surer than the data allow."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import IntEnum
+
+from labtomo.reporting.findings import Findings
+from labtomo.result import Result
+from labtomo.summary import decimals, interval_text, p_text
+
+# The published measurements of this method reach 0.92 and more.
+LOW_FIDELITY = 0.9
+
+
+class Level(IntEnum):
+    """How much a statement should worry its reader."""
+
+    NOTE = 0
+    GOOD = 1
+    CAUTION = 2
+    ALARM = 3
+
+
+@dataclass(frozen=True)
+class Check:
+    """One line of the verdict."""
+
+    level: Level
+    topic: str
+    text: str
+
+
+def figure_of_merit(value: float) -> str:
+    """A fidelity or purity, with the digits that it takes to tell it from 1."""
+    return f"{value:.{decimals((value, 1)) if value < 1 - 1e-7 else 4}f}"
+
+
+def tested(result: Result) -> bool:
+    """Whether the fit test had anything to go on."""
+    return bool(result.degrees_of_freedom)
+
+
+def state_checks(findings: Findings) -> Iterator[Check]:
+    """What the counts say about the state, and every warning."""
+    if result := findings.result:
+        yield _fidelity(result)
+        yield _model(result)
+    elif findings.run and not findings.run.complete:
+        yield Check(Level.NOTE, "State", f"No estimate yet: {_unfixed(findings.obstacle)}.")
+    else:
+        yield Check(Level.ALARM, "State", f"No estimate: {findings.obstacle}.")
+    for warning in findings.warnings:
+        yield Check(Level.CAUTION, "Warning", warning)
+
+
+def _unfixed(obstacle: str) -> str:
+    """The obstacle without its cure, which for an unfinished run is to wait."""
+    reason = obstacle.partition(";")[0]
+    return reason[:1].lower() + reason[1:]
+
+
+def _fidelity(result: Result) -> Check:
+    if result.fidelity is None or result.fidelity_interval is None:
+        return Check(Level.NOTE, "Fidelity", "There is no intended state; give one with --target.")
+    low, high = result.fidelity_interval
+    level = Level.GOOD if low >= LOW_FIDELITY else Level.NOTE
+    digits = decimals((low, high))
+    text = (
+        f"{result.fidelity:.{digits}f} for the reconstructed state, and "
+        f"{result.fidelity_unbiased:.{digits}f} without the fit's bias. Quote the 95 % interval, "
+        f"{interval_text((low, high))}. It covers counting noise only."
+    )
+    if not result.fit.converged or result.fit_test_failed:
+        level, text = Level.NOTE, f"{text} The fit is in doubt, so the true error may be larger."
+    if high < LOW_FIDELITY:
+        level, text = Level.CAUTION, f"{text} The state is far from the intended one."
+    return Check(level, "Fidelity", text)
+
+
+def _model(result: Result) -> Check:
+    if not result.fit.converged:
+        return Check(Level.ALARM, "Model", "The fit has not converged.")
+    if result.p_value is None or not tested(result):
+        return Check(Level.NOTE, "Model", "Too few settings to test whether it fits the counts.")
+    p = p_text(result.p_value)
+    if result.fit_test_failed:
+        return Check(Level.CAUTION, "Model", f"It does not fit the counts ({p}).")
+    return Check(Level.GOOD, "Model", f"It fits the counts within counting noise ({p}).")

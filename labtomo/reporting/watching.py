@@ -1,0 +1,118 @@
+"""`labtomo report --watch`: keep a run's page up to date. The run is only ever read."""
+
+import logging
+import math
+import os
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from labtomo.errors import InputError, StorageError
+from labtomo.reporting.files import Destination, Report
+from labtomo.reporting.findings import FilePath, Findings, examine
+from labtomo.reporting.pace import is_going, pace
+from labtomo.reporting.page import Picture, Refresh, Verdict, judge, page, pictures
+from labtomo.reporting.verdict import Level
+from labtomo.runfile.reader import is_hdf5, read_run
+
+_log = logging.getLogger(__name__)
+
+# A killed run's file says "running" for ever, and asking its lock could make a resume fail.
+GIVE_UP_S = 600
+_LOOK_EVERY_S = 1
+_REST = 3  # times the work, so that most of the processor stays with the acquisition
+_ATTEMPTS = 5
+_WAITING = Verdict(Level.NOTE, "Waiting for the run to start", [], None)
+
+
+def watch(
+    source: FilePath,
+    output: FilePath | None = None,
+    *,
+    interval_s: float = 15,
+    figures: FilePath | None = None,
+    formats: Sequence[str] = ("pdf",),
+    show: Callable[[str], None] = lambda line: None,
+    **options: Any,
+) -> Report:
+    """Renew a run's page until the run ends, then write its full `report`.
+
+    The file need not exist yet. The pages on the way have no Monte Carlo. `show` is given a line
+    whenever the verdict or the round changes.
+    """
+    if not 0 < interval_s <= 86_400:
+        raise InputError(f"the interval must be above 0 and at most 86400 s, not {interval_s}")
+    destination = Destination.checked(os.fspath(source), output, figures, formats)
+    live = _LivePage(os.fspath(source), destination, interval_s, options | {"trials": 0}, show)
+    failures = 0
+    while True:
+        try:
+            if _has_ended(Path(source)):
+                break
+            live.renew_if_due()
+            failures = 0
+        except (InputError, StorageError) as error:
+            # A network drive drops out, or on Windows a browser holds the page for a moment.
+            if (failures := failures + 1) == _ATTEMPTS or not live.written:
+                raise
+            _log.warning("%s. Trying again.", error)
+            time.sleep(interval_s)
+        time.sleep(min(interval_s, _LOOK_EVERY_S))
+    return destination.write(examine(source, **options))
+
+
+def _has_ended(path: Path) -> bool:
+    if not os.path.lexists(path):
+        return False
+    if not is_hdf5(path):
+        raise InputError(f"{path}: only a run can be watched; leave out --watch for a table")
+    run = read_run(path)
+    return not is_going(run) or pace(run, str(path)).overdue_s > GIVE_UP_S
+
+
+class _LivePage:
+    """The page of a run that is going. Its figures are drawn again only for new points."""
+
+    def __init__(
+        self,
+        source: str,
+        destination: Destination,
+        interval_s: float,
+        options: dict[str, Any],
+        show: Callable[[str], None],
+    ) -> None:
+        self.source, self.destination, self.interval_s = source, destination, interval_s
+        self.options, self.show = options, show
+        self.findings = Findings(source, None, None)
+        self.drawn: list[Picture] = []
+        self.drawn_at: tuple[int, int] | None = None
+        self.due = -math.inf
+        self.line = ""
+
+    @property
+    def written(self) -> bool:
+        return bool(self.line)
+
+    def renew_if_due(self) -> None:
+        began = time.monotonic()
+        started = os.path.lexists(self.source)
+        if began < self.due and started == bool(self.findings.run):
+            return
+        if started:
+            self._catch_up()
+        judged = judge(self.findings) if self.findings.run else _WAITING
+        rest_s = max(self.interval_s, _REST * (time.monotonic() - began))
+        refresh = Refresh(max(2, round(self.interval_s)), 3 * rest_s + 120)
+        self.destination.write_page(page(self.findings, judged, self.drawn, refresh))
+        self.due = time.monotonic() + rest_s
+        stand = f", round {judged.pace.round} of {judged.pace.rounds}" if judged.pace else ""
+        if (line := f"{self.destination.page}{stand}. {judged.headline}.") != self.line:
+            self.line = line
+            self.show(line)
+
+    def _catch_up(self) -> None:
+        run = read_run(self.source)
+        if (now := (int(run.readings.done.sum()), len(run.events))) != self.drawn_at:
+            self.findings = examine(self.source, **self.options)
+            self.drawn, self.drawn_at = pictures(self.findings), now

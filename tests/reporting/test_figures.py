@@ -1,0 +1,94 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import QUBIT, qubit
+from matplotlib.collections import PolyCollection
+from pages import acquired, rewrite
+from scipy.integrate import trapezoid
+
+import labtomo
+from labtomo.reporting import matrices, panels, residuals, timeline, trials
+from labtomo.runfile.reader import read_run
+from labtomo.runfile.run import Event
+
+
+@pytest.fixture(scope="module")
+def circular():
+    """ρ01 = −0.5i and ρ10 = +0.5i."""
+    return labtomo.reconstruct(qubit(50, 50, 50, 50, 100, 0), target=QUBIT["R"], trials=0)
+
+
+def test_the_maps_are_not_transposed(circular):
+    for axes in matrices.rho_maps(circular).axes[2:4]:
+        assert axes.get_title().startswith("Im")
+        shown = np.asarray(axes.images[0].get_array())
+        assert shown == pytest.approx(np.array([[0, -0.5], [0.5, 0]]), abs=1e-4)
+
+
+def test_the_bar_of_row_0_and_column_1_hangs_down_beside_those_labels(circular):
+    axes = matrices.rho_bars(circular).axes[2]
+    (bars,) = (found for found in axes.collections if isinstance(found, PolyCollection))
+    red, _, blue, _ = bars.get_facecolors().T
+    faces = np.array([path.vertices[:4] for path in bars.get_paths()])
+    negative, positive = faces[red > blue + 0.2], faces[blue > red + 0.2]
+    labels = {text.get_text(): text.get_position()[0] for text in axes.texts}
+    # Rows run towards the left and columns towards the right, so (0, 1) is the rightmost bar.
+    assert labels["Column"] < labels["Row"]
+    assert negative[..., 0].min() > positive[..., 0].max()
+    assert negative[..., 1].max() < positive[..., 1].max() - 0.3
+
+
+def test_the_lines_stand_at_5_sigma_and_the_beta_fit_is_a_density():
+    errors = labtomo.reconstruct(
+        qubit(90, 10, 60, 40, 50, 50), target=[1, 0], trials=400
+    ).monte_carlo
+    sequence, histogram = trials.monte_carlo(errors).axes
+    dots, *lines = sequence.lines
+    assert dots.get_ydata() == pytest.approx(errors.fidelities)
+    expected = errors.fidelities.mean() + np.array([0, -5, 5]) * errors.fidelities.std(ddof=1)
+    assert [line.get_ydata()[0] for line in lines] == pytest.approx(expected)
+    fidelity, density = histogram.lines[0].get_data()
+    assert trapezoid(density, fidelity) == pytest.approx(1, abs=0.01)
+
+
+def test_a_spoilt_setting_shows_at_its_own_s_and_j(tmp_path):
+    path = acquired(tmp_path, dimension=4, state=[1, "1j", 0.5, -1])
+    spoilt = read_run(path).programme.plan.setting == 5 * 4 + 2
+    result = labtomo.reconstruct(rewrite(path, counts=lambda n: n + 100 * spoilt), trials=0)
+    axes = residuals.counts(result).axes[1]
+    shown = np.asarray(axes.images[0].get_array())
+    assert (axes.get_xlabel(), axes.get_ylabel(), shown.shape) == ("s", "j", (4, 6))
+    assert np.unravel_index(shown.argmax(), shown.shape) == (2, 5)
+    assert (shown**2).sum() == pytest.approx(result.fit.deviance)
+
+
+@pytest.mark.parametrize("keys", [{"scheme": {"name": "mub"}}, {"adaptive": True}])
+def test_settings_off_the_grid_have_their_residuals_in_a_row(tmp_path, keys):
+    result = labtomo.reconstruct(acquired(tmp_path, **keys), trials=0)
+    dots = residuals.counts(result).axes[-1].lines[-1].get_ydata()
+    assert (dots**2).sum() == pytest.approx(result.fit.deviance)
+
+
+@pytest.mark.parametrize("rounds", [1, 10])
+def test_the_light_level_shows_a_drop_that_the_rates_hide(tmp_path, rounds):
+    def dim(counts):
+        return np.where(np.arange(len(counts)) < len(counts) / 2, counts, 0.7 * counts).round()
+
+    path = acquired(tmp_path, dimension=6, state="psi3", rounds=rounds, pulses_per_round=10**6)
+    run = read_run(rewrite(path, counts=dim))
+    _, level, _ = timeline.light_levels(run, timeline.scheme_points(run), run.readings.done)
+    assert level[-3:].mean() / level[:3].mean() == pytest.approx(0.7, abs=0.03)
+
+
+def test_faults_and_resumes_are_marked_at_their_times(tmp_path):
+    events = Event(600.0, 3, "fault", ""), Event(900.0, 5, "resumed", "")
+    rates = timeline.count_rate(replace(read_run(acquired(tmp_path)), events=events)).axes[0]
+    marks = {lines.get_label(): lines.get_segments()[0][0, 0] for lines in rates.collections}
+    assert marks == {"fault": 10, "resumed": 15}
+
+
+def test_the_masks_show_the_stored_grey_levels(tmp_path):
+    run = read_run(acquired(tmp_path))
+    shown = [[bar.get_facecolor()[0] for bar in axes.patches] for axes in panels.masks(run).axes]
+    assert 255 * np.array(shown[:4]) == pytest.approx(run.programme.grey[0])

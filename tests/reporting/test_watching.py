@@ -1,0 +1,68 @@
+import os
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from helpers import points, wait_until, write_config
+from pages import Page, acquired, rewrite
+
+import labtomo
+from labtomo.reporting import watch, watching
+
+
+@pytest.fixture(autouse=True)
+def _quick(monkeypatch):
+    """The figures have tests of their own."""
+    monkeypatch.setattr("labtomo.reporting.page.plates", lambda findings: [])
+
+
+def test_it_waits_for_the_run_follows_it_and_ends_with_it(tmp_path):
+    config, run, page = write_config(tmp_path), tmp_path / "run.h5", tmp_path / "run.html"
+    bench = {"simulator": "ideal", "seed": 1, "speed": 1e6}  # each point is stored at once
+    write_config(tmp_path, bench=bench)
+
+    def shows(words):
+        wait_until(lambda: watcher.done() or (page.exists() and words in Page.at(page).text))
+        assert not watcher.done(), watcher.result()
+
+    def pause(progress):
+        if progress.done in (2, progress.total - 1):
+            shows(f"{progress.done} of {progress.total} points are done")
+            assert {"http-equiv": "refresh", "content": "2"} in Page.at(page).attributes
+
+    with ThreadPoolExecutor(1) as pool:
+        watcher = pool.submit(watch, run, interval_s=0.05, trials=20)
+        try:
+            shows("Waiting for the run")
+        finally:
+            labtomo.acquire(config, run, progress=pause)
+        assert watcher.result(60).path == page
+    assert "20 trials" in Page.at(page).text
+    assert "refresh" not in page.read_text(encoding="utf-8")
+    alone = labtomo.acquire(config, tmp_path / "alone.h5")
+    assert (points(run)["counts"] == points(alone)["counts"]).all()
+
+
+def test_it_gives_up_on_a_killed_run_and_leaves_it_untouched(tmp_path):
+    run = acquired(tmp_path, stop_after=15)
+    rewrite(run, status="running", created="2020-01-01T00:00:00+00:00")
+    os.utime(run, (time.time() - 86_400,) * 2)
+    before, names = run.read_bytes(), {*tmp_path.iterdir()}
+    written = watch(run, trials=0)
+    assert "stuck or was killed" in written.warnings[0]
+    assert (run.read_bytes(), {*tmp_path.iterdir()}) == (before, {*names, written.path})
+
+
+def test_a_passing_failure_is_tried_again_and_a_lasting_one_ends_it(tmp_path, monkeypatch, caplog):
+    run = rewrite(acquired(tmp_path, stop_after=15), status="running")
+    pages = []
+
+    def write_page(self, content):
+        pages.append(content)
+        if len(pages) not in (1, 3):
+            raise labtomo.StorageError("the page is in use")
+
+    monkeypatch.setattr(watching.Destination, "write_page", write_page)
+    with pytest.raises(labtomo.StorageError):
+        watch(run, interval_s=0.01)
+    assert len(pages) == 3 + 5
