@@ -7,6 +7,7 @@ import numpy as np
 
 from labtomo.arrays import Complex, Real
 from labtomo.bench import Bench
+from labtomo.diagnostics.provenance import is_flawed
 from labtomo.parallel import one_blas_thread
 from labtomo.prediction.light import Light, bench_light
 from labtomo.prediction.rehearsal import rehearsals, setting_pulses
@@ -18,18 +19,22 @@ from labtomo.words import Row
 class Prediction:
     """Means over many runs, for the maximum-likelihood ρ and a pure state ψ.
 
-    `squared_error` is Σ |ρ_jk − ψ_j ψ_k*|², and `infidelity` is 1 − <ψ|ρ|ψ>.
+    `squared_error` is Σ |ρ_jk − ψ_j ψ_k*|², and `infidelity` is 1 − <ψ|ρ|ψ>. On an `uncalibrated`
+    bench with flaws they are only lower bounds.
     """
 
     squared_error: float
     infidelity: float
     light: Light
+    uncalibrated: bool
 
     def rows(self) -> Iterator[Row]:
         """The prediction in words."""
         yield "predicted error", f"{self.squared_error:.2g} (mean squared Frobenius error of ρ)"
         yield "  infidelity", f"{self.infidelity:.2g} (mean of 1 − F with the intended state)"
-        yield "  assuming", f"{self.light}, and no flaw that is not calibrated"
+        yield "  from", f"shot noise at {self.light}"
+        if self.uncalibrated:
+            yield "  not included", "the uncalibrated bench's flaws, which can be far larger"
 
 
 def predicted_error(programme: Programme, bench: Bench) -> Prediction:
@@ -42,7 +47,9 @@ def mean_errors(programme: Programme, light: Light, pulses: Real, ket: Complex) 
     """The errors against a ket (D,) if the settings get those pulses (settings,)."""
     with one_blas_thread():
         errors = np.array(list(rehearsals(programme, light, pulses))) - np.outer(ket, ket.conj())
-    squared = (abs(errors) ** 2).sum(axis=(1, 2)).mean()
     return Prediction(
-        float(squared), max(0.0, -float((errors @ ket @ ket.conj()).real.mean())), light
+        squared_error=float((abs(errors) ** 2).sum(axis=(1, 2)).mean()),
+        infidelity=max(0.0, -float((errors @ ket @ ket.conj()).real.mean())),
+        light=light,
+        uncalibrated=programme.calibration.nominal and is_flawed(programme.identity),
     )

@@ -23,11 +23,10 @@ class Light:
 
 
 def bench_light(bench: Bench, calibration: Calibration) -> Light:
-    """A simulator's own figures. A real bench gets the paper's μ, and its calibration's dark."""
-    settings = bench.settings if isinstance(bench, Simulator) else None
-    photons = getattr(settings, "photons_per_pulse", PAPER_PHOTONS_PER_PULSE)
-    return Light(
-        detected=photons * getattr(settings, "efficiency", 1.0),
-        dark=getattr(settings, "dark_counts_per_pulse", getattr(calibration, "dark_per_pulse", 0)),
-        assumed=not hasattr(settings, "photons_per_pulse"),
-    )
+    """A simulator's own settings; else what the calibration measured; else the paper's μ."""
+    settings = dict(bench.settings) if isinstance(bench, Simulator) else {}
+    if "photons_per_pulse" in settings:
+        detected = settings["photons_per_pulse"] * settings.get("efficiency", 1)
+        return Light(detected, settings.get("dark_counts_per_pulse", 0.0), assumed=False)
+    measured = calibration.light_per_pulse
+    return Light(measured or PAPER_PHOTONS_PER_PULSE, calibration.dark_per_pulse, not measured)

@@ -17,8 +17,7 @@ from labtomo.states import normalised
 
 def prepared_ket(programme: Programme) -> Complex:
     """The unit ket (D,) that the preparation's grey levels give, by the calibration."""
-    response, grey = programme.calibration.response, programme.grey[0]
-    return normalised(response[0, grey[0]] * response[1, grey[1]])
+    return normalised(programme.calibration.prepared_field(programme.source_grey))
 
 
 def setting_pulses(programme: Programme) -> Real:

@@ -5,7 +5,6 @@ import labtomo
 from labtomo import InputError
 from labtomo.designing.fiducial import design
 from labtomo.designing.planner import plan_pulses
-from labtomo.prediction import predicted_error
 
 BENCH = {"simulator": "ideal", "photons_per_pulse": 0.2, "repetition_rate": "1 kHz"}
 
@@ -19,8 +18,7 @@ def test_a_run_of_the_planned_size_has_the_wanted_error_and_the_hours(option, me
     assert plan.own_state
     assert job.programme.plan.pulses.sum() == plan.pure.pulses
     assert plan.pure.hours * 3600 == pytest.approx(plan.pure.pulses / 1000 + 3 * 225 * 0.1)
-    predicted = predicted_error(job.programme, job.bench)
-    assert getattr(predicted, measure) == pytest.approx(0.004, rel=0.15)
+    assert getattr(job.prediction, measure) == pytest.approx(0.004, rel=0.15)
 
 
 def test_a_bench_file_gives_its_light_unless_photons_replace_it(tmp_path):

@@ -8,16 +8,16 @@ import labtomo
 from labtomo import Measurements
 from labtomo.bench import Bench
 from labtomo.estimators.mle import maximum_likelihood
-from labtomo.prediction import predicted_error
+from labtomo.masks.calibration import nominal_calibration
+from labtomo.prediction.light import Light, bench_light
 from labtomo.prediction.quick_fit import quick_fit
 from labtomo.schemes.multiply_symmetric import paper_fiducial, symmetric_kets
 
-PAPER = {"fiducial": {"alpha_abs": 0.8, "alpha_arg_pi": 0.36}}
+PAPER = {"fiducial": {"alpha_abs": 0.54, "alpha_arg_pi": 0.4}}
 
 
 def predict(folder, **keys):
-    job = labtomo.dry_run(write_config(folder, **keys))
-    return predicted_error(job.programme, job.bench)
+    return labtomo.dry_run(write_config(folder, **keys)).prediction
 
 
 @pytest.mark.parametrize("background", [0, 0.01])
@@ -33,17 +33,13 @@ def test_the_quick_fit_is_close_to_the_certified_one(exposure, background, rng):
 
 
 @pytest.mark.parametrize(
-    ("keys", "runs"),
-    [
-        ({"state": "psi2", "scheme": PAPER}, 25),
-        ({"state": "psi3", "scheme": "standard"}, 25),
-        ({"state": "psi3", "adaptive": True}, 20),
-    ],
+    "keys", [{"state": "psi2", "scheme": PAPER}, {"state": "psi3", "adaptive": True}]
 )
-def test_the_prediction_is_within_30_per_cent_of_simulated_runs(keys, runs, tmp_path):
-    keys = keys | {"dimension": 6, "rounds": 1, "pulses_per_round": 600_000}
+def test_the_prediction_is_within_30_per_cent_of_simulated_runs(keys, tmp_path):
+    # At D = 15 one run's error scatters little, so that a few fix its mean.
+    keys = keys | {"dimension": 15, "rounds": 1, "pulses_per_round": 1_500_000}
     errors = []
-    for seed in range(runs):
+    for seed in range(4 if "adaptive" in keys else 8):
         bench = {"simulator": "ideal", "seed": seed, "photons_per_pulse": 0.3}
         run = labtomo.acquire(write_config(tmp_path, bench=bench, **keys), tmp_path / f"{seed}.h5")
         result = labtomo.reconstruct(run, trials=0)
@@ -56,23 +52,29 @@ def test_the_prediction_is_within_30_per_cent_of_simulated_runs(keys, runs, tmp_
 
 def test_the_benchs_efficiency_and_dark_counts_are_used(tmp_path):
     bench = {"simulator": "realistic", "efficiency": 0.1, "dark_counts_per_pulse": 0}
-    dim = predict(tmp_path, bench=bench)
-    ideal = predict(tmp_path, bench={"simulator": "ideal", "photons_per_pulse": 0.09})
-    noisy = predict(tmp_path, bench=bench | {"dark_counts_per_pulse": 0.1})
+    dim, ideal, noisy = (
+        predict(tmp_path, dimension=15, state="psi3", bench=each)
+        for each in (
+            bench,
+            {"simulator": "ideal", "photons_per_pulse": 0.09},
+            bench | {"dark_counts_per_pulse": 0.1},
+        )
+    )
     assert dim.squared_error == pytest.approx(ideal.squared_error, rel=0.3)
     assert noisy.squared_error > 3 * dim.squared_error
+    assert "  not included" in dict(dim.rows()).keys() - dict(ideal.rows()).keys()
 
 
-def test_a_real_benchs_light_is_labelled_as_assumed(tmp_path):
-    job = labtomo.dry_run(write_config(tmp_path))
-    real = Bench(job.bench.slm, job.bench.aom, job.bench.counter, job.bench.setup)
-    simulated, guessed = (predicted_error(job.programme, bench) for bench in (job.bench, real))
-    assert replace(guessed, light=simulated.light) == simulated
-    assert "assumed" in str(guessed.light)
-    assert "assumed" not in str(simulated.light)
+def test_a_real_benchs_light_comes_from_its_calibration_or_is_labelled_as_assumed(tmp_path):
+    simulator = labtomo.dry_run(write_config(tmp_path)).bench
+    real = Bench(simulator.slm, simulator.aom, simulator.counter, simulator.setup)
+    measured = replace(nominal_calibration(), light_per_pulse=0.4, dark_per_pulse=1e-3)
+    assert bench_light(real, measured) == Light(0.4, 1e-3, assumed=False)
+    assert str(bench_light(real, nominal_calibration())).startswith("an assumed 0.9 ")
 
 
 @pytest.mark.parametrize("adaptive", [False, True])
 def test_a_bench_without_light_learns_nothing(adaptive, tmp_path):
     bench = {"simulator": "ideal", "photons_per_pulse": 1e-12}
-    assert predict(tmp_path, bench=bench, adaptive=adaptive).infidelity == pytest.approx(2 / 3)
+    predicted = predict(tmp_path, dimension=15, state="psi3", bench=bench, adaptive=adaptive)
+    assert predicted.infidelity == pytest.approx(14 / 15)

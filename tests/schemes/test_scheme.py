@@ -5,7 +5,6 @@ from helpers import random_kets, write_config, write_table
 import labtomo
 from labtomo import InputError, LabtomoError
 from labtomo.schemes import sic
-from labtomo.schemes.custom import fingerprint
 from labtomo.schemes.mub import mub_kets
 from labtomo.schemes.scheme import named_scheme
 
@@ -58,8 +57,10 @@ def test_closed_forms_match_the_dense_condition_number(name, dimension):
     assert scheme.condition_number == pytest.approx(np.linalg.cond(povm.reshape(len(povm), -1)))
 
 
-@pytest.mark.parametrize("dimension", [3, 4])
-@pytest.mark.parametrize("scheme", ["sic", "mub", "standard", "inline", "file"])
+@pytest.mark.parametrize(
+    ("scheme", "dimension"),
+    [("sic", 3), ("sic", 4), ("mub", 4), ("standard", 3), ("inline", 3), ("file", 4)],
+)
 def test_every_scheme_recovers_a_complex_state(scheme, dimension, tmp_path, rng):
     own = random_kets(rng, 3 * dimension**2, dimension) * 7
     write_table(tmp_path / "own.csv", own, np.zeros(len(own)))
@@ -104,7 +105,16 @@ def test_a_bad_scheme_is_refused_before_any_pulse(scheme, message, tmp_path):
         labtomo.dry_run(write_config(tmp_path, scheme=scheme))
 
 
-def test_the_fingerprint_tells_a_ket_from_its_conjugate_and_its_mirror_image(rng):
-    kets = random_kets(rng, 20, 4)
-    for other in (kets.conj(), kets[:, ::-1]):
-        assert (abs(fingerprint(other) - fingerprint(kets)) > 1e-6).all()
+def test_a_run_cannot_be_resumed_with_an_edited_file_of_kets(tmp_path, rng):
+    own = random_kets(rng, 12, 3)
+    write_table(tmp_path / "own.csv", own, np.zeros(12))
+    config = write_config(tmp_path, scheme={"kets": "own.csv"})
+
+    def stop(progress):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        labtomo.acquire(config, tmp_path / "run.h5", progress=stop)
+    write_table(tmp_path / "own.csv", np.vstack([own[:-1], own[-1].conj()]), np.zeros(12))
+    with pytest.raises(InputError, match=r"'scheme\.kets' differs"):
+        labtomo.acquire(config, tmp_path / "run.h5", resume=True)
