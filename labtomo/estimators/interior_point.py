@@ -8,17 +8,12 @@ Mehrotra's rule.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_factor, cho_solve
+from scipy.linalg import LinAlgError
 
 from labtomo.arrays import Complex, Real
 from labtomo.estimators.likelihood import Whitened
-from labtomo.projectors import (
-    expectations,
-    from_coordinates,
-    gram_matrix,
-    projector_sum,
-    to_coordinates,
-)
+from labtomo.estimators.newton import NewtonSystem
+from labtomo.projectors import expectations, projector_sum
 
 _TO_BOUNDARY = 0.98
 _CENTRING_STEPS = 40
@@ -31,6 +26,7 @@ class Iterate:
     basis: Complex
     scale: Real
     ratios: Real
+    iterative: bool = True  # the systems only get harder, so one failure ends the attempts
 
     @property
     def x(self) -> Complex:
@@ -80,31 +76,29 @@ def _step(problem: Whitened, counts: Real, point: Iterate, least_mu: float = 0) 
     scale, ratios = point.scale, point.ratios
     kets = problem.kets @ point.basis.conj()
     mean = abs(kets) ** 2 @ scale + problem.background
-    hessian = gram_matrix(kets * (ratios / mean)[:, None] ** 0.25)
-    hessian[np.diag_indices_from(hessian)] += 1
-    factor = cho_factor(hessian, overwrite_a=True, check_finite=False)
+    system = NewtonSystem(kets * (ratios / mean)[:, None] ** 0.25, point.iterative)
     gradient = projector_sum(kets, 1 - counts / mean)
     centre = np.diag(scale)
 
-    def direction(target: Complex | Real) -> tuple[Complex, Complex, Real, float]:
+    def direction(target: Complex | Real, slack: float) -> tuple[Complex, Complex, Real, float]:
         """dX, dZ, dy with dX + dZ = target − centre, and the longest step that stays positive."""
-        dx = from_coordinates(cho_solve(factor, to_coordinates(target - gradient)))
+        dx = system.solve(target - gradient, slack * scale.min())
         dz = target - centre - dx
         dy = (counts - ratios * (mean + expectations(kets, dx))) / mean
         relative = np.linalg.eigvalsh(np.array([dx, dz]) / np.sqrt(np.outer(scale, scale)))
         shrink = max(-relative.min(), (-dy[counts > 0] / ratios[counts > 0]).max())
         return dx, dz, dy, 1 / max(shrink, _TO_BOUNDARY)
 
-    dx, dz, _, reach = direction(0 * centre)
+    dx, dz, _, reach = direction(0 * centre, 0.3)
     reach = min(reach, 1)
     mu = float(scale @ scale) / len(scale)
     predicted = float(np.vdot(centre + reach * dx, centre + reach * dz).real) / len(scale)
     goal = mu * max(predicted / mu, 0.03) ** 2
     wanted = max(goal, least_mu) * np.eye(len(scale))
     second_order = (goal > least_mu) * reach**2 * (dx @ dz + dz @ dx)
-    dx, dz, dy, reach = direction((2 * wanted - second_order) / (scale + scale[:, None]))
+    dx, dz, dy, reach = direction((2 * wanted - second_order) / (scale + scale[:, None]), 0.03)
     length = _TO_BOUNDARY * reach
     root_x, root_z = np.linalg.cholesky(centre + length * np.array([dx, dz]))
     _, scale, right = np.linalg.svd(root_z.conj().T @ root_x)
     basis = point.basis @ root_x @ right.conj().T / np.sqrt(scale)
-    return Iterate(basis, scale, ratios + length * dy)
+    return Iterate(basis, scale, ratios + length * dy, system.iterative)
