@@ -47,6 +47,7 @@ def reconstruct_archive(
     trials: int = 10_000,
     resample: Literal["total", "mean"] = "total",
     seed: int = 0,
+    subsystems: tuple[int, int] | None = None,
     calibration: PathName | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -57,7 +58,7 @@ def reconstruct_archive(
     `paths` are files, folders and wildcards. `scheduler` is the address of a Dask cluster to do the
     work. `progress` is told the trials done and their total over all files; with none, the files.
     """
-    options, jobs = Options(target, trials, resample, seed), job_count(jobs)
+    options, jobs = Options(target, trials, resample, seed, subsystems), job_count(jobs)
     files, read = find_files(paths), partial(_read, calibration)
     if scheduler is None:
         if jobs > 1 and len(files) >= _FILES_FOR_PROCESSES:

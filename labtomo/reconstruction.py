@@ -3,25 +3,26 @@
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from labtomo import inversion, limits
+from labtomo import bipartite, inversion, limits
 from labtomo.arrays import Boolean, Complex
 from labtomo.dataset import Dataset, load
-from labtomo.errorbars.goodness import fit_test
+from labtomo.errorbars.goodness import FAILS_BELOW, fit_test
 from labtomo.errorbars.information import Information
 from labtomo.errorbars.interval import fidelity_interval
-from labtomo.errorbars.monte_carlo import monte_carlo
+from labtomo.errorbars.monte_carlo import MonteCarlo, monte_carlo
 from labtomo.errors import InputError
 from labtomo.estimators.likelihood import Fit
 from labtomo.estimators.mle import maximum_likelihood
 from labtomo.measurements import Measurements
 from labtomo.parallel import Map, job_count, on_threads, one_blas_thread
 from labtomo.result import Result
-from labtomo.states import unit_ket
+from labtomo.states import fidelity, unit_ket
 from labtomo.summary import p_text
 
 PathName = str | os.PathLike[str]
@@ -37,6 +38,7 @@ class Options:
     trials: int
     resample: str
     seed: int
+    subsystems: tuple[int, int] | None
 
     def __post_init__(self) -> None:
         if not 0 <= self.trials <= limits.MAX_TRIALS:
@@ -54,6 +56,7 @@ def reconstruct(
     trials: int = 10_000,
     resample: Literal["total", "mean"] = "total",
     seed: int = 0,
+    subsystems: tuple[int, int] | None = None,
     calibration: PathName | None = None,
     jobs: int | None = None,
     progress: Progress | None = None,
@@ -62,11 +65,13 @@ def reconstruct(
 
     `target` is the ket for the fidelity; a run's intended state unless given. The Monte Carlo makes
     `trials` fits (0 skips it) around the counts summed over the rounds, or around their `mean` as
-    the paper does; the fidelity's interval and the fit test do not need it. `calibration` is a
-    folder to use in place of a run file's own. `jobs` threads share the trials, one for each core
-    unless given, and do not change the result. `progress` is told the trials done and their total.
+    the paper does; the fidelity's interval and the fit test do not need it. `subsystems`, the
+    dimensions of two qudits, adds their negativity. `calibration` is a folder to use in place of a
+    run file's own. `jobs` threads share the trials, one for each core unless given, and do not
+    change the result. `progress` is told the trials done and their total.
     """
-    options, workers = Options(target, trials, resample, seed), on_threads(job_count(jobs))
+    options = Options(target, trials, resample, seed, subsystems)
+    workers = on_threads(job_count(jobs))
     return analyse(_dataset(source, calibration), options, workers, progress)
 
 
@@ -82,12 +87,7 @@ def analyse(
             state = f". {dataset.warnings[0]}" if unfinished else ""
             raise InputError(f"{dataset.source}: {error}{state}") from None
         if options.trials:
-            rounds = max(dataset.rounds, 1) if options.resample == "mean" else 1
-            around = dataset.measurements.scaled(1 / rounds)
-            trials = monte_carlo(
-                around, result.target, options.trials, options.seed, workers, progress
-            )
-            result = replace(result, monte_carlo=trials)
+            result = replace(result, monte_carlo=_resampled(result, options, workers, progress))
     return replace(result, warnings=(*dataset.warnings, *_warnings(result)))
 
 
@@ -101,6 +101,8 @@ def _dataset(source: Source, calibration: PathName | None) -> Dataset:
 
 def _estimate(dataset: Dataset, options: Options) -> Result:
     measurements, target = dataset.measurements, _target(dataset, options.target)
+    if parts := options.subsystems:
+        bipartite.check_subsystems(parts, measurements.dimension)
     condition_number = inversion.condition_number(dataset)
     fit = maximum_likelihood(measurements)
     _require_signal(measurements, fit)
@@ -108,6 +110,9 @@ def _estimate(dataset: Dataset, options: Options) -> Result:
     information = Information.at(measurements, fit)
     test = fit_test(information)
     interval = None if target is None else fidelity_interval(information, target, _steered(dataset))
+    if interval and target is not None and test.p_value < FAILS_BELOW:
+        # Under a wrong model the two estimates can part, and neither is the one to believe.
+        interval = interval.including(fidelity(target, fit.rho))
     return Result(
         dataset=dataset,
         target=target,
@@ -121,6 +126,18 @@ def _estimate(dataset: Dataset, options: Options) -> Result:
         fidelity_unbiased=None if interval is None else interval.estimate,
         p_value=test.p_value,
         degrees_of_freedom=test.degrees_of_freedom,
+        negativity=bipartite.negativity(fit.rho, parts) if parts else None,
+    )
+
+
+def _resampled(
+    result: Result, options: Options, workers: Map, progress: Progress | None
+) -> MonteCarlo:
+    rounds = max(result.dataset.rounds, 1) if options.resample == "mean" else 1
+    around, parts = result.dataset.measurements.scaled(1 / rounds), options.subsystems
+    negativities = partial(bipartite.negativities, subsystems=parts) if parts else None
+    return monte_carlo(
+        around, result.target, options.trials, options.seed, workers, progress, negativities
     )
 
 

@@ -36,6 +36,7 @@ class Result:
     fidelity_unbiased: float | None = None
     p_value: float | None = None
     degrees_of_freedom: float | None = None
+    negativity: float | None = None
 
     @property
     def source(self) -> str:
@@ -109,6 +110,7 @@ class Result:
             "eigenvalues": self.eigenvalues.tolist(),
             "entropy_bits": self.entropy_bits,
             "purity": self.purity,
+            "negativity": self.negativity,
             "fidelity": self.fidelity,
             "fidelity_interval": self.fidelity_interval and list(self.fidelity_interval),
             "fidelity_unbiased": self.fidelity_unbiased,
@@ -132,7 +134,7 @@ class Result:
     def _monte_carlo_dict(self) -> dict[str, Any] | None:
         if (trials := self.monte_carlo) is None:
             return None
-        std, beta = trials.fidelity_std, trials.beta
+        std, beta, negativities = trials.fidelity_std, trials.beta, trials.negativities
         return {
             "trials": trials.trials,
             "resample": self.resample,
@@ -143,6 +145,8 @@ class Result:
             "beta": beta and {"a": beta[0], "b": beta[1]},
             "purity_mean": float(trials.purities.mean()),
             "purity_std": trials.purity_std,
+            "negativity_mean": None if negativities is None else float(negativities.mean()),
+            "negativity_std": trials.negativity_std,
             "rho_mean": complex_dict(trials.rho_mean),
             "rho_std": complex_dict(trials.rho_std if len(trials.purities) > 1 else None),
             "unconverged": trials.unconverged,

@@ -62,6 +62,8 @@ def result_rows(result: Result) -> Iterator[Row]:
         yield "run", f"{run.status}, {done.sum()} of {done.size} points"
     yield from _fidelity_rows(result)
     yield "purity", with_error(result.purity, trials.purity_std if trials else None)
+    if result.negativity is not None:
+        yield "negativity", with_error(result.negativity, trials.negativity_std if trials else None)
     yield "entropy", f"{result.entropy_bits:.4f} bits"
     more = " ..." if result.dimension > 8 else ""
     yield "eigenvalues", " ".join(f"{value:.4f}" for value in result.eigenvalues[:8]) + more

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from labtomo.cli.output import tell, warn
-from labtomo.errors import InputError
+from labtomo.errors import InputError, quoted
 
 if TYPE_CHECKING:
     from labtomo.archive import Outcome
@@ -44,6 +44,18 @@ def parse_target(text: str | None) -> list[complex] | None:
         raise InputError(f"--target: {error}") from None
 
 
+def _parse_subsystems(text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    try:
+        first, second = map(int, text.split(","))
+    except ValueError:
+        raise InputError(
+            f"--subsystems: give two dimensions, as in 3,3, not {quoted(text)}"
+        ) from None
+    return first, second
+
+
 def reconstruct(
     files: Annotated[
         list[str],
@@ -53,6 +65,9 @@ def reconstruct(
     resample: ResampleOption = Resample.TOTAL,
     seed: SeedOption = 0,
     target: TargetOption = None,
+    subsystems: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Two qudits' dimensions, for the negativity.")
+    ] = None,
     calibration: CalibrationOption = None,
     jobs: JobsOption = None,
     scheduler: Annotated[
@@ -83,6 +98,7 @@ def reconstruct(
             trials=trials,
             resample=resample.value,
             seed=seed,
+            subsystems=_parse_subsystems(subsystems),
             calibration=calibration,
             jobs=jobs,
             scheduler=scheduler,

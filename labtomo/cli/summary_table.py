@@ -12,7 +12,7 @@ from labtomo.words import printable
 _COLUMNS = (
     *("source", "dimension", "simulated", "total_counts"),
     *("fidelity", "fidelity_unbiased", "fidelity_low", "fidelity_high"),
-    *("purity", "purity_std", "entropy_bits", "condition_number"),
+    *("purity", "purity_std", "negativity", "negativity_std", "entropy_bits", "condition_number"),
     *("converged", "deviance", "p_value", "rounds_p_value"),
     *("trials", "fidelity_mean", "fidelity_std", "warnings", "error"),
 )

@@ -31,6 +31,9 @@ class Interval:
     estimate: float
     high: float
 
+    def including(self, value: float) -> "Interval":
+        return Interval(min(self.low, value), self.estimate, max(self.high, value))
+
 
 def fidelity_interval(information: Information, target: Complex, steered: Boolean) -> Interval:
     """`steered` (M,) marks the rows whose kets an adaptive run chose from its own estimate."""

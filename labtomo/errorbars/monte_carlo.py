@@ -13,6 +13,8 @@ from labtomo.estimators.splitting import Splitting
 from labtomo.measurements import Measurements
 from labtomo.parallel import Map, one_blas_thread
 
+Figure = Callable[[Complex], Real]  # of each of the states (B, D, D)
+
 
 @dataclass(frozen=True, eq=False)
 class MonteCarlo:
@@ -30,6 +32,7 @@ class MonteCarlo:
     rho_std: Complex
     unconverged: int
     empty: int
+    negativities: Real | None = None
 
     @property
     def fidelity_mean(self) -> float | None:
@@ -42,6 +45,10 @@ class MonteCarlo:
     @property
     def purity_std(self) -> float | None:
         return spread(self.purities)
+
+    @property
+    def negativity_std(self) -> float | None:
+        return None if self.negativities is None else spread(self.negativities)
 
     @property
     def beta(self) -> tuple[float, float] | None:
@@ -65,6 +72,7 @@ def monte_carlo(
     seed: int,
     workers: Map,
     progress: Callable[[int, int], None] | None = None,
+    negativities: Figure | None = None,
 ) -> MonteCarlo:
     """Fit `trials` samples; as in the paper, the first is the counts themselves.
 
@@ -74,9 +82,15 @@ def monte_carlo(
     splitting = Splitting.around(Whitened.of(measurements), measurements.counts)
     # Enough trials to keep BLAS busy, and few enough to stay in the cache and to stop at once.
     size = int(np.clip(30_000 // len(measurements), 16, 1024))
-    work = partial(_fit_batch, splitting, measurements.counts, target, seed)
+    wanted = {
+        "fidelities": None if target is None else partial(_fidelities, target),
+        "purities": _purities,
+        "negativities": negativities,
+    }
+    measures = {name: measure for name, measure in wanted.items() if measure}
+    work = partial(_fit_batch, splitting, measurements.counts, list(measures.values()), seed)
     numbers = (range(first, min(first + size, trials)) for first in range(0, trials, size))
-    figures, fitted, unconverged = np.empty((2, trials)), 0, 0
+    figures, fitted, unconverged = np.empty((len(measures), trials)), 0, 0
     mean, squares = np.zeros((2, measurements.dimension, 2 * measurements.dimension))
     with closing(workers(work, numbers)) as batches:
         for number, batch in enumerate(batches, 1):
@@ -89,21 +103,23 @@ def monte_carlo(
             unconverged += batch.unconverged
             if progress:
                 progress(min(number * size, trials), trials)
+    values = dict(zip(measures, figures[:, :fitted], strict=True))
     return MonteCarlo(
         trials=trials,
         seed=seed,
-        fidelities=None if target is None else figures[0, :fitted],
-        purities=figures[1, :fitted],
+        fidelities=values.get("fidelities"),
+        purities=values["purities"],
         rho_mean=mean.view(complex),
         rho_std=np.sqrt(squares / max(fitted - 1, 1)).view(complex),
         unconverged=unconverged,
         empty=trials - fitted,
+        negativities=values.get("negativities"),
     )
 
 
 @dataclass(frozen=True, eq=False)
 class _Batch:
-    """Fidelities and purities (2, B), and moments (D, 2D) of ρ's real and imaginary parts."""
+    """The figures (measures, B), and moments (D, 2D) of ρ's real and imaginary parts."""
 
     figures: Real
     mean: Real
@@ -112,7 +128,7 @@ class _Batch:
 
 
 def _fit_batch(
-    splitting: Splitting, means: Real, target: Complex | None, seed: int, numbers: range
+    splitting: Splitting, means: Real, measures: list[Figure], seed: int, numbers: range
 ) -> _Batch:
     rng = np.random.default_rng([seed, numbers.start])
     counts = rng.poisson(means, (len(numbers), len(means))).astype(float)
@@ -122,9 +138,15 @@ def _fit_batch(
         fits, converged = splitting.fit(counts[counts.any(axis=1)])
         traces = np.einsum("bii->b", fits).real
         states = fits[traces > 0] / traces[traces > 0, None, None]
-        purities = np.einsum("bij,bji->b", states, states).real
-        fidelities = 0 * purities if target is None else (states @ target @ target.conj()).real
+        figures = np.array([measure(states) for measure in measures])
     parts = states.view(float)
     mean = parts.sum(axis=0) / max(len(parts), 1)
-    figures = np.clip([fidelities, purities], 0, 1)
     return _Batch(figures, mean, ((parts - mean) ** 2).sum(axis=0), int((~converged).sum()))
+
+
+def _fidelities(target: Complex, states: Complex) -> Real:
+    return np.asarray((states @ target @ target.conj()).real.clip(0, 1))
+
+
+def _purities(states: Complex) -> Real:
+    return np.asarray(np.einsum("bij,bji->b", states, states).real.clip(0, 1))

@@ -54,7 +54,7 @@ class NewtonSystem:
         residual = right = _hermitian(basis.conj().T @ right @ basis)
         found, direction, before = np.zeros_like(right), np.zeros_like(right), 1.0
         for _ in range(basis.size // 12):
-            size = np.vdot(residual, residual / diagonal).real
+            size = float(np.vdot(residual, residual / diagonal).real)
             direction, before = residual / diagonal + size / before * direction, size
             image = _image(single, direction)
             length = size / np.vdot(direction, image).real if size else 0
