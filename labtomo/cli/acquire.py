@@ -44,7 +44,13 @@ def acquire(
     path = job.output_path(output, resume)
     again = command_line("acquire", config, "-o", path, "--resume")
     opening = f"{'Resuming' if resume else 'Writing'} {path}. Ctrl-C stops it, and loses nothing."
-    with resumable(path, again), RunMeter(opening) as meter, Commentary(path, tell) as comment:
+    # On a virtual clock, a large state's estimates would take longer than its whole run.
+    estimates = job.bench.setup.clock.speed is not None or job.programme.dimension <= 20
+    with (
+        resumable(path, again),
+        RunMeter(opening) as meter,
+        Commentary(path, tell, estimates) as comment,
+    ):
 
         def observe(progress: Progress) -> None:
             meter.points(progress)

@@ -13,8 +13,8 @@ from labtomo.runfile.reader import read_run
 class Commentary:
     """An observer that shows each round's estimate, and warns when the counts collapse."""
 
-    def __init__(self, path: Path, show: Callable[[str], None]) -> None:
-        self._path, self._show = path, show
+    def __init__(self, path: Path, show: Callable[[str], None], estimates: bool = True) -> None:
+        self._path, self._show, self._estimating = path, show, estimates
         self._watch: CollapseWatch | None = None
 
     def __enter__(self) -> Self:
@@ -28,5 +28,5 @@ class Commentary:
         self._watch = self._watch or CollapseWatch(read_run(self._path), progress.index)
         if message := self._watch.see(progress.index, progress.counts):
             self._show(f"Warning: {message}")
-        if progress.ends_round and progress.done < progress.total:
+        if self._estimating and progress.ends_round and progress.done < progress.total:
             self._estimates.request(progress.round)
