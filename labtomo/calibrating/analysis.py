@@ -1,6 +1,6 @@
-"""From the run file of a calibration's sweeps to its tables."""
+"""From the run files of a calibration's sweeps to its tables."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -12,60 +12,57 @@ from labtomo.errors import InputError
 from labtomo.plan import Kind
 from labtomo.runfile.run import Run
 
-_LEAST_POINTS = 1500
 _LEAST_COUNTS = 2000
 _LARGE_MISFIT = 0.05
 _LARGE_ERROR = 0.02
 
 
-def analyse(run: Run, phase_falls: bool) -> tuple[Tables, str]:
-    """The tables, and sentences on what is doubtful about them."""
-    sweeps = _sweeps(run)
+def analyse(runs: Sequence[Run], phase_falls: bool) -> tuple[Tables, str]:
+    """The tables, and sentences on what is doubtful about them. The first run is the survey."""
+    sweeps = sweeps_of(runs)
     fit = fit_bench(sweeps)
     tables = tabulate(fit, phase_falls)
-    return tables, " ".join(_caveats(run, fit, tables))
+    return tables, " ".join(_caveats(runs, sweeps, fit, tables))
 
 
-def _sweeps(run: Run) -> Sweeps:
-    programme, plan, done = run.programme, run.programme.plan, run.readings.done
-    if not (plan.kind == Kind.SWEEP).any():
-        raise InputError("is a run, not a calibration's sweeps; give an experiment file instead")
-    if done.sum() < _LEAST_POINTS:
-        raise InputError(
-            f"only {done.sum()} points are done, and a fit needs {_LEAST_POINTS}; "
-            "complete the calibration with --resume"
-        )
-    (counts, pulses), (dark_counts, dark_pulses) = totals(run, Kind.SWEEP), totals(run, Kind.DARK)
+def sweeps_of(runs: Sequence[Run]) -> Sweeps:
+    """The finished points of a survey, and of the sweeps that followed it, if any did."""
+    survey, identity = runs[0], runs[0].programme.identity
+    if any((run.programme.plan.kind == Kind.TOMOGRAPHY).any() for run in runs):
+        raise InputError("a tomography run is not a calibration's sweeps")
+    if not survey.complete:
+        raise InputError("the survey is unfinished, so nothing can be fitted; go on with --resume")
+    _require_light(survey)
+    try:
+        gap_share = identity["bench.geometry.slit_pitch_px"] / identity["bench.geometry.slit_width_px"] - 1
+    except (KeyError, TypeError, ZeroDivisionError):
+        raise InputError("the survey is damaged: its geometry is lost; use the original") from None
+    parts = []
+    for number, run in enumerate(runs):
+        plan, done = run.programme.plan, run.readings.done
+        # The gap lets the laser's power jump between the two.
+        time = np.linspace(*((0.2, 1) if number else (0, 0.15)), len(plan))
+        columns = run.programme.grey[plan.mask], time, plan.pulses, run.readings.counts
+        parts.append([column[done] for column in columns])
+    grey, *columns = map(np.concatenate, zip(*parts, strict=True))
+    return Sweeps.of(grey, gap_share, *columns)
+
+
+def _require_light(survey: Run) -> None:
+    counts, pulses = totals(survey, Kind.SWEEP)
+    dark_counts, dark_pulses = totals(survey, Kind.DARK)
     if counts - 2 * pulses * dark_counts / max(dark_pulses, 1) < _LEAST_COUNTS:
         raise InputError(
-            f"the sweeps hold too little light to fit: {counts:.0f} counts in {pulses:.0f} pulses, "
+            f"the survey found too little light to fit: {counts:.0f} counts in {pulses:.0f} pulses, "
             f"and {dark_counts:.0f} in {dark_pulses:.0f} with the panels shut; check that the beam "
-            "is not blocked and that grey level 0 is dark, then calibrate again"
+            "is not blocked and that grey level 0 is dark, or give more --pulses"
         )
-    grey = programme.grey[plan.mask[done]].astype(np.intp)
-    in_first = (grey == grey[..., :1]).all(axis=1)
-    second = np.take_along_axis(grey, in_first.argmin(axis=1)[:, None, None], axis=2)
-    try:
-        width, pitch = (
-            programme.identity[f"bench.geometry.slit_{x}_px"] for x in ("width", "pitch")
-        )
-        gaps = np.full(in_first.shape, pitch / width - 1)
-    except (KeyError, TypeError, ZeroDivisionError):
-        raise InputError("the file is damaged: its geometry is lost; use the original") from None
-    return Sweeps(
-        levels=np.concatenate([grey[..., :1], second, 0 * second], axis=2),
-        share=np.stack([in_first, ~in_first, gaps], axis=1),
-        time=np.linspace(0, 1, done.sum()),
-        pulses=plan.pulses[done],
-        counts=run.readings.counts[done],
-    )
 
 
-def _caveats(run: Run, fit: BenchFit, tables: Tables) -> Iterator[str]:
-    done = run.readings.done
-    if not run.complete:
-        yield f"Only {done.sum()} of its {done.size} points were measured."
-    if blocked := done.sum() - len(fit.sweeps.counts):
+def _caveats(runs: Sequence[Run], sweeps: Sweeps, fit: BenchFit, tables: Tables) -> Iterator[str]:
+    if len(runs) == 1 or not runs[-1].complete:
+        yield f"It is unfinished: only {len(sweeps.counts)} of its points were measured."
+    if blocked := len(sweeps.counts) - len(fit.sweeps.counts):
         yield f"The beam was blocked for {blocked} of its points, which are left out."
     if fit.misfit > _LARGE_MISFIT and fit.dispersion > 1.2:
         yield (

@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from labtomo.arrays import Real
+from labtomo.arrays import Boolean, Real
 from labtomo.calibrating.model import (
     DARK,
+    FLOOR,
     INCOHERENCE,
     LINEAR,
     QUADRATIC,
@@ -22,14 +23,15 @@ from labtomo.calibrating.model import (
     Prediction,
     Sweeps,
 )
+from labtomo.diagnostics.blocking import blocked_stretch
 from labtomo.diagnostics.smoothing import likeliest_penalty, roughness
 
 _COARSE_KNOTS, _DRIFT_KNOTS = 33, 96
 _ORDER = 2
 # The turns of phase that SLM2 and SLM4 are first guessed to make.
 _STARTS = ((0.8, 0.8), (0.8, -0.8), (0.4, 0.4), (1.5, 1.5), (2.2, 2.2), (1.6, 0.8), (0.8, 1.6))
-# Added to counts and means alike: no bias, and no infinite weight where no counts are expected.
-_FLOOR = 1.0
+_SEARCH_POINTS, _GOOD_MISFIT = 1536, 0.1
+_SURE_STRAY = 14  # χ² with two degrees of freedom, passed by chance once in 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +51,7 @@ class BenchFit:
 
 def fit_bench(sweeps: Sweeps) -> BenchFit:
     """The likeliest bench, or its complex conjugate, which gives the very same counts."""
-    bench, sweeps = _coarse_fit(sweeps)
+    bench, sweeps = coarse_fit(sweeps)
     response = bench.response()[0]
     polar = np.array([False, True] * 2)
     cartesian = np.stack([response.real, response.imag], axis=1)
@@ -63,24 +65,62 @@ def fit_bench(sweeps: Sweeps) -> BenchFit:
     dispersion, misfit = _scatter(bench, sweeps)
     inverse = linalg.lapack.dpotri(factor, lower=True)[0]
     covariance = max(1.0, dispersion) * (np.tril(inverse) + np.tril(inverse, -1).T)
-    return BenchFit(bench, covariance, sweeps, dispersion, misfit)
+    return BenchFit(*_without_doubtful_stray(bench, covariance), sweeps, dispersion, misfit)
 
 
-def _coarse_fit(sweeps: Sweeps) -> tuple[Parameters, Sweeps]:
-    best, least = None, np.inf
+def _without_doubtful_stray(bench: Parameters, covariance: Real) -> tuple[Parameters, Real]:
+    """Set the stray field to zero unless the counts demand one.
+
+    The gaps' field follows from each panel's level 0 several times better than it can be measured.
+    """
+    rows = len(covariance) - len(SCALARS) + np.array([STRAY_REAL, STRAY_IMAG])
+    stray, precision = bench.vector[rows], np.linalg.inv(covariance[np.ix_(rows, rows)])
+    if stray @ precision @ stray > _SURE_STRAY:
+        return bench, covariance
+    gain = covariance[:, rows] @ precision
+    return bench.with_vector(bench.vector - gain @ stray), covariance - gain @ covariance[rows]
+
+
+def coarse_fit(sweeps: Sweeps) -> tuple[Parameters, Sweeps]:
+    """A bench with coarse Cartesian curves, and the points for which the beam was not blocked."""
+    early = sweeps.rows(np.arange(len(sweeps.counts)) < _SEARCH_POINTS)
+    tried = []
     for turns in _STARTS:
-        bench = _guess(sweeps, *turns)
-        while True:
-            penalty = _penalty(bench, [100 * roughness(_COARSE_KNOTS, _ORDER)] * 8)
-            bench = _descend(bench, sweeps, penalty, 40, 1e-2)[0]
+        bench = _coarse_descent(_guess(early, *turns), early)
+        tried.append((_scatter(bench, early)[1], bench))
+        if tried[-1][0] < _GOOD_MISFIT:
             break
-        misfit = _scatter(bench, sweeps)[1]
-        if best is None or misfit < least:
-            best, least = bench, misfit
-        if misfit < 0.1:
-            break
-    assert best
-    return best, sweeps
+    bench = min(tried, key=lambda pair: pair[0])[1]
+    sweeps = sweeps.rows(_with_light(bench, sweeps))
+    return _coarse_descent(bench, sweeps), sweeps
+
+
+def coarse_precision(bench: Parameters, sweeps: Sweeps) -> Real:
+    """The inverse covariance of a coarse fit's `vector`."""
+    information = _normal_equations(bench, sweeps)[0]
+    _fix_conventions(bench, information)
+    return information + _coarse_penalty(bench)
+
+
+def _coarse_descent(bench: Parameters, sweeps: Sweeps) -> Parameters:
+    return _descend(bench, sweeps, _coarse_penalty(bench), 40, 1e-2)[0]
+
+
+def _coarse_penalty(bench: Parameters) -> Real:
+    curve, drift = 100 * roughness(_COARSE_KNOTS, _ORDER), 1e3 * roughness(_DRIFT_KNOTS, 1)
+    return _penalty(bench, [curve] * 8, drift)
+
+
+def _with_light(bench: Parameters, sweeps: Sweeps) -> Boolean:
+    steady = replace(bench, drift=np.full(_DRIFT_KNOTS, np.quantile(bench.drift, 0.9)))
+    signal = Prediction(steady, sweeps).signal
+    # A coarse model misplaces the dark fringes, so it must not be believed to the last count.
+    scale = min(1, 200 / signal.mean())
+    background = sweeps.pulses * abs(bench.scalars[DARK]) + 0.05 * signal.mean()
+    lit = np.ones(len(signal), dtype=bool)
+    while stretch := blocked_stretch(*(scale * x[lit] for x in (sweeps.counts, signal, background))):
+        lit[np.flatnonzero(lit)[stretch]] = False
+    return lit
 
 
 def _guess(sweeps: Sweeps, slm2_turns: float, slm4_turns: float) -> Parameters:
@@ -105,19 +145,20 @@ def _descend(
     """Levenberg and Marquardt's method. Also returns the Cholesky factor of its last step."""
 
     def objective(trial: Parameters) -> float:
-        counts, mean = sweeps.counts + _FLOOR, (Prediction(trial, sweeps).mean + _FLOOR).clip(1e-3)
+        counts, mean = sweeps.counts + FLOOR, (Prediction(trial, sweeps).mean + FLOOR).clip(1e-3)
         deviance = 2 * (mean - counts + counts * np.log(counts / mean)).sum()
         return float(deviance + trial.vector @ penalty @ trial.vector)
 
     value = objective(bench)
     for _ in range(steps):
         curvature, score = _normal_equations(bench, sweeps)
+        stiffness = curvature.diagonal().copy()
         _fix_conventions(bench, curvature)
         curvature += penalty
         score -= penalty @ bench.vector
         diagonal = curvature.diagonal().copy()
         for _ in range(12):
-            np.fill_diagonal(curvature, diagonal * (1 + damping) + 1e-6)
+            np.fill_diagonal(curvature, diagonal + damping * stiffness + 1e-6)
             factor = linalg.cholesky(curvature, lower=True, check_finite=False)
             trial = bench.with_vector(bench.vector + linalg.cho_solve((factor, True), score))
             if (gain := value - objective(trial)) > 0:
@@ -132,10 +173,10 @@ def _descend(
 def _normal_equations(bench: Parameters, sweeps: Sweeps) -> tuple[Real, Real]:
     """The Fisher information and the score."""
     prediction = Prediction(bench, sweeps)
-    weight = (prediction.mean.clip(0) + _FLOOR)[:, None] ** -0.5
+    weight = prediction.weight[:, None]
     banded, dense = prediction.jacobian()
     banded, dense = (banded * weight).tocsr(), dense * weight
-    residual = (sweeps.counts - prediction.mean) * weight[:, 0]
+    residual = (sweeps.counts - prediction.mean) * prediction.weight
     cross = banded.T @ dense
     information = np.block([[(banded.T @ banded).toarray(), cross], [cross.T, dense.T @ dense]])
     return information, np.concatenate([residual @ banded, residual @ dense])
@@ -165,12 +206,11 @@ def _learned_penalty(bench: Parameters, information: Real, score: Real) -> Real:
     return _penalty(bench, [*map(learned, index.curves.reshape(8, -1))], learned(index.drift))
 
 
-def _penalty(bench: Parameters, curves: list[Real], drift: Real | None = None) -> Real:
+def _penalty(bench: Parameters, curves: list[Real], drift: Real) -> Real:
     """The inverse covariance of the prior. That of the scalars only keeps them finite."""
     spread = np.empty(len(SCALARS))
     spread[[STRAY_REAL, STRAY_IMAG]] = 0.1 * abs(bench.slit_field).sum()
     spread[[INCOHERENCE, DARK, LINEAR, QUADRATIC]] = 1, 10, 2, 0.3
-    drift = 1e4 * roughness(_DRIFT_KNOTS, 1) if drift is None else drift
     slits = np.zeros((bench.slits.size,) * 2)
     return np.asarray(linalg.block_diag(*curves, drift, slits, np.diag(spread**-2.0)))
 
@@ -179,5 +219,5 @@ def _scatter(bench: Parameters, sweeps: Sweeps) -> tuple[float, float]:
     """The dispersion and the misfit."""
     mean = Prediction(bench, sweeps).mean.clip(0)
     squares = (sweeps.counts - mean) ** 2
-    dispersion = (squares / (mean + _FLOOR)).sum() / (mean / (mean + _FLOOR)).sum()
+    dispersion = (squares / (mean + FLOOR)).sum() / (mean / (mean + FLOOR)).sum()
     return float(dispersion), float(np.sqrt(max(0, (squares - mean).sum()) / (mean @ mean)))

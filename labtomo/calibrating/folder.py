@@ -1,5 +1,6 @@
 """Write a calibration's folder."""
 
+import os
 from collections.abc import Sequence
 from datetime import datetime
 from importlib.metadata import version
@@ -12,6 +13,7 @@ import yaml
 from labtomo.arrays import Real
 from labtomo.calibrating.plot import calibration_figure
 from labtomo.calibrating.tables import Tables
+from labtomo.errors import InputError
 from labtomo.masks.calibration_folder import FORMAT_VERSION, MANIFEST
 from labtomo.masks.calibration_tables import DETECTOR_COLUMNS, PANEL_COLUMNS, SLIT_COLUMNS
 from labtomo.masks.geometry import PANELS
@@ -20,11 +22,28 @@ from labtomo.runfile.run import Run
 from labtomo.storage import publish, refuse_existing, storage_errors
 from labtomo.text.spreadsheet import csv_bytes
 
-PLOT = "calibration.png"
+SURVEY, SWEEPS, PLOT = "survey.h5", "sweeps.h5", "calibration.png"
 
 
-def write_folder(folder: Path, tables: Tables, run: Run, caveats: str) -> None:
+def make_empty(folder: Path) -> None:
+    """Make a folder, or accept an empty one. A lock file that an attempt left does not count."""
+    with storage_errors(folder):
+        if os.path.lexists(folder) and not folder.is_dir():
+            raise InputError(f"{folder}: this is a file; give a new folder")
+        folder.mkdir(parents=True, exist_ok=True)
+        names = [path.name for path in folder.iterdir() if not path.name.startswith(".")]
+    if names:
+        unfinished = SURVEY in names and MANIFEST not in names
+        raise InputError(
+            f"{folder}: is not empty, and nothing is ever overwritten; choose a new folder"
+            f"{', or add --resume to complete the calibration in it' if unfinished else ''}"
+        )
+
+
+def write_folder(folder: Path, runs: Sequence[Run], tables: Tables, caveats: str) -> None:
     """Write the tables and the plot, then the manifest, which marks the calibration as finished."""
+    run = runs[0]
+    counts = sum(run.readings.counts[run.readings.done].sum() for run in runs)
     created = datetime.fromisoformat(run.created).isoformat(timespec="seconds")
     title = f"{'SIMULATED calibration' if run.simulated else 'Calibration'} of {created[:10]}"
     csvs = {
@@ -43,8 +62,8 @@ def write_folder(folder: Path, tables: Tables, run: Run, caveats: str) -> None:
         "light_per_pulse": _short(tables.light_per_pulse),
         "gap_field": f"{tables.gap_field:.6f}",
         **({"caveats": caveats} if caveats else {}),
-        "notes": f"Fitted by labtomo {version('labtomo')} to "
-        f"{run.readings.counts[run.readings.done].sum():,} counts, measured with "
+        "notes": f"Fitted by labtomo {version('labtomo')} to {counts:,} counts, "
+        f"measured with "
         f"{'; '.join(run.instruments.values())}.",
     }
     text = yaml.safe_dump(manifest, sort_keys=False, default_flow_style=None, allow_unicode=True)

@@ -1,27 +1,40 @@
-"""Calibrate a bench, or fit the sweeps of an earlier calibration again."""
+"""Calibrate a bench, or fit the sweeps of an earlier calibration again.
+
+A calibration is two runs: a survey with random masks, then sweeps chosen from what it found.
+"""
 
 import os
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
+from labtomo import limits
+from labtomo.arrays import Grey
 from labtomo.bench import Bench
 from labtomo.bench.backends import build_bench
-from labtomo.calibrating.analysis import analyse
-from labtomo.calibrating.folder import publish_once, write_folder
-from labtomo.calibrating.sweeps import DEFAULT_PULSES as DEFAULT_PULSES
-from labtomo.calibrating.sweeps import sweeps_programme
-from labtomo.calibrating.tables import Tables
+from labtomo.calibrating import sweeps
+from labtomo.calibrating.analysis import analyse, sweeps_of
+from labtomo.calibrating.design import informative_masks
+from labtomo.calibrating.folder import SURVEY, SWEEPS, make_empty, publish_once, write_folder
 from labtomo.config.experiment import Experiment, read_experiment
 from labtomo.errors import InputError
-from labtomo.masks.calibration import Calibration
+from labtomo.masks.calibration import Calibration, nominal_calibration
 from labtomo.masks.calibration_folder import MANIFEST, read_calibration
-from labtomo.recording import Observer, point_durations_s, record
-from labtomo.runfile.reader import is_hdf5, read_run
+from labtomo.plan import Kind, Plan, share_pulses
+from labtomo.programme import bench_identity, config_texts
+from labtomo.recording import Observer, Progress, record
+from labtomo.runfile.reader import read_run
 from labtomo.runfile.run import Programme, Run
-from labtomo.storage import storage_errors
+from labtomo.schemes.scheme import Scheme
 
-SWEEPS = "sweeps.h5"
-AnyPath = str | os.PathLike[str]
+DEFAULT_PULSES = 4_480_000  # three runs at D = 15 have 4,500,000, and more points
+_MIN_PULSES = 100_000
+ROUNDS, _SURVEY_ROUNDS = 8, 2
+POINTS = ROUNDS * sweeps.POINTS_PER_ROUND
+_SURVEY_SHARE = 0.12  # of the pulses
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,30 +43,89 @@ class CalibrationJob:
 
     experiment: Experiment
     bench: Bench
-    programme: Programme
+    pulses: int
 
     @property
     def duration_s(self) -> float:
         """The bench time that pulses and settling need."""
-        return float(point_durations_s(self.programme.plan, self.bench.setup).sum())
+        setup = self.bench.setup
+        return POINTS * setup.settling_time_s + self.pulses / setup.repetition_rate_hz
 
-    def measure(self, folder: Path, resume: bool, progress: Observer | None) -> None:
-        """Measure the sweeps into a folder."""
+    def measure(self, folder: Path, resume: bool = False, progress: Observer | None = None) -> None:
+        """Measure what a folder lacks of the survey and the sweeps."""
         if not resume:
-            _make_empty(folder)
-        record(self.programme, self.bench, folder / SWEEPS, resume=resume, observer=progress)
+            make_empty(folder)
+        rng, first_pulses = np.random.default_rng(0), round(_SURVEY_SHARE * self.pulses)
+        dimension = self.experiment.config.dimension
+        masks = sweeps.random_masks(rng, dimension, _SURVEY_ROUNDS * sweeps.FREE_POINTS)
+        programme = self._programme(sweeps.in_rounds(rng, masks), first_pulses)
+        observer = self._as_one_run(progress, 0)
+        record(programme, self.bench, folder / SURVEY, resume=resume, observer=observer)
+        # Sweeps that have begun follow the masks in their own file.
+        if not (begun := (folder / SWEEPS).exists()):
+            with _blamed(folder):
+                survey = sweeps_of([read_run(folder / SURVEY)])
+            count, pulses = (ROUNDS - _SURVEY_ROUNDS) * sweeps.FREE_POINTS, self.pulses - first_pulses
+            masks = informative_masks(rng, survey, count, pulses // count)
+            programme = self._programme(sweeps.in_rounds(rng, masks), pulses)
+        observer = self._as_one_run(progress, _SURVEY_ROUNDS)
+        record(programme, self.bench, folder / SWEEPS, resume=begun, observer=observer)
+
+    def _programme(self, grey: Grey, pulses: int) -> Programme:
+        points, _, dimension = grey.shape
+        plan = Plan(
+            setting=np.full(points, -1),
+            mask=np.arange(points),
+            round=np.arange(points) // sweeps.POINTS_PER_ROUND,
+            kind=np.where(grey.any(axis=(1, 2)), Kind.SWEEP, Kind.DARK),
+            pulses=share_pulses(pulses, points, 1).ravel(),
+        )
+        return Programme(
+            state=np.full(dimension, dimension**-0.5, dtype=complex),
+            scheme=Scheme("calibration", np.zeros((0, dimension), dtype=complex), np.zeros(0)),
+            plan=plan,
+            grey=grey,
+            source_grey=np.tile(sweeps.OPEN[:, None], dimension),
+            calibration=nominal_calibration(),
+            identity={"scheme.name": "calibration", "--pulses": self.pulses}
+            | bench_identity(self.experiment, self.bench),
+            **config_texts(self.experiment),
+        )
+
+    def _as_one_run(self, observer: Observer | None, rounds_before: int) -> Observer | None:
+        speed = self.bench.setup.clock.speed
+        later_s = (1 - _SURVEY_SHARE) * self.duration_s / speed if speed else 0
+
+        def observe(progress: Progress) -> None:
+            assert observer
+            whole = replace(
+                progress,
+                done=progress.done + rounds_before * sweeps.POINTS_PER_ROUND,
+                total=POINTS,
+                round=progress.round + rounds_before,
+                rounds=ROUNDS,
+                remaining_s=progress.remaining_s + (0 if rounds_before else later_s),
+            )
+            observer(whole)
+
+        return observe if observer else None
 
 
-def plan_calibration(config: AnyPath, pulses: int = DEFAULT_PULSES) -> CalibrationJob:
-    """Work out the calibration of an experiment's bench. Its state and scheme play no part."""
+def plan_calibration(
+    config: str | os.PathLike[str], pulses: int = DEFAULT_PULSES
+) -> CalibrationJob:
+    """Check the calibration of an experiment's bench. Its state and scheme play no part."""
+    if not _MIN_PULSES <= pulses <= limits.MAX_PULSES:
+        raise InputError(
+            f"pulses must be from {_MIN_PULSES:,} to {limits.MAX_PULSES:,}, not {pulses:,}"
+        )
     experiment = read_experiment(config)
-    bench = build_bench(experiment)
-    return CalibrationJob(experiment, bench, sweeps_programme(experiment, bench, pulses))
+    return CalibrationJob(experiment, build_bench(experiment), pulses)
 
 
 def calibrate(
-    config: AnyPath,
-    output: AnyPath,
+    config: str | os.PathLike[str],
+    output: str | os.PathLike[str],
     *,
     pulses: int = DEFAULT_PULSES,
     resume: bool = False,
@@ -72,47 +144,39 @@ def calibrate(
 def finish(folder: Path, phase_falls: bool) -> Calibration:
     """Fit the sweeps in a folder, unless that has been done."""
     if not (folder / MANIFEST).exists():
-        write_folder(folder, *_fitted(folder / SWEEPS, phase_falls))
+        runs = _runs(folder)
+        with _blamed(folder):
+            tables, caveats = analyse(runs, phase_falls)
+        write_folder(folder, runs, tables, caveats)
     return read_calibration(folder)
-
-
-def holds_sweeps(path: Path) -> bool:
-    """Whether a path is a calibration's folder or sweeps, rather than an experiment file."""
-    return os.path.isdir(path) or is_hdf5(path)  # noqa: PTH112
 
 
 def refit_calibration(
-    sweeps: AnyPath, output: AnyPath, *, phase_falls: bool = False
+    folder: str | os.PathLike[str], output: str | os.PathLike[str], *, phase_falls: bool = False
 ) -> Calibration:
-    """Fit a sweeps.h5, or the one in a folder, into the new folder `output`. It needs no bench."""
-    path = Path(sweeps) / SWEEPS if os.path.isdir(sweeps) else Path(sweeps)  # noqa: PTH112
-    folder = Path(output)
-    fitted = _fitted(path, phase_falls)
-    _make_empty(folder)
-    publish_once(folder / SWEEPS, path.read_bytes())
-    write_folder(folder, *fitted)
-    return read_calibration(folder)
+    """Fit the sweeps in a calibration's folder into the new folder `output`. It needs no bench."""
+    folder, output = Path(folder), Path(output)
+    runs = _runs(folder)
+    with _blamed(folder):
+        sweeps_of(runs)
+    make_empty(output)
+    for name in (SURVEY, SWEEPS)[: len(runs)]:
+        publish_once(output / name, (folder / name).read_bytes())
+    return finish(output, phase_falls)
 
 
-def _fitted(path: Path, phase_falls: bool) -> tuple[Tables, Run, str]:
-    run = read_run(path)
+def _runs(folder: Path) -> list[Run]:
+    runs = [read_run(folder / SURVEY)]
+    if (folder / SWEEPS).exists():
+        runs.append(read_run(folder / SWEEPS))
+        if runs[1].programme.identity != runs[0].programme.identity:
+            raise InputError(f"{folder}: {SURVEY} and {SWEEPS} are of different calibrations")
+    return runs
+
+
+@contextmanager
+def _blamed(folder: Path) -> Iterator[None]:
     try:
-        tables, caveats = analyse(run, phase_falls)
+        yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    return tables, run, caveats
-
-
-def _make_empty(folder: Path) -> None:
-    """Hidden files do not count: an attempt that never reached the bench leaves its lock."""
-    with storage_errors(folder):
-        if os.path.lexists(folder) and not folder.is_dir():
-            raise InputError(f"{folder}: this is a file; give a new folder")
-        folder.mkdir(parents=True, exist_ok=True)
-        names = [path.name for path in folder.iterdir() if not path.name.startswith(".")]
-    if names:
-        unfinished = SWEEPS in names and MANIFEST not in names
-        raise InputError(
-            f"{folder}: is not empty, and nothing is ever overwritten; choose a new folder"
-            f"{', or add --resume to complete the calibration in it' if unfinished else ''}"
-        )
+        raise InputError(f"{folder}: {error}") from None

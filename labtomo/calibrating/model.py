@@ -11,13 +11,17 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from labtomo.arrays import Boolean, Complex, Integer, Real
+from labtomo.arrays import Boolean, Complex, Grey, Integer, Real
 from labtomo.diagnostics.smoothing import interpolation
 from labtomo.masks.calibration import GREY_LEVELS
 
-SCALARS = STRAY_REAL, STRAY_IMAG, INCOHERENCE, DARK, LINEAR, QUADRATIC = range(6)
+SCALARS = range(6)
+STRAY_REAL, STRAY_IMAG, INCOHERENCE, DARK, LINEAR, QUADRATIC = SCALARS
+# Added to counts and means alike: no bias, and no infinite weight where no counts are expected.
+FLOOR = 1.0
 _PANELS = np.arange(4)[:, None]
 
 
@@ -34,6 +38,21 @@ class Sweeps:
     time: Real
     pulses: Integer
     counts: Integer
+
+    @classmethod
+    def of(
+        cls, grey: Grey, gap_share: float, time: ArrayLike, pulses: ArrayLike, counts: ArrayLike
+    ) -> "Sweeps":
+        """From masks (N, 4, D). `gap_share` is a gap's width over a slit's."""
+        in_first = (grey == grey[..., :1]).all(axis=1)
+        second = np.take_along_axis(grey, in_first.argmin(axis=1)[:, None, None], axis=2)
+        levels = np.concatenate([grey[..., :1], second, 0 * second], axis=2).astype(np.intp)
+        share = np.stack([in_first, ~in_first, np.full(in_first.shape, gap_share)], axis=1)
+        return cls(levels, share, *(np.broadcast_to(x, len(grey)) for x in (time, pulses, counts)))
+
+    @property
+    def gap_share(self) -> float:
+        return float(self.share[0, -1, 0])
 
     def rows(self, chosen: Boolean) -> "Sweeps":
         return Sweeps(*(getattr(self, field.name)[chosen] for field in fields(self)))
@@ -90,7 +109,7 @@ class Parameters:
 
 
 class Prediction:
-    """The mean counts (N,) of the sweeps on a bench."""
+    """The mean counts (N,) of the sweeps on a bench, and the inverse of their shot noise."""
 
     def __init__(self, bench: Parameters, sweeps: Sweeps) -> None:
         self._bench, self._sweeps = bench, sweeps
@@ -109,6 +128,7 @@ class Prediction:
         detected, self._kept = bench.detected(self.light)
         self.signal = sweeps.pulses * detected
         self.mean = self.signal + sweeps.pulses * bench.scalars[DARK]
+        self.weight = (self.mean.clip(0) + FLOOR) ** -0.5
 
     def jacobian(self) -> tuple[sparse.csr_array, Real]:
         """The means' derivatives: by the curves and the drift, then by the slits and scalars."""

@@ -1,4 +1,4 @@
-"""The masks of a calibration, and its programme.
+"""The masks of a calibration.
 
 Each mask splits the slits into two groups, which interfere at the pinhole. Several panels change at
 once and the groups are drawn anew each time, so every pulse tells of several curves and of every
@@ -7,92 +7,63 @@ slit. One fit then takes them apart.
 
 import numpy as np
 
-from labtomo import limits
 from labtomo.arrays import Grey
-from labtomo.bench import Bench
-from labtomo.config.experiment import Experiment
-from labtomo.errors import InputError
-from labtomo.masks.calibration import GREY_LEVELS, nominal_calibration
-from labtomo.plan import Kind, Plan, share_pulses
-from labtomo.programme import bench_identity, config_texts
-from labtomo.runfile.run import Programme
-from labtomo.schemes.scheme import Scheme
+from labtomo.masks.calibration import GREY_LEVELS
 
-DEFAULT_PULSES = 4_400_000  # three runs at D = 15 have 4,500,000, and more points
-MIN_PULSES = 100_000
-ROUNDS = 8
-_OPEN = np.array([255, 0, 255, 0])
+OPEN = np.array([255, 0, 255, 0], dtype=np.uint8)
+POINTS_PER_ROUND = 768
 _SLM1, _SLM2, _SLM3, _SLM4 = range(4)
-# Points a round, the panels swept, and whether the two groups differ. Equal groups show amplitude
-# four times as well, and no phase. SLM3 and SLM4 get most, since the estimate rests on them.
-_SWEEPS = (
-    (208, [_SLM2, _SLM4], True),
-    (256, [_SLM2, _SLM3, _SLM4], True),
-    (88, [_SLM1, _SLM2, _SLM4], True),
-    (48, [_SLM2, _SLM4], False),
-    (72, [_SLM3], False),
-    (24, [_SLM1], False),
-)
-_LINEARITY_POINTS, _DARK_POINTS = 44, 28
+_LINEARITY_POINTS, _DARK_POINTS = 24, 24
+FREE_POINTS = POINTS_PER_ROUND - _LINEARITY_POINTS - _DARK_POINTS
 
 
-def sweeps_programme(experiment: Experiment, bench: Bench, pulses: int) -> Programme:
-    """Every mask and pulse of a calibration of the experiment's bench."""
-    if not MIN_PULSES <= pulses <= limits.MAX_PULSES:
-        raise InputError(
-            f"pulses must be from {MIN_PULSES:,} to {limits.MAX_PULSES:,}, not {pulses:,}"
-        )
-    dimension = experiment.config.dimension
-    rng = np.random.default_rng(0)
-    lit = [_sweep(rng, dimension, *sweep) for sweep in _SWEEPS] + [_linearity(rng, dimension)]
-    grey = np.concatenate([*lit, np.zeros((ROUNDS, _DARK_POINTS, 4, dimension), np.uint8)], axis=1)
-    points = grey.shape[1]
-    order = rng.permuted(np.tile(np.arange(points), (ROUNDS, 1)), axis=1)
-    plan = Plan(
-        setting=np.full(order.size, -1),
-        mask=np.arange(order.size),
-        round=np.repeat(np.arange(ROUNDS), points),
-        kind=np.where(order.ravel() < points - _DARK_POINTS, Kind.SWEEP, Kind.DARK),
-        pulses=share_pulses(pulses, order.size, 1).ravel(),
-    )
-    return Programme(
-        state=np.full(dimension, dimension**-0.5, dtype=complex),
-        scheme=Scheme("calibration", np.zeros((0, dimension), dtype=complex), np.zeros(0)),
-        plan=plan,
-        grey=grey[np.arange(ROUNDS)[:, None], order].reshape(-1, 4, dimension),
-        source_grey=np.tile(_OPEN[:, None], dimension).astype(np.uint8),
-        calibration=nominal_calibration(),
-        identity={"scheme.name": "calibration", "pulses": pulses}
-        | bench_identity(experiment, bench),
-        **config_texts(experiment),
-    )
+def random_masks(rng: np.random.Generator, dimension: int, count: int) -> Grey:
+    """Masks (count, 4, D) of every kind that tells something about the panels."""
+    each, half, few = count // 8 + 1, dimension // 2, max(1, dimension // 7)
+    phases = [_SLM2, _SLM4]
+    kinds = [
+        _in_groups(rng, _swept(rng, 2 * each, phases), dimension, half),
+        _in_groups(rng, _swept(rng, 2 * each, [*phases, _SLM3]), dimension, half),
+        _in_groups(rng, _swept(rng, each, [*phases, _SLM1]), dimension, half),
+    ]
+    # One group alone shows amplitude four times as well, and no phase.
+    for panel in range(4):
+        kinds.append(_in_groups(rng, _swept(rng, each // 4 + 1, [panel]), dimension, dimension))
+    # A few open slits beat with what the shut ones let through. Level 0 deserves masks of its own,
+    # because it also lights the gaps, which no mask can shut further.
+    for panel in (_SLM1, _SLM3):
+        levels = _swept(rng, each, phases)
+        levels[:, panel, 1] = 0
+        kinds.append(_in_groups(rng, levels, dimension, few))
+    return rng.permutation(np.concatenate(kinds))[:count]
 
 
-def _sweep(
-    rng: np.random.Generator, dimension: int, points: int, panels: list[int], differ: bool
-) -> Grey:
-    """Masks (rounds, points, 4, D) in which the panels go through their levels in random order."""
-    levels = np.tile(_OPEN[:, None], (ROUNDS, points, 1, 2))
-    for panel in panels:
-        # A little past both ends, where a curve has neighbours on one side only.
-        even = np.linspace(-8, GREY_LEVELS + 3, levels[:, :, panel].size)
-        shuffled = rng.permutation(even.astype(int).clip(0, GREY_LEVELS - 1))
-        levels[:, :, panel] = shuffled.reshape(ROUNDS, points, 2)
-    return _in_groups(rng, levels, dimension, dimension // 2 if differ else dimension)
+def in_rounds(rng: np.random.Generator, masks: Grey) -> Grey:
+    """FREE_POINTS masks a round, shuffled among those for the detector's linearity and darkness."""
+    dimension, rounds = masks.shape[-1], []
+    for free in rng.permutation(masks).reshape(-1, FREE_POINTS, 4, dimension):
+        # Fields add, so what the counts lack as more slits open is the detector's doing.
+        levels = _swept(rng, _LINEARITY_POINTS, [])
+        levels[::2, _SLM1, 1] = levels[1::2, _SLM3, 1] = 0
+        opened = np.ceil(np.linspace(0.3, 1, _LINEARITY_POINTS) * dimension)[:, None]
+        dark = np.zeros((_DARK_POINTS, 4, dimension), dtype=np.uint8)
+        linearity = _in_groups(rng, levels, dimension, opened)
+        rounds.append(rng.permutation(np.concatenate([free, linearity, dark])))
+    return np.concatenate(rounds)
 
 
-def _linearity(rng: np.random.Generator, dimension: int) -> Grey:
-    """Masks with some slits shut. Fields add, so what the counts lack is the detector's doing."""
-    levels = np.tile(_OPEN[:, None], (ROUNDS, _LINEARITY_POINTS, 1, 2))
-    levels[:, ::2, _SLM1, 1] = levels[:, 1::2, _SLM3, 1] = 0
-    open_slits = rng.integers(1, dimension + 1, (ROUNDS, _LINEARITY_POINTS, 1))
-    return _in_groups(rng, levels, dimension, open_slits)
+def _swept(rng: np.random.Generator, count: int, panels: list[int]) -> Grey:
+    """Two groups' levels (count, 4, 2): random on those panels, and open on the others."""
+    levels = np.tile(OPEN[:, None], (count, 1, 2))
+    # A little past both ends, where a curve has neighbours on one side only.
+    drawn = rng.integers(-8, GREY_LEVELS + 16, (count, len(panels), 2))
+    levels[:, panels] = drawn.clip(0, GREY_LEVELS - 1)
+    return levels
 
 
 def _in_groups(
-    rng: np.random.Generator, levels: np.ndarray, dimension: int, first: int | np.ndarray
+    rng: np.random.Generator, levels: Grey, dimension: int, first: int | np.ndarray
 ) -> Grey:
-    """From two groups' levels (..., 4, 2) to masks, with `first` random slits in the first."""
-    ranks = rng.permuted(np.tile(np.arange(dimension), (*levels.shape[:2], 1)), axis=-1)
-    in_first = (ranks < first)[:, :, None]
-    return np.where(in_first, levels[..., :1], levels[..., 1:]).astype(np.uint8)
+    """From two groups' levels to masks, with `first` random slits in the first group."""
+    ranks = rng.permuted(np.tile(np.arange(dimension), (len(levels), 1)), axis=1)
+    return np.where((ranks < first)[:, None], levels[..., :1], levels[..., 1:])

@@ -49,7 +49,7 @@ def tabulate(fit: BenchFit, phase_falls: bool) -> Tables:
     field = bench.slit_field
     unit = np.sqrt((abs(field) ** 2).mean()) * np.exp(1j * np.angle(field.sum()))
     slits = _columns(field / unit, np.array([[1], [1j]]) / unit, index.slits, covariance)
-    gaps = fit.sweeps.share[0, -1] @ field * response[:, 0].prod() + bench.stray_field
+    gaps = fit.sweeps.gap_share * field.sum() * response[:, 0].prod() + bench.stray_field
     gap_field = complex(gaps / (unit * units.prod()))
 
     if (np.polyfit(np.arange(len(panels[3, 1])), panels[3, 1], 1)[0] < 0) != phase_falls:

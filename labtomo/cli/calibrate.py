@@ -1,6 +1,8 @@
 """`labtomo calibrate`."""
 
+import os
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -28,7 +30,7 @@ def calibrate(
         Path | None, typer.Option("--output", "-o", metavar="DIR", help="A new folder.")
     ] = None,
     pulses: Annotated[
-        int | None, typer.Option(metavar="N", help="The pulse budget. [default: 4400000]")
+        int | None, typer.Option(metavar="N", help="The pulse budget. [default: 4480000]")
     ] = None,
     resume: Annotated[
         bool, typer.Option("--resume", help="Complete an unfinished calibration.")
@@ -45,7 +47,7 @@ def calibrate(
     from labtomo.calibrating import job
     from labtomo.cli.progress import RunMeter
 
-    if job.holds_sweeps(config):
+    if os.path.isdir(config):  # noqa: PTH112 (Path.is_dir raises on an over-long name)
         if resume or dry_run or pulses is not None:
             raise InputError(
                 f"{config}: --resume, --dry-run and --pulses are for measuring; "
@@ -63,12 +65,23 @@ def calibrate(
     flags = [*(["--pulses", pulses] if pulses else []), *(["--phase-falls"] if phase_falls else [])]
     again = command_line("calibrate", config, "-o", folder, *flags, "--resume")
     opening = f"{'Resuming' if resume else 'Writing'} {folder}. Ctrl-C stops it, and loses nothing."
-    with resumable(folder / job.SWEEPS, again):
+    with _resumable(folder, again):
         with RunMeter(opening) as meter:
             work.measure(folder, resume, meter.points)
         tell("The light is off. Fitting the sweeps.")
         calibration = job.finish(folder, phase_falls)
     _print_result(calibration)
+
+
+@contextmanager
+def _resumable(folder: Path, command: str) -> Iterator[None]:
+    from labtomo.calibrating.folder import SURVEY, SWEEPS
+
+    try:
+        yield
+    except BaseException:
+        with resumable(folder / (SWEEPS if (folder / SWEEPS).exists() else SURVEY), command):
+            raise
 
 
 def _required(output: Path | None) -> Path:
@@ -78,10 +91,12 @@ def _required(output: Path | None) -> Path:
 
 
 def _budget(work: "CalibrationJob") -> Iterator[Row]:
-    plan, simulator = work.programme.plan, work.experiment.bench.simulator
+    from labtomo.calibrating.job import POINTS, ROUNDS
+
+    simulator = work.experiment.bench.simulator
     yield "bench", f"{simulator} simulator" if simulator else "real instruments"
-    yield "points", f"{len(plan):,} in {plan.rounds} rounds, D = {work.programme.dimension}"
-    yield "pulses", f"{plan.pulses.sum():,} at {work.bench.setup.repetition_rate_hz:g} Hz"
+    yield "points", f"{POINTS:,} in {ROUNDS} rounds, D = {work.experiment.config.dimension}"
+    yield "pulses", f"{work.pulses:,} at {work.bench.setup.repetition_rate_hz:g} Hz"
     yield "duration", f"{duration(work.duration_s)} of bench time"
     yield "attenuators", "as for a run, but set with every slit open"
 

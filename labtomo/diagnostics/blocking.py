@@ -9,7 +9,7 @@ _SURE = 25  # in log-likelihood: shot noise gets this far in fewer than one run 
 _DOUBT = 4
 
 
-def blocked_stretch(counts: Integer, signal: Real, background: Real) -> slice | None:
+def blocked_stretch(counts: Integer | Real, signal: Real, background: Real) -> slice | None:
     """The consecutive points most surely without the expected signal, if any are.
 
     It reaches out to the first point on each side that surely had light, and takes that in too,

@@ -6,8 +6,9 @@ from labtomo.arrays import Complex, Grey, Real
 from labtomo.masks.calibration import GREY_LEVELS, Calibration
 
 # The infidelity worth a factor of e in light. The attenuators make up what a preparation loses.
-# A projection's loss costs counts, while its error is known and enters the likelihood.
-_PREPARATION_PRICE, _PROJECTION_PRICE = 1e-4, 1e-2
+# A projection's loss costs counts, while its error is known and enters the likelihood. A scheme
+# need only span the space, so its kets can give way furthest.
+_PREPARATION_PRICE, _PROJECTION_PRICE, _SCHEME_PRICE = 1e-4, 3e-3, 5e-2
 
 
 def preparation_greys(ket: Complex, calibration: Calibration) -> Grey:
@@ -19,6 +20,12 @@ def preparation_greys(ket: Complex, calibration: Calibration) -> Grey:
 def projection_greys(kets: Complex, calibration: Calibration) -> Grey:
     """Levels (M, 2, D) of SLM3 and SLM4. They show the conjugate, since they act as a bra."""
     return _greys(kets.conj(), np.ones(kets.shape[-1]), calibration, 2, _PROJECTION_PRICE)
+
+
+def scheme_greys(kets: Complex, calibration: Calibration, turn: float | None = None) -> Grey:
+    """As `projection_greys`, but brighter and less exact. `turn` fixes the global phase."""
+    field = kets.conj() * np.exp(2j * np.pi * (turn or 0))
+    return _greys(field, np.ones(kets.shape[-1]), calibration, 2, _SCHEME_PRICE, turn is None)
 
 
 def with_preparation(preparation: Grey, projections: Grey) -> Grey:
@@ -43,7 +50,7 @@ def displayed_kets(grey: Grey, calibration: Calibration) -> tuple[Complex, Real]
 
 
 def _greys(
-    field: Complex, weights: Real, calibration: Calibration, panel: int, price_of_light: float
+    field: Complex, weights: Real, calibration: Calibration, panel: int, price_of_light: float, free_phase: bool = True
 ) -> Grey:
     """Levels (..., 2, D) of a panel and the next, for fields (..., D)."""
     if calibration.nominal:
@@ -51,7 +58,7 @@ def _greys(
     from labtomo.masks.palette import Palette  # SciPy's part of it is slow to import
 
     palette = Palette(*calibration.response[panel : panel + 2])
-    grey = palette.greys(np.atleast_2d(field), weights, price_of_light)
+    grey = palette.greys(np.atleast_2d(field), weights, price_of_light, free_phase)
     return grey.reshape(*field.shape[:-1], 2, -1)
 
 

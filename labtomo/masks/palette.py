@@ -23,11 +23,11 @@ class Palette:
         empty.flat[_cell(self._fields)] = False
         self._miss = (distance_transform_edt(empty).ravel() * 2 / _CELLS) ** 2
 
-    def greys(self, fields: Complex, weights: Real, price_of_light: float) -> Grey:
+    def greys(self, fields: Complex, weights: Real, price_of_light: float, free_phase: bool) -> Grey:
         """Levels (M, 2, D) that show fields (M, D), each up to a complex factor of its own.
 
         The factor minimises the relative squared error, with `weights` (D,) on the slits, plus
-        `price_of_light` for each factor of e lost in intensity.
+        `price_of_light` for each factor of e lost in intensity. It is real unless `free_phase`.
         """
         fields = fields / abs(fields).max(axis=1, keepdims=True)
         norm = abs(fields) ** 2 @ weights
@@ -35,7 +35,7 @@ class Palette:
         for scale in _SCALES:
             lost = -2 * price_of_light * np.log(scale)
             rows = np.flatnonzero(least > lost)
-            for trial in scale * _TURNS:
+            for trial in scale * (_TURNS if free_phase else _TURNS[:1]):
                 miss = self._miss[_cell(trial * fields[rows])] @ weights
                 cost = miss / (norm[rows] * scale**2) + lost
                 better = cost < least[rows]
