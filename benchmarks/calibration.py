@@ -17,7 +17,6 @@ import numpy as np
 import yaml
 
 import labtomo
-from labtomo.calibrating.job import calibrate
 
 CONFIGS = Path(__file__).parents[1] / "configs"
 FASTER = 10_000
@@ -65,7 +64,7 @@ def one_bench(dimension: int, seed: int, panels: str) -> Iterator[tuple[str, flo
             bench["phase_panel_response"] = str(Path(table).resolve())
         config = {"dimension": dimension, "state": "psi1", "bench": bench}
         (folder / "bench.yaml").write_text(yaml.safe_dump(config))
-        calibrate(folder / "bench.yaml", folder / "cal")
+        labtomo.calibrate(folder / "bench.yaml", folder / "cal")
         for state, config in experiments(dimension, seed):
             config["bench"] = bench | {"repetition_rate": f"{30 * FASTER} Hz"}
             config["pulses_per_round"] = FASTER * 10_000 * dimension

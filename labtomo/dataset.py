@@ -26,7 +26,8 @@ class Dataset:
     """Measurements and where they came from.
 
     A run's measurements have one row for each setting measured so far, summed over the rounds, and
-    `settings` says which. `rounds` is how many rounds' worth of pulses they hold.
+    `settings` says which; with phase cycling, one row for each of a setting's masks.
+    `rounds` is how many rounds' worth of pulses they hold.
     `rounds_p_value` is the chance that shot noise alone makes the rounds differ so much, and
     `calibration` is the one that was applied.
     """
@@ -88,8 +89,10 @@ def from_run(run: Run, source: str, calibration: Calibration | None = None) -> D
     used = tomography & conditions.usable
     if not used.any():
         raise InputError(f"{source}: the beam was blocked in every setting measured so far")
-    settings, row = np.unique(plan.setting[used], return_inverse=True)
-    kets, throughput = displayed_kets(programme.grey[settings], calibration)
+    stride = len(programme.grey)
+    pairs, row = np.unique(plan.setting[used] * stride + plan.mask[used], return_inverse=True)
+    settings, masks = np.divmod(pairs, stride)
+    kets, throughput = displayed_kets(programme.grey[masks], calibration)
     if not throughput.all():
         raise InputError(f"{source}: the run file is damaged: a mask passes no light")
     counts, pulses, lit_pulses = (

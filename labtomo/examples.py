@@ -13,10 +13,15 @@ def init(folder: str | os.PathLike[str]) -> list[Path]:
     folder = Path(folder)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file; give a folder")
+    configs = files("labtomo.configs").iterdir()
+    examples = {folder / entry.name: entry for entry in configs if entry.name.endswith(".yaml")}
+    # All of the calibration or none: a mixture of two would pass for one.
+    if not os.path.lexists(calibration := folder / "example-calibration"):
+        tables = (files("labtomo.calibration") / "example").iterdir()
+        examples |= {calibration / entry.name: entry for entry in tables}
     copied = []
-    for example in sorted(files("labtomo.configs").iterdir(), key=lambda entry: entry.name):
-        path = folder / example.name
-        if example.name.endswith(".yaml") and not os.path.lexists(path):
+    for path, example in sorted(examples.items()):
+        if not os.path.lexists(path):
             with storage_errors(path):
                 path.parent.mkdir(parents=True, exist_ok=True)
             publish(path, example.read_bytes())

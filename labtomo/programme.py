@@ -15,10 +15,11 @@ from labtomo.diagnostics.provenance import calibration_warnings, is_flawed
 from labtomo.errors import InputError
 from labtomo.masks.calibration import NOMINAL, Calibration, nominal_calibration
 from labtomo.masks.calibration_folder import read_calibration
+from labtomo.masks.cycling import cycled
 from labtomo.masks.greys import (
     displayed_kets,
     preparation_greys,
-    projection_greys,
+    scheme_greys,
     with_preparation,
 )
 from labtomo.monitoring import monitoring_greys, with_monitoring
@@ -32,7 +33,7 @@ from labtomo.states import fidelity, normalised
 
 # Beyond this condition number, rounding to 8 bits can remove a parameter altogether.
 _FRAGILE = 200
-_FAITHFUL_STATE, _FAITHFUL_SETTING = 0.99, 0.95
+_FAITHFUL_STATE, _FAITHFUL_SETTING = 0.99, 0.9
 
 
 def build_programme(experiment: Experiment, bench: Bench) -> Programme:
@@ -41,9 +42,12 @@ def build_programme(experiment: Experiment, bench: Bench) -> Programme:
     calibration = _calibration(experiment, which_bench)
     scheme = build_scheme(experiment)
     plan, later = plan_stages(experiment, scheme)
-    kets = np.concatenate([scheme.kets, later.kets]) if later else scheme.kets
+    if later:
+        projections = scheme_greys(np.concatenate([scheme.kets, later.kets]), calibration)
+    else:
+        plan, projections = cycled(plan, scheme.kets, calibration)
     preparation = preparation_greys(experiment.state, calibration)
-    grey = with_preparation(preparation, projection_greys(kets, calibration))
+    grey = with_preparation(preparation, projections)
     if scheme.condition_number > _FRAGILE:
         _check_displayed(experiment, grey[: len(scheme.kets)], calibration)
     if is_flawed(which_bench):

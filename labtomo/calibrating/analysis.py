@@ -34,18 +34,20 @@ def sweeps_of(runs: Sequence[Run]) -> Sweeps:
         raise InputError("the survey is unfinished, so nothing can be fitted; go on with --resume")
     _require_light(survey)
     try:
-        gap_share = identity["bench.geometry.slit_pitch_px"] / identity["bench.geometry.slit_width_px"] - 1
+        gap_share = (
+            identity["bench.geometry.slit_pitch_px"] / identity["bench.geometry.slit_width_px"] - 1
+        )
     except (KeyError, TypeError, ZeroDivisionError):
         raise InputError("the survey is damaged: its geometry is lost; use the original") from None
     parts = []
     for number, run in enumerate(runs):
         plan, done = run.programme.plan, run.readings.done
         # The gap lets the laser's power jump between the two.
-        time = np.linspace(*((0.2, 1) if number else (0, 0.15)), len(plan))
+        time = np.linspace(0.2, 1, len(plan)) if number else np.linspace(0, 0.15, len(plan))
         columns = run.programme.grey[plan.mask], time, plan.pulses, run.readings.counts
         parts.append([column[done] for column in columns])
-    grey, *columns = map(np.concatenate, zip(*parts, strict=True))
-    return Sweeps.of(grey, gap_share, *columns)
+    grey, time, pulses, counts = map(np.concatenate, zip(*parts, strict=True))
+    return Sweeps.of(grey, gap_share, time, pulses, counts)
 
 
 def _require_light(survey: Run) -> None:
@@ -53,7 +55,7 @@ def _require_light(survey: Run) -> None:
     dark_counts, dark_pulses = totals(survey, Kind.DARK)
     if counts - 2 * pulses * dark_counts / max(dark_pulses, 1) < _LEAST_COUNTS:
         raise InputError(
-            f"the survey found too little light to fit: {counts:.0f} counts in {pulses:.0f} pulses, "
+            f"the survey holds too little light: {counts:.0f} counts in {pulses:.0f} pulses, "
             f"and {dark_counts:.0f} in {dark_pulses:.0f} with the panels shut; check that the beam "
             "is not blocked and that grey level 0 is dark, or give more --pulses"
         )

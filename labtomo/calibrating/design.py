@@ -16,13 +16,13 @@ _BATCH, _CANDIDATES = 180, 2400
 # What the squared errors cost, relative to SLM4's. The estimate rests on SLM3 and SLM4, and on the
 # gaps' light; an error in SLM1 or SLM2 only prepares a slightly different state.
 _PANEL_COSTS = np.array([0.02, 0.06, 0.7, 1])
-_LEVEL_0_COST = 1.5
+_LEVEL_0_COST = 1.0
 
 
 def informative_masks(rng: np.random.Generator, survey: Sweeps, count: int, pulses: int) -> Grey:
     """Masks (count, 4, D), each to be shown for that many pulses."""
     bench, survey = coarse_fit(survey)
-    index = bench.with_vector(np.arange(len(bench.vector)))
+    index = bench.index
     # The drift and the slits are learnt well enough from any masks.
     columns = np.concatenate([index.curves.ravel(), index.scalars[INCOHERENCE:]])
     precision = coarse_precision(bench, survey)[np.ix_(columns, columns)]

@@ -73,7 +73,7 @@ def _without_doubtful_stray(bench: Parameters, covariance: Real) -> tuple[Parame
 
     The gaps' field follows from each panel's level 0 several times better than it can be measured.
     """
-    rows = len(covariance) - len(SCALARS) + np.array([STRAY_REAL, STRAY_IMAG])
+    rows = bench.index.scalars[[STRAY_REAL, STRAY_IMAG]]
     stray, precision = bench.vector[rows], np.linalg.inv(covariance[np.ix_(rows, rows)])
     if stray @ precision @ stray > _SURE_STRAY:
         return bench, covariance
@@ -118,7 +118,8 @@ def _with_light(bench: Parameters, sweeps: Sweeps) -> Boolean:
     scale = min(1, 200 / signal.mean())
     background = sweeps.pulses * abs(bench.scalars[DARK]) + 0.05 * signal.mean()
     lit = np.ones(len(signal), dtype=bool)
-    while stretch := blocked_stretch(*(scale * x[lit] for x in (sweeps.counts, signal, background))):
+    columns = scale * np.array([sweeps.counts, signal, background])
+    while stretch := blocked_stretch(*columns[:, lit]):
         lit[np.flatnonzero(lit)[stretch]] = False
     return lit
 
@@ -183,21 +184,22 @@ def _normal_equations(bench: Parameters, sweeps: Sweeps) -> tuple[Real, Real]:
 
 
 def _fix_conventions(bench: Parameters, curvature: Real) -> None:
-    """Hold each panel's mean gain and phase and the mean drift: the slits can stand in for all."""
-    index = bench.with_vector(np.arange(len(curvature)))
+    """Hold what no counts can fix: the mean drift, each panel's gain, and every overall phase."""
+    index = bench.index
     held = [(index.drift, np.ones(len(bench.drift)))]
+    held += [(index.slits.ravel(), np.concatenate([-bench.slits[1], bench.slits[0]]))]
     for rows, (first, second), polar in zip(index.curves, bench.curves, bench.polar, strict=True):
         zero = np.zeros_like(first)
         ways = ((first, zero), (zero, zero + 1)) if polar else ((first, second), (-second, first))
         held += [(rows.ravel(), np.concatenate(way)) for way in ways]
     for rows, way in held:
         block = slice(rows[0], rows[-1] + 1)
-        stiffness = curvature.diagonal()[block].mean() / (way @ way)
+        stiffness = 100 * curvature.diagonal()[block].mean() / (way @ way)
         curvature[block, block] += stiffness * np.outer(way, way)
 
 
 def _learned_penalty(bench: Parameters, information: Real, score: Real) -> Real:
-    index, vector = bench.with_vector(np.arange(len(score))), bench.vector
+    index, vector = bench.index, bench.vector
 
     def learned(rows: np.ndarray) -> Real:
         block = information[np.ix_(rows, rows)]

@@ -65,7 +65,10 @@ class CalibrationJob:
         if not (begun := (folder / SWEEPS).exists()):
             with _blamed(folder):
                 survey = sweeps_of([read_run(folder / SURVEY)])
-            count, pulses = (ROUNDS - _SURVEY_ROUNDS) * sweeps.FREE_POINTS, self.pulses - first_pulses
+            count, pulses = (
+                (ROUNDS - _SURVEY_ROUNDS) * sweeps.FREE_POINTS,
+                self.pulses - first_pulses,
+            )
             masks = informative_masks(rng, survey, count, pulses // count)
             programme = self._programme(sweeps.in_rounds(rng, masks), pulses)
         observer = self._as_one_run(progress, _SURVEY_ROUNDS)

@@ -8,7 +8,7 @@ detector that clicks once a gate at most.
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +21,7 @@ from labtomo.masks.calibration import GREY_LEVELS
 SCALARS = range(6)
 STRAY_REAL, STRAY_IMAG, INCOHERENCE, DARK, LINEAR, QUADRATIC = SCALARS
 # Added to counts and means alike: no bias, and no infinite weight where no counts are expected.
-FLOOR = 1.0
+FLOOR = 0.1
 _PANELS = np.arange(4)[:, None]
 
 
@@ -74,6 +74,11 @@ class Parameters:
     @property
     def vector(self) -> Real:
         return np.concatenate([self.curves.ravel(), self.drift, self.slits.ravel(), self.scalars])
+
+    @property
+    def index(self) -> Any:
+        """The same fields, holding each value's place in `vector`."""
+        return self.with_vector(np.arange(len(self.vector)))
 
     def with_vector(self, vector: np.ndarray) -> Self:
         ends = np.cumsum([self.curves.size, self.drift.size, self.slits.size])

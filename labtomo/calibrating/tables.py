@@ -33,7 +33,7 @@ class Tables:
 def tabulate(fit: BenchFit, phase_falls: bool) -> Tables:
     """Counts cannot tell a bench from its conjugate, so the way that SLM4's phase goes is given."""
     bench, covariance = fit.bench, fit.covariance
-    index = bench.with_vector(np.arange(len(covariance)))
+    index = bench.index
     response, slopes = bench.response()
     zero = [abs(response[0]).argmax(), 0, abs(response[2]).argmax(), 0]
     units = abs(response).max(axis=1) * np.exp(1j * np.angle(response[range(4), zero]))
@@ -48,13 +48,16 @@ def tabulate(fit: BenchFit, phase_falls: bool) -> Tables:
 
     field = bench.slit_field
     unit = np.sqrt((abs(field) ** 2).mean()) * np.exp(1j * np.angle(field.sum()))
-    slits = _columns(field / unit, np.array([[1], [1j]]) / unit, index.slits, covariance)
+    rows, along = index.slits.ravel(), bench.slits.ravel() / np.linalg.norm(field)
+    relative = np.eye(len(rows)) - np.outer(along, along)  # the overall brightness is no error
+    spread = relative @ covariance[np.ix_(rows, rows)] @ relative
+    slits = _columns(field / unit, np.array([[1], [1j]]) / unit, index.slits - rows[0], spread)
     gaps = fit.sweeps.gap_share * field.sum() * response[:, 0].prod() + bench.stray_field
     gap_field = complex(gaps / (unit * units.prod()))
 
     if (np.polyfit(np.arange(len(panels[3, 1])), panels[3, 1], 1)[0] < 0) != phase_falls:
         panels[:, 1], slits[1], gap_field = -panels[:, 1], -slits[1], gap_field.conjugate()
-    dark_error = float(np.sqrt(covariance.diagonal()[int(index.scalars[DARK])]))
+    dark_error = float(np.sqrt(covariance.diagonal()[index.scalars[DARK]]))
     dark = max(0.0, float(bench.scalars[DARK]))
     light = float(abs(field).sum() * abs(units.prod())) ** 2
     return Tables(panels, slits, _detector(fit, index.scalars), gap_field, dark, dark_error, light)

@@ -69,7 +69,7 @@ def _saturation(run: Run, calibration: Calibration, conditions: Conditions) -> I
     plan = run.programme.plan
     used = conditions.usable & (plan.kind == Kind.TOMOGRAPHY)
     counts, pulses = (
-        np.bincount(plan.setting[used], x[used]) for x in (run.readings.counts, plan.pulses)
+        np.bincount(plan.mask[used], x[used]) for x in (run.readings.counts, plan.pulses)
     )
     brightest = (counts / pulses.clip(1)).max()
     surely = ((counts - 3 * np.sqrt(counts)) / pulses.clip(1)).max() - conditions.dark_per_pulse

@@ -50,7 +50,12 @@ def displayed_kets(grey: Grey, calibration: Calibration) -> tuple[Complex, Real]
 
 
 def _greys(
-    field: Complex, weights: Real, calibration: Calibration, panel: int, price_of_light: float, free_phase: bool = True
+    field: Complex,
+    weights: Real,
+    calibration: Calibration,
+    panel: int,
+    price_of_light: float,
+    free_phase: bool = True,
 ) -> Grey:
     """Levels (..., 2, D) of a panel and the next, for fields (..., D)."""
     if calibration.nominal:

@@ -23,7 +23,9 @@ class Palette:
         empty.flat[_cell(self._fields)] = False
         self._miss = (distance_transform_edt(empty).ravel() * 2 / _CELLS) ** 2
 
-    def greys(self, fields: Complex, weights: Real, price_of_light: float, free_phase: bool) -> Grey:
+    def greys(
+        self, fields: Complex, weights: Real, price_of_light: float, free_phase: bool
+    ) -> Grey:
         """Levels (M, 2, D) that show fields (M, D), each up to a complex factor of its own.
 
         The factor minimises the relative squared error, with `weights` (D,) on the slits, plus
