@@ -51,11 +51,15 @@ def export(
     if suffix == ".npz":
         np.savez_compressed(stream, **variables)
     else:
-        # MATLAB rounds every product with an integer type to that type.
-        doubles = {name: float(value) for name, value in variables.items() if type(value) is int}
-        savemat(stream, variables | doubles, oned_as="column")
+        savemat(stream, {name: _for_matlab(v) for name, v in variables.items()}, oned_as="column")
     publish(path, stream.getvalue())
     return result.warnings
+
+
+def _for_matlab(value: Any) -> Any:
+    if isinstance(value, str):  # Octave cuts other text short
+        return value.encode("ascii", "backslashreplace").decode()
+    return float(value) if type(value) is int else value  # products with integers are rounded
 
 
 def _table(dataset: Dataset) -> list[Any]:

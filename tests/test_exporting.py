@@ -82,6 +82,12 @@ def test_the_arrays_are_those_that_reconstruct_prints(cli, tmp_path, suffix):
         assert found["trials"].dtype == found["dimension"].dtype == float
 
 
+def test_text_in_a_mat_file_is_ascii(circular):
+    path = circular.with_suffix(".mat")
+    export(circular.rename(circular.with_name("ψ.csv")), path, trials=0)
+    assert read(path)["source"].endswith("\\u03c8.csv")
+
+
 def test_figures_that_do_not_apply_are_left_out(circular):
     export(labtomo.reconstruct(circular, trials=0), circular.with_suffix(".npz"))
     found = read(circular.with_suffix(".npz"))

@@ -37,7 +37,7 @@ def report(
     ] = False,
     interval: Annotated[
         float, typer.Option(metavar="SECONDS", help="Between the pages of --watch.")
-    ] = 15,
+    ] = 10,
     trials: shared.TrialsOption = 10_000,
     resample: shared.ResampleOption = shared.Resample.TOTAL,
     seed: shared.SeedOption = 0,

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from labtomo import limits
 from labtomo.errors import InputError, quoted, suggest
 from labtomo.plotting import FORMATS
 from labtomo.reporting import gallery
@@ -14,6 +15,7 @@ from labtomo.reporting.findings import FilePath, Findings, examine
 from labtomo.reporting.page import SIGNATURE, judge, page, pictures
 from labtomo.result import Result
 from labtomo.storage import publish, refuse_existing, storage_errors
+from labtomo.text.files import check_readable
 
 
 @dataclass(frozen=True)
@@ -84,13 +86,13 @@ def report(
     `figures` names a folder for each figure in each of the `formats`: pdf, svg or png. A file is
     first reconstructed with `options`, which are those of `reconstruct`.
     """
-    name = source.source if isinstance(source, Result) else os.fspath(source)
-    destination = Destination.checked(name, output, figures, formats)
     if not isinstance(source, Result):
+        check_readable(Path(source), limits.MAX_RUN_BYTES)
+        destination = Destination.checked(os.fspath(source), output, figures, formats)
         return destination.write(examine(source, **options))
     if options:
         raise InputError(f"{', '.join(options)} cannot change a Result; give its file instead")
-    return destination.write(Findings.of(source))
+    return Destination.checked(source.source, output, figures, formats).write(Findings.of(source))
 
 
 def _is_earlier_report(path: Path) -> bool:

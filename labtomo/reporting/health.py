@@ -18,7 +18,7 @@ _RECENT_POINTS = 30
 def run_checks(run: Run, pace: Pace) -> Iterator[Check]:
     """The verdict's lines on the bench."""
     yield Check(*_progress(run, pace))
-    if pace.done:
+    if scheme_points(run).any():
         yield _light(run)
     if faults := [event for event in run.events if event.kind == "fault"]:
         count = "One fault" if len(faults) == 1 else f"{len(faults)} faults, the last"
@@ -57,8 +57,9 @@ def _light(run: Run) -> Check:
     lit = np.flatnonzero(scheme_points(run))
     cure = "Check the laser, the beam path and the detector."
     if not readings.counts[lit].any():
-        level = Level.ALARM if watch.collapsed or run.complete else Level.NOTE
-        return Check(level, "Light", f"No counts so far. {cure if level else ''}")
+        if watch.collapsed or run.complete:
+            return Check(Level.ALARM, "Light", f"No setting has given a count. {cure}")
+        return Check(Level.NOTE, "Light", "No setting has given a count so far.")
     if watch.collapsed:
         text = f"The counts collapsed {duration(collapses_s[-1])} into the run and are not back."
         return Check(Level.ALARM, "Light", f"{text} {cure}")

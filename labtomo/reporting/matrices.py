@@ -34,7 +34,7 @@ def rho_bars(result: Result) -> Figure:
     rows = np.array(list(panels.values())).reshape(-1, 2, result.dimension**2)
     largest = abs(rows).max()
     spans = [(min(row.min(), 0), max(row.max(), largest / 2)) for row in rows]
-    heights = [0.9 + 0.55 * np.ptp(span) / largest for span in spans]
+    heights = [0.92 + 0.55 * np.ptp(span) / largest for span in spans]
     figure = new_figure(sum(heights) + 0.17 * (len(rows) + 1))
     grid = figure.subplots(len(rows), 2, squeeze=False, height_ratios=heights)
     for index, (axes, (title, part)) in enumerate(zip(grid.flat, panels.items(), strict=True)):
@@ -72,6 +72,8 @@ def eigenvalues(result: Result) -> Figure:
             axes.plot(rank[first:], linear, "D", color=VERMILION, ms=size, label="linear inversion")
         axes.margins(0.02, 0.1)
     whole.set_ylabel("Eigenvalue")
+    if result.eigenvalues[result.dimension // 2] > result.eigenvalues[0] / 2:
+        whole.set_ylim(top=1.6 * whole.get_ylim()[1])  # a flat spectrum leaves the legend no room
     whole.legend(loc="upper right")
     rest.set(xlabel="Rank", ylabel="All but the first")
     rest.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
@@ -156,6 +158,6 @@ def _frame(axes: Axes, dimension: int, span: tuple[float, float], largest: float
     for index in _labelled(dimension):
         label(str(index), 1.17, (index + 0.5) / dimension, low)
         label(str(index), (index + 0.5) / dimension, 1.11, low)
-    label("Column", 1.44, 0.5, low)
+    label("Column", 1.5, 0.45, low)
     label("Row", 0.8, 1.38, low)
     axes.update_datalim(np.array([(1.3, 1, low), (0, 1.14, low)]) @ _VIEW)

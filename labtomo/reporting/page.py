@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
@@ -19,7 +20,7 @@ from labtomo.reporting.health import run_checks
 from labtomo.reporting.pace import Pace, is_going, pace
 from labtomo.reporting.verdict import Check, Level
 from labtomo.summary import decimals, interval_text
-from labtomo.words import duration, printable
+from labtomo.words import duration
 
 # Only a file that starts like this is ever replaced.
 SIGNATURE = "<!DOCTYPE html>\n<!-- labtomo report -->\n"
@@ -31,6 +32,7 @@ _STALE_SCRIPT = (
     "const check = () => { stale.hidden = Date.now() / 1000 < stale.dataset.after; };"
     "check(); setInterval(check, 5000);"
 )
+_NOT_TEXT = re.compile(r"[\0-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 Picture = tuple[Plate, str]
 
@@ -98,7 +100,7 @@ def page(
         script=_STALE_SCRIPT,
         script_digest=digest,
     )
-    return (SIGNATURE + printable(text.expandtabs(4))).encode()
+    return (SIGNATURE + _NOT_TEXT.sub("?", text)).encode()
 
 
 @cache

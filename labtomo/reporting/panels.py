@@ -5,11 +5,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from labtomo.masks.calibration import GREY_LEVELS, Calibration
-from labtomo.plotting import BLACK, BLUE, GREEN, GREY, PURPLE, VERMILION, new_figure
+from labtomo.plotting import BLACK, BLUE, GREY, ORANGE, SKY, new_figure
 from labtomo.reporting.pace import stored_number
 from labtomo.runfile.run import Run
 
-_LINES = (BLUE, "-"), (VERMILION, "-"), (GREEN, "--"), (PURPLE, "--")
+# Twin panels nearly coincide, so the second of each is a dark broken line on a broad pale one.
+_LINES = (SKY, "-", 2), (ORANGE, "-", 2), (BLUE, "--", 0.9), (BLACK, ":", 0.9)
 
 
 def masks(run: Run) -> Figure:
@@ -44,16 +45,17 @@ def calibration_curves(calibration: Calibration) -> Figure:
     slits, detector = calibration.slit_field, calibration.detector
     rows = [["amplitude", "phase"]]
     rows += [["gain", "offset"]] * (slits is not None) + [["detector"] * 2] * (detector is not None)
-    figure = new_figure(0.5 + 1.25 * len(rows))
+    figure = new_figure(0.35 + 1.3 * len(rows))
     grid = figure.subplot_mosaic(rows)  # type: ignore[arg-type]
     phase_pi = np.unwrap(calibration.phase_rad) / np.pi
-    for panel, (colour, dashes) in enumerate(_LINES):
-        label = f"SLM{panel + 1}"
-        grid["amplitude"].plot(calibration.amplitude[panel], dashes, color=colour, label=label)
-        grid["phase"].plot(phase_pi[panel], dashes, color=colour)
+    for panel, (colour, dashes, width) in enumerate(_LINES):
+        for name, curves in (("amplitude", calibration.amplitude), ("phase", phase_pi)):
+            grid[name].plot(curves[panel], dashes, color=colour, lw=width, label=f"SLM{panel + 1}")
     for name, label in (("amplitude", "Field amplitude"), ("phase", "Phase / π")):
         grid[name].set(xlabel="Grey level", ylabel=label, xlim=(0, 255), xticks=[0, 128, 255])
-    figure.legend(loc="outside lower center", ncols=4)
+    grid["phase"].legend(
+        loc="best", fontsize=6.5, labelspacing=0.1, handlelength=1.3, borderpad=0.1
+    )
     if slits is not None:
         for name, label, values in (
             ("gain", "Field gain", abs(slits)),

@@ -67,8 +67,8 @@ def light_levels(run: Run, points: Boolean, usable: Boolean) -> tuple[Real, Real
         rate = throughput * abs(kets.conj() @ programme.state) ** 2
     expected = rate[mask] * pulses
     expected = expected * (counts @ lit) / (expected @ lit or 1)
-    least = _LEAST_POINTS if len(masks) > 1 else 1
-    group = np.arange(len(mask)) * min(_MOST_BINS, len(mask) // least) // max(len(mask), 1)
+    bins = min(_MOST_BINS, len(mask) // _LEAST_POINTS)
+    group = np.arange(len(mask)) * bins // max(len(mask), 1)
     at_s, seen, wanted, size = (
         np.bincount(group, weights) for weights in (readings.end_s[points], counts, expected, None)
     )
@@ -96,14 +96,13 @@ def _plot_rates(axes: Axes, run: Run, unit_s: float) -> None:
 
 def _plot_levels(axes: Axes, run: Run, unit_s: float) -> None:
     references = run.readings.done & (run.programme.plan.kind == Kind.REFERENCE)
-    reach = 0.2
     usable = assess(run, run.programme.calibration).usable
     axes.axhline(1, color=GREY, linewidth=0.5)
     for points, marker, colour in ((references, "s", ORANGE), (scheme_points(run), "o", BLUE)):
         at_s, level, error = light_levels(run, points, usable)
         axes.errorbar(at_s / unit_s, level, error, fmt=marker, color=colour, ms=2, elinewidth=0.6)
-        reach = (1.15 * (abs(level - 1) + error)).max(initial=reach)
-    axes.set(ylabel="Light level", ylim=(max(1 - reach, -0.06), 1 + reach))
+    low, high = axes.get_ylim()
+    axes.set(ylabel="Light level", ylim=(min(low, 0.8), max(high, 1.2)))
 
 
 def _mark_events(axes: Axes, run: Run, unit_s: float) -> None:

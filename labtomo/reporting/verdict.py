@@ -46,7 +46,7 @@ def state_checks(findings: Findings) -> Iterator[Check]:
         yield _fidelity(result)
         yield _model(result)
     elif findings.run and not findings.run.complete:
-        yield Check(Level.NOTE, "State", f"No estimate yet: {_unfixed(findings.obstacle)}.")
+        yield Check(Level.NOTE, "State", f"No estimate, since {_unfixed(findings.obstacle)}.")
     else:
         yield Check(Level.ALARM, "State", f"No estimate: {findings.obstacle}.")
     for warning in findings.warnings:
@@ -63,15 +63,17 @@ def _fidelity(result: Result) -> Check:
     if result.fidelity is None or result.fidelity_interval is None:
         return Check(Level.NOTE, "Fidelity", "There is no intended state; give one with --target.")
     low, high = result.fidelity_interval
-    level = Level.GOOD if low >= LOW_FIDELITY else Level.NOTE
-    digits = decimals((low, high))
+    digits, span = decimals((low, high)), interval_text((low, high))
     text = (
         f"{result.fidelity:.{digits}f} for the reconstructed state, and "
-        f"{result.fidelity_unbiased:.{digits}f} without the fit's bias. Quote the 95 % interval, "
-        f"{interval_text((low, high))}. It covers counting noise only."
+        f"{result.fidelity_unbiased:.{digits}f} without the fit's bias."
     )
-    if not result.fit.converged or result.fit_test_failed:
-        level, text = Level.NOTE, f"{text} The fit is in doubt, so the true error may be larger."
+    if result.fit.converged and not result.fit_test_failed:
+        level = Level.GOOD if low >= LOW_FIDELITY else Level.NOTE
+        text += f" The 95 % interval, {span}, covers counting noise only."
+    else:
+        level = Level.NOTE
+        text += f" The fit is in doubt, so the error may be larger than the interval, {span}."
     if high < LOW_FIDELITY:
         level, text = Level.CAUTION, f"{text} The state is far from the intended one."
     return Check(level, "Fidelity", text)

@@ -21,7 +21,7 @@ _log = logging.getLogger(__name__)
 # A killed run's file says "running" for ever, and asking its lock could make a resume fail.
 GIVE_UP_S = 600
 _LOOK_EVERY_S = 1
-_REST = 3  # times the work, so that most of the processor stays with the acquisition
+_REST = 3  # times the processor time of a page, which the acquisition may need
 _ATTEMPTS = 5
 _WAITING = Verdict(Level.NOTE, "Waiting for the run to start", [], None)
 
@@ -30,7 +30,7 @@ def watch(
     source: FilePath,
     output: FilePath | None = None,
     *,
-    interval_s: float = 15,
+    interval_s: float = 10,
     figures: FilePath | None = None,
     formats: Sequence[str] = ("pdf",),
     show: Callable[[str], None] = lambda line: None,
@@ -95,15 +95,16 @@ class _LivePage:
         return bool(self.line)
 
     def renew_if_due(self) -> None:
-        began = time.monotonic()
+        began, used_s = time.monotonic(), time.thread_time()
         started = os.path.lexists(self.source)
         if began < self.due and started == bool(self.findings.run):
             return
         if started:
             self._catch_up()
         judged = judge(self.findings) if self.findings.run else _WAITING
-        rest_s = max(self.interval_s, _REST * (time.monotonic() - began))
-        refresh = Refresh(max(2, round(self.interval_s)), 3 * rest_s + 120)
+        rest_s = max(self.interval_s, _REST * (time.thread_time() - used_s))
+        stale_s = 120 + 3 * (rest_s + time.monotonic() - began)
+        refresh = Refresh(max(2, round(self.interval_s)), stale_s)
         self.destination.write_page(page(self.findings, judged, self.drawn, refresh))
         self.due = time.monotonic() + rest_s
         stand = f", round {judged.pace.round} of {judged.pace.rounds}" if judged.pace else ""

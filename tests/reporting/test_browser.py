@@ -13,7 +13,9 @@ from labtomo.reporting.findings import Findings
 from labtomo.reporting.page import Refresh, Verdict, page
 from labtomo.reporting.verdict import Level
 
-MARKUP = '</title></pre><script>alert(1)</script><img src=x onerror="alert(2)"> $\\x$ {{ 7*7 }}'
+MARKUP = (
+    '</title></pre><script>alert(1)</script><img src=x onerror="alert(2)"> $\\x$ {{ 7*7 }} 光\xa0子'
+)
 FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync --allow-file-access-from-files --dump-dom"
@@ -49,15 +51,18 @@ def browse(tmp_path):
     return run
 
 
-@pytest.mark.parametrize("dimension", [2, 6, 15, 32])
-def test_the_page_fits_a_wide_and_a_narrow_window_and_shows_markup_as_text(
-    browse, tmp_path, rng, dimension
-):
-    state = [str(complex(amplitude)) for amplitude in random_kets(rng, dimension)]
-    keys = {"dimension": dimension, "state": state, "rounds": 1, "pulses_per_round": 10**6}
-    path = report(acquired(tmp_path, name=MARKUP, notes=MARKUP + "x" * 300, **keys), trials=4).path
-    assert path.stat().st_size < 2e6
-    for seen in browse((path, 1200), (path, 360)):
+def test_pages_fit_a_wide_and_a_narrow_window_and_show_markup_as_text(browse, tmp_path, rng):
+    frames = []
+    for dimension in (2, 6, 15, 32):
+        (folder := tmp_path / f"d{dimension}").mkdir()
+        state = [str(complex(amplitude)) for amplitude in random_kets(rng, dimension)]
+        keys = {"dimension": dimension, "state": state, "rounds": 1, "pulses_per_round": 10**6}
+        path = report(
+            acquired(folder, name=MARKUP, notes=MARKUP + "x" * 300, **keys), trials=4
+        ).path
+        assert path.stat().st_size < 2e6
+        frames += [(path, 1200), (path, 360)]
+    for seen in browse(*frames):
         assert (seen["overflow"], seen["scripts"]) == (0, 0)
         assert seen["images"] == [1012] * 8
         assert seen["text"].count(MARKUP) >= 2

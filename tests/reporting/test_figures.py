@@ -8,6 +8,7 @@ from pages import acquired, rewrite
 from scipy.integrate import trapezoid
 
 import labtomo
+from labtomo.masks.calibration import nominal_calibration
 from labtomo.reporting import matrices, panels, residuals, timeline, trials
 from labtomo.runfile.reader import read_run
 from labtomo.runfile.run import Event
@@ -86,6 +87,15 @@ def test_faults_and_resumes_are_marked_at_their_times(tmp_path):
     rates = timeline.count_rate(replace(read_run(acquired(tmp_path)), events=events)).axes[0]
     marks = {lines.get_label(): lines.get_segments()[0][0, 0] for lines in rates.collections}
     assert marks == {"fault": 10, "resumed": 15}
+
+
+def test_a_measured_calibration_also_shows_its_slits_and_its_detector():
+    slits, detector = np.array([1, 0.8j, -0.9j]), np.array([[0, 0.5, 1], [0, 0.45, 0.8]])
+    calibration = replace(nominal_calibration(), slit_field=slits, detector=detector)
+    axes = {axes.get_ylabel(): axes for axes in panels.calibration_curves(calibration).axes}
+    assert axes["Phase / π"].lines[3].get_ydata()[[64, 192]] == pytest.approx([0.5, 1.5])
+    assert axes["Static phase / π"].lines[0].get_ydata() == pytest.approx([0, 0.5, -0.5])
+    assert axes["Counts per pulse"].lines[0].get_xydata() == pytest.approx(detector.T)
 
 
 def test_the_masks_show_the_stored_grey_levels(tmp_path):

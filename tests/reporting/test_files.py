@@ -49,7 +49,8 @@ def test_a_run_without_a_state_shows_its_progress_and_marks_its_figures(tmp_path
     assert "simulated data, partial run" in written.figures[0].read_text(encoding="utf-8")
 
 
-def test_only_an_earlier_report_is_replaced(table, tmp_path):
+def test_only_an_earlier_report_is_replaced(table, tmp_path, monkeypatch):
+    monkeypatch.setattr("labtomo.reporting.page.plates", lambda findings: [])
     result = labtomo.reconstruct(table, trials=0)
     report(result)
     again = report(table, trials=0, target=[1, 1j])

@@ -17,9 +17,9 @@ def _quick(monkeypatch):
 
 
 def test_it_waits_for_the_run_follows_it_and_ends_with_it(tmp_path):
-    config, run, page = write_config(tmp_path), tmp_path / "run.h5", tmp_path / "run.html"
+    run, page = tmp_path / "run.h5", tmp_path / "run.html"
     bench = {"simulator": "ideal", "seed": 1, "speed": 1e6}  # each point is stored at once
-    write_config(tmp_path, bench=bench)
+    config = write_config(tmp_path, bench=bench)
 
     def shows(words):
         wait_until(lambda: watcher.done() or (page.exists() and words in Page.at(page).text))
@@ -53,7 +53,7 @@ def test_it_gives_up_on_a_killed_run_and_leaves_it_untouched(tmp_path):
     assert (run.read_bytes(), {*tmp_path.iterdir()}) == (before, {*names, written.path})
 
 
-def test_a_passing_failure_is_tried_again_and_a_lasting_one_ends_it(tmp_path, monkeypatch, caplog):
+def test_a_passing_failure_is_tried_again_and_a_lasting_one_ends_it(tmp_path, monkeypatch):
     run = rewrite(acquired(tmp_path, stop_after=15), status="running")
     pages = []
 
