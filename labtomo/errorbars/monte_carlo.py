@@ -79,9 +79,9 @@ def monte_carlo(
     Each batch has a random stream of its own, and the batches are summed in order, so the result
     does not depend on the workers.
     """
-    splitting = Splitting.around(Whitened.of(measurements), measurements.counts)
+    splitting = Splitting.around(Whitened.of(measurements), measurements.counts, trials)
     # Enough trials to keep BLAS busy, and few enough to stay in the cache and to stop at once.
-    size = int(np.clip(30_000 // len(measurements), 16, 1024))
+    size = 32 * int(np.clip(1000 // len(measurements), 1, 32))
     wanted = {
         "fidelities": None if target is None else partial(_fidelities, target),
         "purities": _purities,

@@ -14,7 +14,7 @@ from labtomo.projectors import expectations, from_coordinates, projector_sum, to
 from labtomo.states import fidelity
 
 # The rows' weights follow the same noise as the kets, and undo some of their bias. This is what
-# was left in simulated runs at D = 6 and 15; benchmarks/coverage.py checks it.
+# was left in simulated runs at D = 6 and 15; benchmarks/error_bars.py checks it.
 _NET_SHARE = 0.7
 
 

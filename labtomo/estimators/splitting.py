@@ -8,23 +8,29 @@ The pace depends on the basis. In that of the central path at μ ≈ 1, where X 
 far from zero as shot noise moves them, some fifteen steps suffice at any number of counts.
 """
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
-from labtomo.arrays import Boolean, Complex, Real
+from labtomo.arrays import Boolean, Complex, Integer, Real
 from labtomo.estimators import interior_point
 from labtomo.estimators.likelihood import CONVERGED_GAP, Whitened
 from labtomo.projectors import design_matrix, from_coordinates, projector_sum, to_coordinates
 
 _MU = 2.5
 _STIFFNESS = 0.9
-# Lengths taken in turn. The long step hastens the slow modes; the last ends the stiffest at once.
-_STEP_LENGTHS = (1.5, 2.5, 1.0)
+# Lengths taken in turn. The first ends the stiffest modes at once; the others hasten the slow.
+_STEP_LENGTHS = (1.0, 2.5, 1.5)
 _MAX_STEPS = 300
 # The curvature granted to directions that the counts leave flat, when judging a residual.
 _LEAST_CURVATURE = 0.01
+# Loading the compiled kernel takes a second, which it wins back from this many sets times D².
+_WORTH_COMPILING = 250_000
+# Up to this total curvature, that of some millions of counts, single precision is enough.
+_SINGLE_PRECISION = 2e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,17 +43,20 @@ class Splitting:
     problem: Whitened
     lit: Boolean
     basis: Complex
+    compiled: bool
     design: Real
+    background: Real
     unlit: Real
     curvature: Real
     start: Real
+    start_z: Real
     start_slope: Real
     step: Real
     flatness: Real
 
     @classmethod
-    def around(cls, problem: Whitened, counts: Real) -> "Splitting":
-        """Prepare for Poisson samples whose means are `counts` (M,)."""
+    def around(cls, problem: Whitened, counts: Real, sets: int) -> "Splitting":
+        """Prepare for that many Poisson samples, whose means are `counts` (M,)."""
         lit = counts > 0
         centre = interior_point.central_point(problem, counts, _MU)
         basis = centre.basis / np.sqrt(_STIFFNESS)
@@ -55,22 +64,25 @@ class Splitting:
         design = design_matrix(kets[lit])
         curvature = np.maximum(counts[lit], 1) / problem.mean_counts(centre.x)[lit] ** 2
         hessian = (design.T * curvature) @ design
-        return cls(
-            problem,
-            lit,
-            basis,
-            design,
-            unlit=to_coordinates(projector_sum(kets, 1.0 - lit)),
-            curvature=curvature,
-            start=to_coordinates(np.diag(centre.scale + 0j)),
-            start_slope=1 - centre.ratios[lit],
-            step=_shifted_inverse(hessian, 1),
-            flatness=_shifted_inverse(hessian, _LEAST_CURVATURE),
-        )
+        arrays = {
+            "design": design,
+            "background": problem.background[lit],
+            "unlit": to_coordinates(projector_sum(kets, 1.0 - lit)),
+            "curvature": curvature,
+            "start": to_coordinates(np.diag(centre.scale * _STIFFNESS + 0j)),
+            "start_z": to_coordinates(np.diag(centre.scale / _STIFFNESS + 0j)),
+            "start_slope": 1 - centre.ratios[lit],
+            "step": _shifted_inverse(hessian, 1),
+            "flatness": _shifted_inverse(hessian, _LEAST_CURVATURE),
+        }
+        dtype = "float32" if np.trace(hessian) < _SINGLE_PRECISION else "float64"
+        compiled = sets * basis.size >= _WORTH_COMPILING
+        rounded = {name: array.astype(dtype, copy=False) for name, array in arrays.items()}
+        return cls(problem, lit, basis, compiled, **rounded)
 
     def fit(self, counts: Real) -> tuple[Complex, Boolean]:
         """Unnormalised ϱ (B, D, D) for counts (B, M), and whether each has converged."""
-        scaled, converged = self._iterate(counts[:, self.lit])
+        scaled, converged = self._iterate(counts[:, self.lit].astype(self.design.dtype, order="C"))
         x = self.basis @ from_coordinates(scaled) @ self.basis.conj().T
         for straggler in np.flatnonzero(~converged):
             x[straggler], gap, _ = interior_point.solve(
@@ -79,47 +91,53 @@ class Splitting:
             converged[straggler] = gap < CONVERGED_GAP
         return self.problem.unwhiten(x), converged
 
+    @np.errstate(all="ignore")  # a set that runs away is left to the interior-point solver
     def _iterate(self, counts: Real) -> tuple[Real, Boolean]:
         fits = np.zeros((len(counts), len(self.start)))
         converged = np.zeros(len(counts), dtype=bool)
         active = np.flatnonzero(~converged)
-        x, z, slope = self.start[None] * _STIFFNESS, self.start / _STIFFNESS, self.start_slope
-        background = self.problem.background[self.lit]
+        x, z, slope = self.start[None], self.start_z, self.start_slope
+        positive_parts = self._projection(len(counts))
         for step in range(_MAX_STEPS):
-            mean = x @ self.design.T + background
+            mean = x @ self.design.T + self.background
             near, before = _proximal(counts, mean + slope / self.curvature, self.curvature), slope
             slope = before + self.curvature * (mean - near)
             residual = (2 * slope - before) @ self.design + self.unlit - z
             move = residual @ self.step
             u = x - z - _STEP_LENGTHS[step % len(_STEP_LENGTHS)] * move
-            if step and (done := self._finished(counts, mean, near, slope, residual, move)).any():
+            size = np.einsum("bi,bi->b", residual, move)
+            done = (size < CONVERGED_GAP) & (step > 0)
+            if done.any():
+                close = (rows[done] for rows in (counts, mean, near, slope, residual))
+                done[done] = self._shortfall(*close) < CONVERGED_GAP
                 fits[active[done]], converged[active[done]] = x[done], True
-                active = active[~done]
-                counts, slope, u = counts[~done], slope[~done], u[~done]
-                if not len(active):
-                    break
-            x = _positive_part(u)
+            if not (going := ~done & np.isfinite(size)).all():
+                active = active[going]
+                counts, slope, u = counts[going], slope[going], u[going]
+            if not len(active):
+                break
+            x = positive_parts(u, active)
             z = x - u
         return fits, converged
 
-    def _finished(
-        self, counts: Real, mean: Real, near: Real, slope: Real, residual: Real, move: Real
-    ) -> Boolean:
-        """Whether L(X) − min L is below the bar, by an estimate that errs on the high side.
+    def _projection(self, sets: int) -> Callable[[Real, Integer], Real]:
+        if self.compiled:
+            with suppress(ImportError):  # Numba refuses to load beside a NumPy newer than it knows
+                from labtomo.estimators.jacobi import Jacobi
+
+                return Jacobi(sets, len(self.basis), self.design.dtype)
+        return lambda coordinates, _: _positive_parts(coordinates)
+
+    def _shortfall(self, counts: Real, mean: Real, near: Real, slope: Real, residual: Real) -> Real:
+        """An estimate of L(X) − min L that errs on the high side.
 
         It is L's height above its tangent at `near`, plus twice what a Newton step would gain if
         positivity did not hold it back.
         """
-        done = np.einsum("bi,bi->b", residual, move) < CONVERGED_GAP
-        counts, mean, near, slope, residual = (
-            rows[done] for rows in (counts, mean, near, slope, residual)
-        )
-        excess = np.divide(mean - near, near, out=np.zeros_like(mean), where=counts > 0)
-        bend = counts * (excess - np.log1p(excess.clip(-1 + 1e-15)))
-        height = np.where(counts > 0, bend, (1 - slope) * mean).sum(axis=1)
+        excess = (mean - near) / near
+        height = np.where(counts > 0, counts * (excess - np.log1p(excess)), (1 - slope) * mean)
         gain = np.einsum("bi,bi->b", residual @ self.flatness, residual)
-        done[done] = height + gain < CONVERGED_GAP
-        return np.asarray(done)
+        return np.asarray(height.sum(axis=1) + gain)
 
 
 def _proximal(counts: Real, guess: Real, curvature: Real) -> Real:
@@ -131,7 +149,7 @@ def _proximal(counts: Real, guess: Real, curvature: Real) -> Real:
     return np.asarray(half + np.sqrt(half * half + counts / curvature))
 
 
-def _positive_part(coordinates: Real) -> Real:
+def _positive_parts(coordinates: Real) -> Real:
     values, vectors = np.linalg.eigh(from_coordinates(coordinates))
     return to_coordinates((vectors * values.clip(0)[:, None]) @ vectors.conj().swapaxes(1, 2))
 

@@ -1,26 +1,18 @@
 import numpy as np
 import pytest
-from helpers import born, qubit, random_kets, random_state
+from helpers import born, qubit
 from hypothesis import given
 from hypothesis import strategies as st
+from samples import sample
 from scipy.optimize import minimize
 from scipy.special import xlogy
 
-from labtomo import Measurements
 from labtomo.estimators.mle import maximum_likelihood
 
 
 def cost(data, rho):
     mean = data.exposure * born(data.kets, rho) + data.background
     return (mean - xlogy(data.counts, mean)).sum()
-
-
-def sample(rng, dimension, rank, total, background):
-    kets = random_kets(rng, 2 * dimension**2, dimension)
-    exposure = rng.uniform(1, 7, len(kets))
-    mean = exposure * born(kets, random_state(rng, dimension, rank))
-    dark = background * total / len(kets)
-    return Measurements(kets, rng.poisson(total * mean / mean.sum() + dark), exposure, dark)
 
 
 def slow_fit(data, rng):
@@ -53,3 +45,12 @@ def test_converges_from_a_hundred_counts_to_ten_billion(dimension, rank, log_tot
 
 def test_too_few_iterations_are_owned_up_to():
     assert not maximum_likelihood(qubit(100, 0, 60, 40, 50, 50), max_iterations=1).converged
+
+
+@pytest.mark.parametrize(("rank", "total"), [(1, 1e9), (24, 1e6)])
+def test_conjugate_gradients_find_what_the_dense_system_does(rank, total, rng, monkeypatch):
+    data = sample(rng, 24, rank, total, 0.01)
+    iterative = maximum_likelihood(data)
+    monkeypatch.setattr("labtomo.estimators.newton._LEAST_ITERATIVE_DIMENSION", 99)
+    assert iterative.converged
+    assert np.allclose(iterative.rho, maximum_likelihood(data).rho, atol=1e-5)
