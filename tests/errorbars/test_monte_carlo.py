@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from helpers import qubit, write_config
+from samples import sample
 from scipy import stats
 
 import labtomo
@@ -42,3 +43,27 @@ def test_trials_without_counts_are_reported():
     result = labtomo.reconstruct(qubit(1, 0, 0, 0, 0, 0), trials=50)
     assert result.monte_carlo.empty + len(result.monte_carlo.purities) == 50
     assert any("drew no counts" in warning for warning in result.warnings)
+
+
+def test_the_number_of_jobs_changes_no_bit(rng):
+    data = sample(rng, 9, 2, 1e5, 0.1)
+    one, two = (labtomo.reconstruct(data, trials=700, jobs=jobs).to_dict() for jobs in (1, 2))
+    assert one == two
+
+
+def test_batches_add_up_to_the_moments_of_all_trials():
+    told = []
+    trials = labtomo.reconstruct(
+        MIXED, target=[1, 0], trials=2100, progress=lambda *both: told.append(both)
+    ).monte_carlo
+    assert len(set(trials.fidelities)) > 1500
+    assert trials.rho_mean[0, 0].real == pytest.approx(trials.fidelity_mean, rel=1e-9)
+    assert trials.rho_std[0, 0].real == pytest.approx(trials.fidelity_std, rel=1e-9)
+    assert told == [(1024, 2100), (2048, 2100), (2100, 2100)]
+
+
+def test_trials_that_no_solver_finishes_are_kept_and_reported(monkeypatch):
+    monkeypatch.setattr("labtomo.estimators.splitting.CONVERGED_GAP", -1)
+    result = labtomo.reconstruct(MIXED, trials=4)
+    assert (result.monte_carlo.unconverged, len(result.monte_carlo.purities)) == (4, 4)
+    assert "4 of 4 Monte Carlo trials have not converged" in result.warnings[0]
