@@ -45,13 +45,12 @@ def overhead(counter: str, dimension: int, folder: Path) -> str:
             emulator.terminate()
     # From one stored point to the next, so the writes to disk are included.
     took_s, pulses = stamps_s[-1] - stamps_s[0], pulses[1:]
-    device, setup = job.bench.counter, job.bench.setup
-    extra = sum(device.extra_pulses * len(device.blocks(gates)) for gates in pulses)
-    needed_s = POINTS * setup.settling_time_s + (sum(pulses) + extra) / setup.repetition_rate_hz
+    setup = job.bench.setup
+    # An SR400's extra pulses count as overhead.
+    needed_s = POINTS * setup.settling_time_s + sum(pulses) / setup.repetition_rate_hz
     return (
         f"{counter}, D = {dimension}, {max(pulses)} pulses a point: "
-        f"{took_s / needed_s - 1:.2%} added, {1000 * (took_s - needed_s) / POINTS:.0f} ms a point; "
-        f"the counter's extra pulses are {extra / sum(pulses):.2%} of the pulses"
+        f"{took_s / needed_s - 1:.2%} added, {1000 * (took_s - needed_s) / POINTS:.0f} ms a point"
     )
 
 

@@ -1,5 +1,6 @@
 """A Keysight 33500B in burst mode, driving the AOM and the counter's gate from channel 1."""
 
+import logging
 from contextlib import suppress
 from typing import Literal, Self
 
@@ -11,6 +12,8 @@ from labtomo.errors import InputError, InstrumentError
 
 from .link import Link, Linked, LinkSettings
 from .scpi import ScpiLink, setting
+
+log = logging.getLogger(__name__)
 
 _SHORTEST_PULSE_S = 16e-9
 _RATE_AFTER_RESET_HZ = 1000
@@ -100,6 +103,7 @@ class Keysight33500AOM(Linked[Keysight33500], PolledAOM):
 
     def start(self, pulses: int) -> None:
         link = self.link
+        link.events()  # a burst that was cut short has left its "complete" behind
         link.apply(burst_pulses=pulses)
         # After a restart or a touch of the panel, the output would run free.
         link.confirm(burst=1, trigger_source="BUS")
@@ -115,19 +119,20 @@ class Keysight33500AOM(Linked[Keysight33500], PolledAOM):
         return finished
 
     def off(self) -> None:
-        if self._may_be_on:
+        if not self._may_be_on:
+            return
+        try:
+            if self.link.in_step:
+                self._switch_off()
+                return
+            Link.write(self.link, _OFF)  # it may still listen, though its replies are in doubt
+        except InstrumentError as error:
+            log.warning("%s. Reconnecting to switch the light off.", error)
+        for _ in range(_TRIES_TO_SWITCH_OFF - 1):
             with suppress(InstrumentError):
-                if self.link.in_step:
-                    self._switch_off()
-                else:  # it may still listen, though its replies cannot be trusted
-                    Link.write(self.link, _OFF)
-        for tries_left in reversed(range(_TRIES_TO_SWITCH_OFF)):
-            try:
-                if self._may_be_on:
-                    self._connect_and_switch_off()
-            except InstrumentError:
-                if not tries_left:
-                    raise
+                self._connect_and_switch_off()
+                return
+        self._connect_and_switch_off()
 
     def _connect_and_switch_off(self) -> None:
         self._name = self.connect(Keysight33500).identify()

@@ -118,16 +118,19 @@ class Keysight53200Counter(Linked[Keysight53200], LiveCounter):
         mean = self.link.mean_counts() if gates else 0
         return round(gates * mean) if mean < _NO_READING else 0
 
+    def complete(self) -> bool:
+        return bool(self.link.gates_done == self._gates)
+
     def read(self) -> int:
         link = self.link
         link.events()
         deadline_s = time.monotonic() + link.timeout_s
         # FETC? would wait for ever for a missing gate.
-        while (done := link.gates_done) != self._gates:
+        while not self.complete():
             if time.monotonic() > deadline_s:
                 raise link.error(
-                    f"it got a trigger for {done} of {self._gates} gates; check the cable from "
-                    "the generator to the gate input, and high_level"
+                    f"it got a trigger for {link.gates_done} of {self._gates} gates; check the "
+                    "cable from the generator to the gate input, and high_level"
                 )
             time.sleep(0.005)
         return link.total(self._gates)

@@ -3,11 +3,12 @@
 import random
 import re
 import time
+from contextlib import suppress
 from typing import Any, Literal
 
 from pydantic import Field
 from pymeasure.instruments import Instrument
-from pyvisa.constants import StopBits
+from pyvisa.constants import RENLineOperation, StopBits
 
 from labtomo.bench import LiveCounter, Setup
 from labtomo.config.fields import Seconds, Volts, Whole
@@ -88,6 +89,10 @@ class SR400(Link):
         serial = {"baud_rate": settings.baud_rate, "stop_bits": StopBits(10 * settings.stop_bits)}
         super().__init__(settings, "\n" if settings.on_gpib else "\r", asrl=serial)
         self._on_gpib = settings.on_gpib
+        if self._on_gpib:
+            # It is mute without Remote Enable. Adapters that cannot be asked assert it themselves.
+            with suppress(Exception):
+                self.adapter.connection.control_ren(RENLineOperation.asrt_address)
 
     def get_in_step(self) -> None:
         """Read past any reply left over from before, up to a number that we have just set."""
@@ -116,6 +121,7 @@ class SR400Counter(Linked[SR400], LiveCounter):
 
     Settings = SR400Settings
     extra_pulses = 1  # the first trigger only opens the period
+    _complete = False
 
     def __init__(self, settings: SR400Settings, setup: Setup) -> None:
         super().__init__(settings, setup)
@@ -158,6 +164,7 @@ class SR400Counter(Linked[SR400], LiveCounter):
         return [int(digit) * 10**place for place, digit in digits if digit != "0"]
 
     def arm(self, gates: int) -> None:
+        self._complete = False
         # One line, since every character costs a millisecond. The reply shows that CS is done.
         [preset] = self.link.values(f"CR;CP2,{gates};CS;CP2")
         if preset != gates:
@@ -166,10 +173,15 @@ class SR400Counter(Linked[SR400], LiveCounter):
     def peek(self) -> int:
         return int(self.link.live_counts)
 
+    def complete(self) -> bool:
+        # Remembered, since reading the status clears it.
+        self._complete = self._complete or bool(self.link.status() & _DATA_READY)
+        return self._complete
+
     def read(self) -> int:
         link = self.link
         deadline_s = time.monotonic() + link.timeout_s
-        while not link.status() & _DATA_READY:
+        while not self.complete():
             if time.monotonic() > deadline_s:
                 raise link.error(
                     "it did not get a trigger for every gate; check the cable from the generator "

@@ -9,11 +9,11 @@ import queue
 import subprocess
 import sys
 import threading
-from collections.abc import Iterable
+import zlib
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, Self
+from typing import IO, Any, Self
 
 from pydantic import Field, model_validator
 
@@ -83,7 +83,9 @@ class VideoSLM(SLM):
         return self._name
 
     def display(self, masks: Masks) -> None:
-        self._ask({"show": [masks.frame(panel)[0].tobytes().hex() for panel in range(4)]})
+        # Packed, so that the request fits in a pipe and writing it cannot block.
+        rows = [zlib.compress(masks.frame(panel)[0].tobytes()).hex() for panel in range(4)]
+        self._ask({"show": rows})
 
     def verify(self) -> None:
         self._ask({"verify": None})
@@ -112,8 +114,9 @@ class VideoSLM(SLM):
         )
 
 
-def _relay(stream: Iterable[bytes], lines: "queue.SimpleQueue[bytes]") -> None:
+def _relay(stream: IO[bytes], lines: "queue.SimpleQueue[bytes]") -> None:
     """A pipe cannot be read with a time-out on Windows, and a queue can."""
-    for line in stream:
-        lines.put(line)
+    with stream:
+        for line in stream:
+            lines.put(line)
     lines.put(b"")

@@ -11,6 +11,7 @@ import subprocess
 import sys
 import threading
 import time
+import zlib
 from typing import Any
 
 from PySide6.QtCore import QEvent, QEventLoop, Qt, QTimer, Signal
@@ -118,7 +119,7 @@ class Panels(QGuiApplication):
 
     def show(self, rows: list[str]) -> None:
         for panel, row in zip(self.panels, rows, strict=True):
-            panel.draw(bytes.fromhex(row))
+            panel.draw(zlib.decompress(bytes.fromhex(row)))
             panel.raise_()
         self.wait_until_shown()
 

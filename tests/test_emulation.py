@@ -2,7 +2,7 @@ import signal
 
 import pytest
 import yaml
-from helpers import posix_only, start, wait_until, write_config
+from helpers import points, posix_only, start, wait_until, write_config
 
 import labtomo
 from labtomo.config.experiment import read_experiment
@@ -28,15 +28,17 @@ def test_a_complex_state_is_recovered_over_serial_and_tcp(tmp_path, cli):
     assert result.fidelity > 0.99
     run = result.dataset.run
     assert all("emulated" in name for name in run.instruments.values())
-    assert run.readings.end_s - run.readings.start_s == pytest.approx((11_111 + 5) / 30)
+    durations_s = (run.readings.end_s - run.readings.start_s)[run.programme.plan.kind == 0]
+    assert durations_s == pytest.approx((11_111 + 5) / 30)
 
 
 def test_the_source_is_as_bright_as_the_simulators_own(tmp_path):
     config = write_config(tmp_path, rounds=1, pulses_per_setting=30_000)
-    direct = labtomo.load(labtomo.acquire(config, tmp_path / "direct.h5")).run
+    direct = points(labtomo.acquire(config, tmp_path / "direct.h5"))
     with emulate(config, tmp_path / "wired.yaml", counter="keysight-53230a"):
-        wired = labtomo.load(labtomo.acquire(tmp_path / "wired.yaml", tmp_path / "wired.h5")).run
-    assert wired.readings.counts.sum() == pytest.approx(direct.readings.counts.sum(), rel=0.03)
+        wired = points(labtomo.acquire(tmp_path / "wired.yaml", tmp_path / "wired.h5"))
+    counts = wired["counts"][wired["kind"] == 0]
+    assert counts.sum() == pytest.approx(direct["counts"].sum(), rel=0.03)
 
 
 def test_the_wired_file_is_the_same_experiment_from_another_folder(tmp_path):

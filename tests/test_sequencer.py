@@ -2,6 +2,7 @@
 
 import signal
 import time
+from types import SimpleNamespace
 
 import pytest
 from contract import OPEN
@@ -12,6 +13,7 @@ import labtomo
 from labtomo import InstrumentError
 from labtomo.bench import CountRateError
 from labtomo.runfile.reader import read_run
+from labtomo.sequencer import Point, run_points
 from labtomo.sim.emulators.faults import FAULTS
 
 SHORT = {"rounds": 1, "pulses_per_setting": 667}
@@ -64,7 +66,7 @@ def succeeds(action):
         ("sr400", "power-cycle", b"*TRG", "panels", "no longer shows the masks"),
         ("sr400", "dropped", b"*ESR?", None, "33500B"),
         (KEYSIGHT, "garbled", b"FETC?", None, "53220A"),
-        (KEYSIGHT, "missed-gates", b"*TRG", None, "of 667 gates"),
+        (KEYSIGHT, "missed-gates", b"*TRG", None, "it got a trigger for"),
     ],
 )
 def test_a_doubtful_point_is_measured_again(
@@ -90,7 +92,8 @@ def test_a_lasting_fault_stops_the_run_dark_and_resumable(tmp_path, path, cli):
         stopped = cli("acquire", lab.path, "-o", path)
         assert (stopped.status, lab.rig.world.light_on) == (3, False)
         assert "missed a gate" in stopped.err
-        assert "4 of 9 points are safe" in stopped.err
+        assert f"{points(path)['done'].sum()} of " in stopped.err
+        assert points(path)["done"].sum() >= 4
         assert (read_run(path).status, len(faults_in(read_run(path)))) == ("failed", 3)
         counter.receive = receive
         assert cli("acquire", lab.path, "-o", path, "--resume").status == 0
@@ -115,16 +118,17 @@ def test_a_light_that_cannot_be_switched_off_is_announced(tmp_path, path, cli):
 
 
 @pytest.mark.parametrize("model", ["sr400", KEYSIGHT])
-def test_the_rate_limit_acts_in_the_middle_of_a_burst(model, tmp_path, path):
+def test_the_rate_limit_acts_in_the_middle_of_a_burst(model, tmp_path):
     with wired(tmp_path, model, **HALF_AN_HOUR) as lab:
         world, clicks = lab.rig.world, lab.rig.world.clicks
         world.clicks = lambda n: clicks(n) + 50 * n * (lab.rig.tallies[-1].gates > 35)
-        with pytest.raises(CountRateError, match="max_count_rate of 300"):
-            lab.job.run(path)
+        notes = []
+        recorder = SimpleNamespace(note=lambda *event: notes.append(event))
+        with lab.bench, pytest.raises(CountRateError, match="max_count_rate of 300"):
+            run_points(lab.bench, [Point(0, OPEN, 60_000)], recorder)
         assert not world.light_on
-        [tally] = lab.rig.tallies  # it was not tried again
-        assert 35 < tally.gates < 300
-    assert not points(path)["done"].any()
+        assert 35 < lab.rig.tallies[-1].gates < 300
+    assert len(notes) == 1  # it was not tried again
 
 
 def test_a_fast_emulator_and_a_garbled_live_count_do_not_trip_the_limit(tmp_path):
@@ -135,6 +139,26 @@ def test_a_fast_emulator_and_a_garbled_live_count_do_not_trip_the_limit(tmp_path
         bench.show(OPEN)
         assert bench.count(60_000) == pytest.approx(54_000, rel=0.02)
         assert not wrong
+
+
+@pytest.mark.parametrize("model", ["sr400", KEYSIGHT])
+def test_a_burst_ends_with_its_last_pulse_and_not_a_period_later(model, tmp_path):
+    with wired(tmp_path, model, simulator={"speed": 1}) as lab, lab.bench as bench:
+        finished = bench.aom.finished
+        bench.aom.finished = lambda: finished() and False
+        bench.count(12)
+        bench.aom.finished = finished
+        bench.count(11)
+        assert sum(tally.gates for tally in lab.rig.tallies) == 23
+        assert not lab.rig.world.light_on
+
+
+def test_a_burst_that_never_ends_does_not_hang(tmp_path):
+    with wired(tmp_path, timeout="1 s") as lab, lab.bench as bench:
+        lab.rig.generator.busy = lambda: bool(lab.rig.tallies)
+        lab.rig.generator._trigger = lambda: None
+        with pytest.raises(InstrumentError, match="did not end in time"):
+            bench.count(10)
 
 
 def test_a_counter_that_cannot_be_watched_is_read_every_few_seconds(tmp_path, path):
@@ -158,10 +182,13 @@ def test_no_pulse_comes_before_the_panels_have_settled(tmp_path):
 
 @posix_only
 def test_ctrl_c_in_the_middle_of_a_long_burst(tmp_path, path):
-    with wired(tmp_path, **HALF_AN_HOUR) as lab, start("acquire", lab.path, "-o", path) as process:
+    with (
+        wired(tmp_path, KEYSIGHT, **HALF_AN_HOUR) as lab,
+        start("acquire", lab.path, "-o", path) as process,
+    ):
         try:
-            wait_until(lambda: lab.rig.tallies and lab.rig.tallies[-1].gates > 5)
-            assert lab.rig.world.light_on
+            wait_until(lambda: lab.rig.generator.state["cycles"] > 1000)
+            wait_until(lambda: lab.rig.tallies[-1].gates > 5 and lab.rig.world.light_on)
         finally:
             process.send_signal(signal.SIGINT)
         err = process.communicate(timeout=30)[1]

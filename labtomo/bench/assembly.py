@@ -92,7 +92,7 @@ class Bench:
         aom, counter, setup = self.aom, self.counter, self.setup
         counter.arm(gates)
         if isinstance(aom, PolledAOM) and isinstance(counter, LiveCounter):
-            aom.fire(gates + counter.extra_pulses, RateWatch(counter, setup))
+            aom.fire(gates + counter.extra_pulses, RateWatch(counter, setup), counter.complete)
         else:
             aom.fire(gates + counter.extra_pulses)
         counts = counter.read()

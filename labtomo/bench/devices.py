@@ -87,6 +87,12 @@ class AOM(Device):
     def off(self) -> None:
         """Stop the light now, in the middle of a burst too. Safe to call at any time."""
 
+    def __exit__(self, *exception: object) -> None:
+        try:
+            self.off()
+        finally:
+            self.close()
+
 
 class PolledAOM(AOM):
     """An AOM whose bursts run by themselves, so that the counter can be watched meanwhile."""
@@ -104,29 +110,38 @@ class PolledAOM(AOM):
     def finished(self) -> bool:
         """Whether the burst is over."""
 
-    def fire(self, pulses: int, watch: Callable[[], None] = lambda: None) -> None:
-        """Emit the pulses, calling `watch` ten times a second. The light is off afterwards."""
-        for done in range(0, pulses, self.longest_burst):
-            self._burst(min(self.longest_burst, pulses - done), watch)
+    def fire(
+        self,
+        pulses: int,
+        watch: Callable[[], None] = lambda: None,
+        counted: Callable[[], bool] = lambda: False,
+    ) -> None:
+        """Emit the pulses, calling `watch` ten times a second. The light is off afterwards.
 
-    def _burst(self, pulses: int, watch: Callable[[], None]) -> None:
-        clock, duration_s = self.setup.clock, pulses / self.setup.repetition_rate_hz
-        real_s = duration_s / clock.speed if clock.speed else 0.0
-        self.start(pulses)
-        due_s = time.monotonic() + real_s
+        A burst idles for a period after its last pulse. That is cut short once `counted` is true.
+        """
+        clock, period_s = self.setup.clock, 1 / self.setup.repetition_rate_hz
+        for done in range(0, pulses, self.longest_burst):
+            self.start(burst := min(self.longest_burst, pulses - done))
+            self._wait(period_s / clock.speed if clock.speed else 0.0, burst, watch, counted)
+            self.off()
+            if clock.speed is None:
+                clock.sleep(burst * period_s)
+
+    def _wait(
+        self, period_s: float, pulses: int, watch: Callable[[], None], counted: Callable[[], bool]
+    ) -> None:
+        last_pulse_s = time.monotonic() + (pulses - 1) * period_s
         # The generator's crystal and the computer's need not agree.
-        deadline_s = due_s + 0.001 * real_s + self.grace_s
+        deadline_s = last_pulse_s + (1 + 0.001 * pulses) * period_s + self.grace_s
         while True:
             asked_s = time.monotonic()
-            if self.finished():
-                break
+            if self.finished() or (asked_s > last_pulse_s and counted()):
+                return
             if asked_s > deadline_s:
                 raise InstrumentError(f"a burst of {pulses} pulses did not end in time")
             watch()
-            time.sleep(min(max(due_s - time.monotonic(), _SHORTEST_POLL_S), _LONGEST_POLL_S))
-        self.off()
-        if clock.speed is None:
-            clock.sleep(duration_s)
+            time.sleep(min(max(last_pulse_s - time.monotonic(), _SHORTEST_POLL_S), _LONGEST_POLL_S))
 
 
 class Counter(Device):
@@ -154,3 +169,7 @@ class LiveCounter(Counter):
     @abstractmethod
     def peek(self) -> int:
         """The counts since `arm`, for the count-rate limit. It must not disturb the count."""
+
+    def complete(self) -> bool:
+        """True if every armed gate is known to have been counted."""
+        return False

@@ -39,7 +39,9 @@ class Keysight33500(ScpiInstrument, Source):
         self.rig.world.light_on = False
 
     def busy(self) -> bool:
-        return self._emitted < self._pulses < math.inf
+        if self.rig.clock.speed is None or self._pulses == math.inf:
+            return False
+        return self._emitted < self._pulses or self._periods() < self._pulses
 
     def changed(self, name: str) -> None:
         state = self.state
@@ -54,8 +56,11 @@ class Keysight33500(ScpiInstrument, Source):
             self._abort()
 
     def catch_up(self) -> None:
-        due = int((self.rig.clock.now_s() - self._began_s) * self.state["frequency"])
+        due = math.ceil(self._periods())  # each period begins with its pulse
         self._emit(int(min(due, self._pulses)) - self._emitted)
+
+    def _periods(self) -> float:
+        return float((self.rig.clock.now_s() - self._began_s) * self.state["frequency"])
 
     def _emit(self, number: int) -> None:
         state = self.state

@@ -85,6 +85,14 @@ def test_a_setting_that_does_not_take_is_noticed(model, role, key, stuck, tmp_pa
             pass
 
 
+def test_a_generator_used_by_itself_is_left_off(tmp_path):
+    with wired(tmp_path, simulator={"speed": 1}) as lab:
+        with lab.bench.aom as aom:
+            aom.start(60_000)
+            assert lab.rig.world.light_on
+        assert not lab.rig.world.light_on
+
+
 def test_an_echoing_sr400_is_explained(tmp_path):
     with wired(tmp_path) as lab:
         lab.rig.counter.echo = True
