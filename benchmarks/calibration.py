@@ -17,6 +17,7 @@ import numpy as np
 import yaml
 
 import labtomo
+from labtomo.estimators.mle import maximum_likelihood
 
 CONFIGS = Path(__file__).parents[1] / "configs"
 FASTER = 10_000
@@ -52,7 +53,8 @@ def infidelity(folder: Path, config: dict[str, Any]) -> float:
     (folder / "run.yaml").write_text(yaml.safe_dump(config))
     dataset = labtomo.load(labtomo.acquire(folder / "run.yaml", folder / "run.h5"))
     (folder / "run.h5").unlink()
-    return 1 - labtomo.fidelity(labtomo.reconstruct(dataset, trials=0).rho, dataset.run.true_state)
+    rho = maximum_likelihood(dataset.measurements).rho
+    return 1 - labtomo.fidelity(rho, dataset.run.true_state)
 
 
 def one_bench(dimension: int, seed: int, panels: str) -> Iterator[tuple[str, float, float]]:
@@ -75,7 +77,7 @@ def one_bench(dimension: int, seed: int, panels: str) -> Iterator[tuple[str, flo
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*")
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--dimensions", type=int, nargs="+", default=[6, 15], choices=[6, 15])
     options = parser.parse_args()
     print("phase panels     D  state   uncalibrated      calibrated: mean, worst  least gain")

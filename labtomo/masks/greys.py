@@ -1,9 +1,15 @@
 """Grey levels for a ket, and the ket that given grey levels really display."""
 
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from labtomo.arrays import Complex, Grey, Real
 from labtomo.masks.calibration import GREY_LEVELS, Calibration
+
+if TYPE_CHECKING:
+    from labtomo.masks.palette import Palette
 
 # The infidelity worth a factor of e in light. The attenuators make up what a preparation loses.
 # A projection's loss costs counts, while its error is known and enters the likelihood. A scheme
@@ -60,11 +66,16 @@ def _greys(
     """Levels (..., 2, D) of a panel and the next, for fields (..., D)."""
     if calibration.nominal:
         return _nominal_greys(field)
-    from labtomo.masks.palette import Palette  # SciPy's part of it is slow to import
-
-    palette = Palette(*calibration.response[panel : panel + 2])
+    palette = _palette(calibration, panel)
     grey = palette.greys(np.atleast_2d(field), weights, price_of_light, free_phase)
     return grey.reshape(*field.shape[:-1], 2, -1)
+
+
+@lru_cache(maxsize=2)
+def _palette(calibration: Calibration, panel: int) -> "Palette":
+    from labtomo.masks.palette import Palette  # SciPy's part of it is slow to import
+
+    return Palette(*calibration.response[panel : panel + 2])
 
 
 def _nominal_greys(field: Complex) -> Grey:

@@ -18,6 +18,7 @@ class Palette:
         fields = np.outer(amplitude_panel, phase_panel).ravel()
         # Flat stretches of a response repeat a point, which a k-d tree copes badly with.
         self._fields, self._pairs = np.unique(fields / abs(fields).max(), return_index=True)
+        self._tree = KDTree(_plane(self._fields), compact_nodes=False, balanced_tree=False)
         self._levels = len(phase_panel)
         empty = np.ones((_CELLS + 1,) * 2, dtype=bool)
         empty.flat[_cell(self._fields)] = False
@@ -42,8 +43,7 @@ class Palette:
                 cost = miss / (norm[rows] * scale**2) + lost
                 better = cost < least[rows]
                 least[rows[better]], factor[rows[better]] = cost[better], trial
-        tree = KDTree(_plane(self._fields), compact_nodes=False, balanced_tree=False)
-        nearest = tree.query(_plane(factor[:, None] * fields))[1]
+        nearest = self._tree.query(_plane(factor[:, None] * fields))[1]
         return np.stack(np.divmod(self._pairs[nearest], self._levels), axis=1).astype(np.uint8)
 
 

@@ -1,0 +1,165 @@
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from flawed import LONG, flawed_config, flawed_run, true_infidelity, with_counts
+from helpers import public_data, write_config
+
+import labtomo
+from labtomo.calibrating.analysis import analyse
+from labtomo.calibrating.job import plan_calibration
+from labtomo.dataset import from_run
+from labtomo.runfile.reader import read_run
+from labtomo.sim.realistic import RealisticWorld
+
+# Nothing like the simulator's own curves: phase and amplitude go back and forth.
+DRIVE = np.linspace(0, 1, 256)
+ODD_PANEL = (0.8 + 0.2 * np.cos(9 * DRIVE)) * np.exp(1j * (5.6 * DRIVE + 0.4 * np.sin(20 * DRIVE)))
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    """A folder with a default calibration in cal/, and the keys of its bench."""
+    folder = tmp_path_factory.mktemp("lab")
+    rows = np.column_stack([range(256), abs(ODD_PANEL), np.angle(ODD_PANEL)])
+    np.savetxt(folder / "odd.csv", rows, "%.5f", ",", header="grey,amplitude,phase_rad")
+    bench = {"seed": 7, "phase_panel_response": str(folder / "odd.csv"), "dead_time": "1 us"}
+    labtomo.calibrate(flawed_config(folder, bench, calibration="cal"), folder / "cal")
+    return folder, bench
+
+
+def errors(calibration, response):
+    """Of the complex response (4, 256), whose overall factor is a convention."""
+    found = calibration.response
+    factor = (found.conj() * response).sum(axis=1) / (abs(found) ** 2).sum(axis=1)
+    return abs(found - response / factor[:, None])
+
+
+def assert_shot_noise_limited(folder, bench):
+    keys = LONG | {"bench": bench | LONG["bench"]}
+    before = true_infidelity(from_run(flawed_run(folder, "a.h5", calibration=None, **keys), "a"))
+    after = true_infidelity(from_run(flawed_run(folder, "b.h5", calibration="cal", **keys), "b"))
+    assert after < min(0.005, before / 5)
+
+
+def test_the_tables_hold_the_hidden_flaws_within_their_errors(lab):
+    folder, bench = lab
+    calibration = labtomo.read_calibration(folder / "cal")
+    world = plan_calibration(flawed_config(folder, bench)).bench.world
+    claimed = np.hypot(
+        calibration.amplitude_error, calibration.amplitude * calibration.phase_error_rad
+    )
+    missed = errors(calibration, world.response)
+    assert np.sqrt((missed**2).mean(axis=1)).max() < 0.02
+    assert 0.2 < ((missed / claimed) ** 2).mean() < 2
+    slits = world.optics._slits @ world.optics._beam
+    overlap = labtomo.fidelity(slits / np.linalg.norm(slits), calibration.slit_field / 6**0.5)
+    assert overlap > 0.9995
+    light, counts = calibration.detector
+    assert counts == pytest.approx(1 - np.exp(-light), rel=0.04)
+    assert abs(calibration.dark_per_pulse - 2e-4) < 3 * calibration.dark_error_per_pulse < 2e-4
+    assert calibration.simulated
+    assert not calibration.caveats
+    assert (folder / "cal" / "calibration.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_calibrated_run_finds_the_true_state(lab):
+    assert_shot_noise_limited(*lab)
+
+
+def test_so_it_does_with_a_real_panel(tmp_path):
+    bench = {"phase_panel_response": str(public_data("panel-barcelona.csv"))}
+    labtomo.calibrate(flawed_config(tmp_path, bench), tmp_path / "cal")
+    assert_shot_noise_limited(tmp_path, bench)
+
+
+def test_a_blocked_beam_is_left_out_and_the_phase_may_fall(lab):
+    survey, sweeps = (read_run(lab[0] / "cal" / name) for name in ("survey.h5", "sweeps.h5"))
+    counts, done = sweeps.readings.counts.copy(), np.arange(len(sweeps.readings.done)) < 2000
+    counts[500:900] = 0
+    sweeps = with_counts(replace(sweeps, readings=replace(sweeps.readings, done=done)), counts)
+    tables, caveats = analyse([survey, sweeps], phase_falls=True)
+    assert "unfinished: only 3536" in caveats
+    assert "blocked for 4" in caveats
+    assert "does not explain" not in caveats
+    rising = labtomo.read_calibration(lab[0] / "cal")
+    assert abs(tables.panels[3, 1] + rising.phase_rad[3]).mean() < 0.03
+
+
+def test_refitting_needs_no_bench_and_gives_the_same_tables(lab, cli, tmp_path):
+    result = cli("calibrate", lab[0] / "cal", "-o", "again")
+    assert result.status == 0
+    assert "SLM4" in result.out
+    again, first = (labtomo.read_calibration(path) for path in ("again", lab[0] / "cal"))
+    assert again.response == pytest.approx(first.response, abs=1e-4)
+    assert again.created == first.created
+    assert read_run(tmp_path / "again" / "sweeps.h5").complete
+    assert "nothing is ever overwritten" in cli("calibrate", lab[0] / "cal", "-o", "again").err
+    assert "calibration's sweeps" in cli("reconstruct", "again/sweeps.h5").err
+
+
+def test_an_interrupted_calibration_resumes_to_the_same_counts(lab, cli, tmp_path, monkeypatch):
+    folder, bench = lab
+    config = flawed_config(tmp_path, bench)
+    clicks, calls = RealisticWorld.clicks, []
+
+    def clicks_until_interrupted(world, pulses):
+        calls.append(pulses)
+        if len(calls) in (1000, 1601, 1700):
+            raise KeyboardInterrupt
+        return clicks(world, pulses)
+
+    monkeypatch.setattr(RealisticWorld, "clicks", clicks_until_interrupted)
+    stopped = cli("calibrate", config, "-o", "cal")
+    assert stopped.status == 130
+    assert stopped.err.index("4,480,000 at 30 Hz") < stopped.err.index("999 of 1536 points")
+    assert "-o cal --resume" in stopped.err
+    assert "add --resume" in cli("calibrate", config, "-o", "cal").err
+    assert "unfinished" in cli("calibrate", "cal", "-o", "early").err
+    assert (
+        "'--pulses' differs" in cli("calibrate", config, "-ocal", "--resume", "--pulses=200000").err
+    )
+    assert "63 of 4608 points" in cli("calibrate", config, "-o", "cal", "--resume").err
+    assert "161 of 4608 points" in cli("calibrate", config, "-o", "cal", "--resume").err
+    for name in ("survey.h5", "sweeps.h5"):
+        resumed, whole = (read_run(top / "cal" / name).readings for top in (tmp_path, folder))
+        assert (resumed.counts == whole.counts)[resumed.done].all()
+
+
+def test_resuming_a_finished_calibration_changes_nothing(lab, tmp_path):
+    copy = shutil.copytree(lab[0] / "cal", tmp_path / "cal")
+    labtomo.calibrate(flawed_config(tmp_path, lab[1]), copy, resume=True)
+    for path in (lab[0] / "cal").iterdir():
+        assert (copy / path.name).read_bytes() == path.read_bytes()
+
+
+def test_the_default_takes_no_longer_than_three_runs_at_dimension_15(tmp_path):
+    config = write_config(tmp_path, dimension=15, state="psi1", rounds=10)
+    assert plan_calibration(config).duration_s <= 3 * labtomo.dry_run(config).duration_s
+
+
+def test_a_bench_without_light_stops_after_the_survey(cli, tmp_path):
+    result = cli("calibrate", flawed_config(tmp_path, {"efficiency": 0}), "-o", "cal")
+    assert result.status == 2
+    assert "too little light" in result.err
+    assert [path.name for path in (tmp_path / "cal").iterdir()] == ["survey.h5"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("experiment.yaml", "-o DIR"),
+        ("experiment.yaml -o experiment.yaml", "this is a file"),
+        ("experiment.yaml -o cal --pulses 0", "pulses must be from 100,000"),
+        ("experiment.yaml -o cal --resume", "no such run to resume"),
+        (". -o cal", "survey.h5: no such file"),
+        (". -o cal --resume", "are for measuring"),
+    ],
+)
+def test_mistakes_are_explained(cli, tmp_path, arguments, message):
+    write_config(tmp_path)
+    result = cli("calibrate", *arguments.split())
+    assert result.status == 2
+    assert message in result.err
+    assert not (tmp_path / "cal").exists()
