@@ -35,7 +35,7 @@ def rehearsals(programme: Programme, light: Light, pulses: Real) -> Iterator[Com
     dimension, later = programme.dimension, programme.later
     runs = min(400 // dimension, 3e7 // (len(programme.scheme.kets) * dimension**2))
     rng = np.random.default_rng(0)
-    for _ in range(1 + int(runs // 4 if later else runs)):
+    for _ in range(1 + int(runs // 2 if later else runs)):
         estimate = _rehearse(programme, light, pulses, rng)
         yield estimate / np.trace(estimate).real
 
