@@ -96,7 +96,7 @@ class _LivePage:
 
     def renew_if_due(self) -> None:
         began, used_s = time.monotonic(), time.thread_time()
-        started = os.path.lexists(self.source)
+        started = bool(self.findings.run) or os.path.lexists(self.source)
         if began < self.due and started == bool(self.findings.run):
             return
         if started:

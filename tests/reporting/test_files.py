@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import pytest
 from helpers import QUBIT, write_table
@@ -58,6 +59,13 @@ def test_only_an_earlier_report_is_replaced(table, tmp_path, monkeypatch):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["counts.csv", "counts.html"]
     with pytest.raises(labtomo.InputError, match="cannot change a Result"):
         report(result, trials=5)
+
+
+def test_an_interval_never_stands_under_a_figure_that_it_excludes(table, monkeypatch):
+    monkeypatch.setattr("labtomo.reporting.page.plates", lambda findings: [])
+    result = labtomo.reconstruct(table, trials=0, target=[1, 0])
+    biased = replace(result, fidelity_interval=(0.75, 0.875), fidelity_unbiased=0.8)
+    assert "bias0.800095 % interval 0.7500 to 0.8750" in Page.at(report(biased).path).text
 
 
 @pytest.mark.parametrize(

@@ -53,6 +53,12 @@ def test_it_gives_up_on_a_killed_run_and_leaves_it_untouched(tmp_path):
     assert (run.read_bytes(), {*tmp_path.iterdir()}) == (before, {*names, written.path})
 
 
+def test_it_ends_if_the_run_is_taken_away(tmp_path):
+    run = rewrite(acquired(tmp_path, stop_after=15), status="running")
+    with pytest.raises(labtomo.InputError, match="no such file"):
+        watch(run, interval_s=0.01, show=lambda line: run.unlink())
+
+
 def test_a_passing_failure_is_tried_again_and_a_lasting_one_ends_it(tmp_path, monkeypatch):
     run = rewrite(acquired(tmp_path, stop_after=15), status="running")
     pages = []
