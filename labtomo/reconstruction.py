@@ -79,15 +79,15 @@ def analyse(
     dataset: Dataset, options: Options, workers: Map, progress: Progress | None = None
 ) -> Result:
     """A dataset's result, with the Monte Carlo's trials left to `workers`."""
-    with one_blas_thread():
-        try:
+    try:
+        with one_blas_thread():
             result = _estimate(dataset, options)
-        except InputError as error:
-            unfinished = dataset.run and not dataset.run.complete
-            state = f". {dataset.warnings[0]}" if unfinished else ""
-            raise InputError(f"{dataset.source}: {error}{state}") from None
-        if options.trials:
-            result = replace(result, monte_carlo=_resampled(result, options, workers, progress))
+            trials = _resampled(result, options, workers, progress) if options.trials else None
+    except InputError as error:
+        unfinished = dataset.run and not dataset.run.complete
+        state = f". {dataset.warnings[0]}" if unfinished else ""
+        raise InputError(f"{dataset.source}: {error}{state}") from None
+    result = replace(result, monte_carlo=trials)
     return replace(result, warnings=(*dataset.warnings, *_warnings(result)))
 
 

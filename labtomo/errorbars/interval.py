@@ -55,19 +55,18 @@ def fidelity_interval(information: Information, target: Complex, steered: Boolea
     if trace @ signal <= 0:
         return Interval(0.0, fidelity(target, information.fit.rho), 1.0)
     estimate = float(overlap @ signal / (trace @ signal))
-    bias, bias_variance = 0.0, 0.0
+    steering_variance = prior_spread = 0.0
     if steered.any():
-        bias, bias_variance = steering.steering_bias(
-            information, coefficients, (overlap - estimate * trace) * steered
+        contrast = (overlap - estimate * trace) / (trace @ signal)
+        bias, steering_variance = steering.steering_bias(
+            information, coefficients, contrast * steered
         )
-    estimate -= bias
+        prior_bias, prior_spread = steering.prior_error(information, target, contrast)
+        estimate -= bias + prior_bias * (1 - estimate + bias)
 
     def plausible(truth: float) -> bool:
-        contrast = overlap - truth * trace
-        variance = _variance_if_zero(information, contrast) + bias_variance
-        if steered.any():
-            variance += steering.prior_error(information, target, contrast, truth) ** 2
-        sigma = np.sqrt(variance) / (trace @ signal)
+        variance = _variance_if_zero(information, (overlap - truth * trace) / (trace @ signal))
+        sigma = np.sqrt(variance + steering_variance + (prior_spread * (1 - truth)) ** 2)
         inside = (1 - estimate, 1 - truth) if truth > 0.5 else (estimate, truth)
         return _unified_p_value(inside[0] / sigma, inside[1] / sigma) >= _MISSES
 

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from labtomo.arrays import Complex, Real
+from labtomo.errors import InputError
 from labtomo.estimators.likelihood import Whitened
 from labtomo.estimators.splitting import Splitting
 from labtomo.measurements import Measurements
@@ -103,6 +104,8 @@ def monte_carlo(
             unconverged += batch.unconverged
             if progress:
                 progress(min(number * size, trials), trials)
+    if not fitted:
+        raise InputError("no Monte Carlo trial has counts above the background; check the beam")
     values = dict(zip(measures, figures[:, :fitted], strict=True))
     return MonteCarlo(
         trials=trials,

@@ -36,13 +36,19 @@ def positivity_prior(information: Information, target: Complex) -> Real:
     return np.asarray(squares * (others / weight**2))
 
 
-def prior_error(information: Information, target: Complex, contrast: Real, truth: float) -> float:
-    """The typical error that the prior leaves in contrast · counts, were the fidelity `truth`."""
+def prior_error(information: Information, target: Complex, contrast: Real) -> tuple[float, float]:
+    """The mean and spread of the error that the prior leaves in contrast · counts, per infidelity.
+
+    An even spread over the directions leaves none. The mean is halfway from there to dephasing
+    between the slits; the spread allows for either, and for a tilt in any direction.
+    """
     measurements, others = information.measurements, len(target) - 1
     outside = np.eye(len(target)) - np.outer(target, target.conj())
     seen = outside @ projector_sum(measurements.kets, contrast * measurements.exposure) @ outside
-    uneven = np.linalg.norm(seen - np.trace(seen) * outside / others)
-    return float(uneven * (1 - truth) * np.trace(information.fit.unnormalised).real / others)
+    uneven = (seen - np.trace(seen) * outside / others) * np.trace(information.fit.unnormalised)
+    slits = abs(target) ** 2
+    dephasing = float(uneven.diagonal().real @ slits / max(1 - slits @ slits, 1e-9))
+    return dephasing / 2, float(np.hypot(dephasing / 2, np.linalg.norm(uneven) / others))
 
 
 def steering_bias(
