@@ -30,7 +30,7 @@ _COARSE_KNOTS, _DRIFT_KNOTS = 33, 96
 _ORDER = 2
 # The turns of phase that SLM2 and SLM4 are first guessed to make.
 _STARTS = ((0.8, 0.8), (0.8, -0.8), (0.4, 0.4), (1.5, 1.5), (2.2, 2.2), (1.6, 0.8), (0.8, 1.6))
-_SEARCH_POINTS, _GOOD_MISFIT = 1536, 0.1
+_SEARCH_POINTS, _GOOD_MISFIT = 1536, 0.1  # starts are tried on the survey alone
 _SURE_STRAY = 14  # χ² with two degrees of freedom, passed by chance once in 1000
 
 

@@ -23,6 +23,7 @@ from labtomo.config.experiment import Experiment, read_experiment
 from labtomo.errors import InputError
 from labtomo.masks.calibration import Calibration, nominal_calibration
 from labtomo.masks.calibration_folder import MANIFEST, read_calibration
+from labtomo.parallel import one_blas_thread
 from labtomo.plan import Kind, Plan, share_pulses
 from labtomo.programme import bench_identity, config_texts
 from labtomo.recording import Observer, Progress, record
@@ -63,13 +64,10 @@ class CalibrationJob:
         record(programme, self.bench, folder / SURVEY, resume=resume, observer=observer)
         # Sweeps that have begun follow the masks in their own file.
         if not (begun := (folder / SWEEPS).exists()):
-            with _blamed(folder):
-                survey = sweeps_of([read_run(folder / SURVEY)])
-            count, pulses = (
-                (ROUNDS - _SURVEY_ROUNDS) * sweeps.FREE_POINTS,
-                self.pulses - first_pulses,
-            )
-            masks = informative_masks(rng, survey, count, pulses // count)
+            count = (ROUNDS - _SURVEY_ROUNDS) * sweeps.FREE_POINTS
+            pulses, runs = self.pulses - first_pulses, _runs(folder)
+            with _fitting(folder):
+                masks = informative_masks(rng, sweeps_of(runs), count, pulses // count)
             programme = self._programme(sweeps.in_rounds(rng, masks), pulses)
         observer = self._as_one_run(progress, _SURVEY_ROUNDS)
         record(programme, self.bench, folder / SWEEPS, resume=begun, observer=observer)
@@ -148,7 +146,7 @@ def finish(folder: Path, phase_falls: bool) -> Calibration:
     """Fit the sweeps in a folder, unless that has been done."""
     if not (folder / MANIFEST).exists():
         runs = _runs(folder)
-        with _blamed(folder):
+        with _fitting(folder):
             tables, caveats = analyse(runs, phase_falls)
         write_folder(folder, runs, tables, caveats)
     return read_calibration(folder)
@@ -160,7 +158,7 @@ def refit_calibration(
     """Fit the sweeps in a calibration's folder into the new folder `output`. It needs no bench."""
     folder, output = Path(folder), Path(output)
     runs = _runs(folder)
-    with _blamed(folder):
+    with _fitting(folder):
         sweeps_of(runs)
     make_empty(output)
     for name in (SURVEY, SWEEPS)[: len(runs)]:
@@ -178,8 +176,15 @@ def _runs(folder: Path) -> list[Run]:
 
 
 @contextmanager
-def _blamed(folder: Path) -> Iterator[None]:
+def _fitting(folder: Path) -> Iterator[None]:
+    """Name the folder in errors. One thread makes the same counts give the same files."""
     try:
-        yield
+        with one_blas_thread():
+            yield
     except InputError as error:
         raise InputError(f"{folder}: {error}") from None
+    except np.linalg.LinAlgError:
+        raise InputError(
+            f"{folder}: no bench fits these counts; check that all four panels follow their masks "
+            "and are aligned, then calibrate again"
+        ) from None

@@ -32,8 +32,7 @@ class Tables:
 
 def tabulate(fit: BenchFit, phase_falls: bool) -> Tables:
     """Counts cannot tell a bench from its conjugate, so the way that SLM4's phase goes is given."""
-    bench, covariance = fit.bench, fit.covariance
-    index = bench.index
+    bench, covariance, index = fit.bench, fit.covariance, fit.bench.index
     response, slopes = bench.response()
     zero = [abs(response[0]).argmax(), 0, abs(response[2]).argmax(), 0]
     units = abs(response).max(axis=1) * np.exp(1j * np.angle(response[range(4), zero]))

@@ -45,8 +45,11 @@ def calibrate(
 ) -> None:
     """Measure the flaws of the panels, the slits and the detector."""
     from labtomo.calibrating import job
+    from labtomo.calibrating.folder import SURVEY, SWEEPS
     from labtomo.cli.progress import RunMeter
 
+    if config.name in (SURVEY, SWEEPS):
+        config = config.parent
     if os.path.isdir(config):  # noqa: PTH112 (Path.is_dir raises on an over-long name)
         if resume or dry_run or pulses is not None:
             raise InputError(

@@ -41,11 +41,11 @@ class Calibration:
 
     def __post_init__(self) -> None:
         """Raises ValueError or TypeError, for the sake of a damaged run file."""
-        complex(self.gap_field), float(self.light_per_pulse or 0)
         if self.created:
             datetime.fromisoformat(self.created)
         errors = (self.amplitude_error, self.phase_error_rad)
         sound = min(float(self.dark_per_pulse), float(self.dark_error_per_pulse)) >= 0
+        sound &= np.isfinite(complex(self.gap_field)) and float(self.light_per_pulse or 1) > 0
         sound &= all(np.shape(error) == (4, GREY_LEVELS) for error in errors if error is not None)
         if self.slit_field is not None:
             sound &= np.ndim(self.slit_field) == 1 and bool(np.all(abs(self.slit_field) > 0))

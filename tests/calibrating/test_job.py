@@ -1,10 +1,12 @@
 import shutil
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from flawed import LONG, flawed_config, flawed_run, true_infidelity, with_counts
 from helpers import public_data, write_config
+from wiring import wired
 
 import labtomo
 from labtomo.calibrating.analysis import analyse
@@ -163,3 +165,16 @@ def test_mistakes_are_explained(cli, tmp_path, arguments, message):
     assert result.status == 2
     assert message in result.err
     assert not (tmp_path / "cal").exists()
+
+
+def test_real_drivers_can_measure_a_calibration(tmp_path):
+    def stop(progress):
+        assert progress.total == 6144
+        if progress.done == 12:
+            raise KeyboardInterrupt
+
+    with wired(tmp_path, simulator={"simulator": "realistic"}) as lab, suppress(KeyboardInterrupt):
+        labtomo.calibrate(lab.path, tmp_path / "cal", progress=stop)
+    survey = read_run(tmp_path / "cal" / "survey.h5")
+    assert survey.readings.done.sum() == 12
+    assert survey.readings.counts.sum() > 100
