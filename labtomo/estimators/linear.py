@@ -1,20 +1,45 @@
 """Linear inversion: unbiased, but not always positive."""
 
+from contextlib import suppress
+from functools import partial
+
 import numpy as np
-from scipy.linalg import solve
+from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from labtomo.arrays import Complex, Real
 from labtomo.measurements import Measurements
 from labtomo.projectors import (
+    RANK_TOLERANCE,
+    checked_condition_number,
     expectations,
     from_coordinates,
     gram_matrix,
     projector_sum,
+    singular_values,
     to_coordinates,
 )
 from labtomo.schemes.multiply_symmetric import structured_inversion
 
 _REFINEMENTS = 40
+_LEAST_LANCZOS_DIMENSION = 32
+
+
+def kets_condition_number(kets: Complex) -> float:
+    """Of the map from ρ to its expectations on any kets. Refuses kets that do not fix the state."""
+    if kets.shape[1] >= _LEAST_LANCZOS_DIMENSION:  # where finding every singular value is slow
+        from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+
+        with suppress(LinAlgError, ArpackError):
+            gram = gram_matrix(kets)
+            solve = partial(cho_solve, cho_factor(gram), check_finite=False)
+            start = np.random.default_rng(0).normal(size=len(gram))
+            ends = [
+                eigsh(operator, 1, v0=start, tol=1e-6, maxiter=20)[0][0]
+                for operator in (gram, LinearOperator(gram.shape, solve, dtype=float))
+            ]
+            if (number := float(np.sqrt(np.prod(ends)))) < 0.1 / RANK_TOLERANCE:
+                return number
+    return checked_condition_number(singular_values(kets))
 
 
 def linear_inversion(measurements: Measurements, weights: Real | None = None) -> Complex:
@@ -23,7 +48,7 @@ def linear_inversion(measurements: Measurements, weights: Real | None = None) ->
     weights = np.ones(len(kets)) if weights is None else weights
     gram = gram_matrix(kets * np.sqrt(weights)[:, None])
     moments = to_coordinates(projector_sum(kets, weights**2 * _rates(measurements)))
-    return from_coordinates(solve(gram, moments, assume_a="pos", overwrite_a=True))
+    return from_coordinates(cho_solve(cho_factor(gram.T, overwrite_a=True), moments))
 
 
 def symmetric_inversion(measurements: Measurements, fiducial: Complex) -> Complex | None:

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from helpers import born, random_kets, random_state
 
-from labtomo import Measurements
-from labtomo.estimators.linear import linear_inversion, symmetric_inversion
+from labtomo import InputError, Measurements
+from labtomo.estimators.linear import kets_condition_number, linear_inversion, symmetric_inversion
 from labtomo.schemes.auto import auto_fiducial
 from labtomo.schemes.multiply_symmetric import symmetric_kets
 
@@ -26,3 +26,12 @@ def test_structured_inversion_gives_up_on_other_kets(rng):
     kets = random_kets(rng, 25, 5)
     data = Measurements(kets, born(kets, random_state(rng, 5)))
     assert symmetric_inversion(data, auto_fiducial(5)) is None
+
+
+def test_a_large_table_gets_the_same_condition_number_and_refusal(rng, monkeypatch):
+    monkeypatch.setattr("labtomo.estimators.linear._LEAST_LANCZOS_DIMENSION", 8)
+    kets = random_kets(rng, 80, 8)
+    rows = np.einsum("mi,mj->mij", kets, kets.conj()).reshape(80, -1)
+    assert kets_condition_number(kets) == pytest.approx(np.linalg.cond(rows), rel=1e-6)
+    with pytest.raises(InputError, match="fix 63 of 64"):
+        kets_condition_number(kets[:63])
