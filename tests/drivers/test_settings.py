@@ -93,6 +93,21 @@ def test_a_generator_used_by_itself_is_left_off(tmp_path):
         assert not lab.rig.world.light_on
 
 
+@pytest.mark.parametrize(("model", "query"), [("sr400", b"QA"), ("keysight-53220a", b"FETC?")])
+def test_a_count_with_one_wrong_digit_is_not_believed(model, query, tmp_path):
+    with wired(tmp_path, model) as lab, lab.bench as bench:
+        answer, digits = lab.rig.counter.answer, [b"7"]
+
+        def with_wrong_digit(request):
+            reply = answer(request)
+            return reply.replace(b"0", digits.pop(), 1) if request == query and digits else reply
+
+        lab.rig.counter.answer = with_wrong_digit
+        bench.show(0 * OPEN)
+        with pytest.raises(InstrumentError, match="two readings of one count disagree"):
+            bench.count(10)
+
+
 def test_an_echoing_sr400_is_explained(tmp_path):
     with wired(tmp_path) as lab:
         lab.rig.counter.echo = True
