@@ -5,9 +5,8 @@ import numpy as np
 from labtomo.arrays import Complex
 from labtomo.dataset import Dataset
 from labtomo.errors import InputError
-from labtomo.estimators.linear import linear_inversion, symmetric_inversion
+from labtomo.estimators.linear import kets_condition_number, linear_inversion, symmetric_inversion
 from labtomo.measurements import Measurements
-from labtomo.projectors import checked_condition_number, singular_values
 from labtomo.schemes.scheme import Scheme
 
 
@@ -16,7 +15,7 @@ def condition_number(dataset: Dataset) -> float:
     if whole := _whole_scheme(dataset):
         return whole[0].condition_number
     try:
-        measured = checked_condition_number(singular_values(dataset.measurements.kets))
+        measured = kets_condition_number(dataset.measurements.kets)
     except InputError as error:
         raise InputError(f"{error}; measure more settings") from None
     return dataset.run.programme.scheme.condition_number if dataset.run else measured
