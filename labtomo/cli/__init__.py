@@ -4,7 +4,6 @@ import io
 import logging
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -35,8 +34,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for name in _COMMANDS:
-    if find_spec(f"labtomo.cli.{name}"):
-        app.command()(getattr(import_module(f"labtomo.cli.{name}"), name))
+    app.command()(getattr(import_module(f"labtomo.cli.{name}"), name))
 
 
 def _print_version(wanted: bool) -> None:
