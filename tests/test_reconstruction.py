@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from helpers import QUBIT, born, matrix, public_data, qubit, write_table
+from helpers import QUBIT, born, matrix, public_data, qubit, write_config, write_table
 
 from labtomo import InputError, Measurements, reconstruct
 
@@ -97,3 +97,13 @@ def test_public_tables_that_fix_no_state_are_refused(name, words, cli):
     done = cli("reconstruct", public_data(f"{name}.csv"))
     assert (done.status, done.out) == (2, "")
     assert words in done.err
+
+
+def test_another_calibration_reaches_the_run_and_nothing_else(cli, tmp_path):
+    cli("acquire", write_config(tmp_path), "-o", "run.h5")
+    done = cli("reconstruct", "run.h5", "--trials", 0, "--calibration", "lost")
+    assert done.status == 2 and "lost" in done.err
+    with pytest.raises(InputError, match="lost"):
+        reconstruct("run.h5", calibration="lost")
+    with pytest.raises(InputError, match=r"give it to labtomo\.load"):
+        reconstruct(qubit(1, 2, 3, 4, 5, 6), calibration="lost")

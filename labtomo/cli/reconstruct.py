@@ -1,6 +1,7 @@
 """`labtomo reconstruct`."""
 
 import json
+import logging
 from contextlib import closing
 from enum import StrEnum
 from pathlib import Path
@@ -84,6 +85,7 @@ def reconstruct(
     from labtomo.cli.progress import Meter
     from labtomo.summary import QUOTE_ADVICE
 
+    logging.getLogger("distributed.client").disabled = True  # it logs a lost cluster as tracebacks
     if csv:
         storage.refuse_existing(csv)
     found = archive.find_files(files)

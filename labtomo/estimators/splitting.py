@@ -18,7 +18,13 @@ from scipy.linalg import get_lapack_funcs
 from labtomo.arrays import Boolean, Complex, Integer, Real
 from labtomo.estimators import interior_point
 from labtomo.estimators.likelihood import CONVERGED_GAP, Whitened
-from labtomo.projectors import design_matrix, from_coordinates, projector_sum, to_coordinates
+from labtomo.projectors import (
+    design_matrix,
+    from_coordinates,
+    gram_matrix,
+    projector_sum,
+    to_coordinates,
+)
 
 _MU = 2.5
 _STIFFNESS = 0.9
@@ -61,11 +67,10 @@ class Splitting:
         centre = interior_point.central_point(problem, counts, _MU)
         basis = centre.basis / np.sqrt(_STIFFNESS)
         kets = problem.kets @ basis.conj()
-        design = design_matrix(kets[lit])
         curvature = np.maximum(counts[lit], 1) / problem.mean_counts(centre.x)[lit] ** 2
-        hessian = (design.T * curvature) @ design
+        hessian = gram_matrix(kets[lit] * curvature[:, None] ** 0.25)
         arrays = {
-            "design": design,
+            "design": design_matrix(kets[lit]),
             "background": problem.background[lit],
             "unlit": to_coordinates(projector_sum(kets, 1.0 - lit)),
             "curvature": curvature,
