@@ -1,5 +1,4 @@
 from dataclasses import replace
-from datetime import datetime
 
 import numpy as np
 import pytest
@@ -9,7 +8,6 @@ from helpers import write_config, write_table
 import labtomo
 from labtomo.dataset import from_run
 from labtomo.diagnostics.conditions import assess
-from labtomo.diagnostics.provenance import calibration_warnings
 from labtomo.runfile.reader import read_run
 
 
@@ -116,7 +114,5 @@ def test_too_much_light_is_reported(tmp_path, calibration, words):
 
 
 def test_a_simulated_calibration_on_real_instruments_is_reported(run):
-    calibration = run.programme.calibration
-    when = datetime.fromisoformat(calibration.created)
-    (warning,) = calibration_warnings(calibration, {"bench.simulator": None}, when)
+    (warning,) = warnings(replace(run, true_state=None))
     assert "is simulated" in warning

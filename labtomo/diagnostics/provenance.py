@@ -15,9 +15,9 @@ def is_flawed(identity: Mapping[str, Any]) -> bool:
 
 
 def calibration_warnings(
-    calibration: Calibration, identity: Mapping[str, Any], when: datetime
+    calibration: Calibration, identity: Mapping[str, Any], when: datetime, simulated: bool
 ) -> Iterator[str]:
-    """For a run of that identity, made at that time."""
+    """For a run of that identity, made at that time, on a simulated or emulated bench or not."""
     if calibration.nominal:
         if is_flawed(identity):
             yield (
@@ -26,7 +26,7 @@ def calibration_warnings(
                 "them, and its result can be applied to a run afterwards too."
             )
         return
-    if calibration.simulated and not identity.get("bench.simulator"):
+    if calibration.simulated and not simulated:
         yield (
             f"The calibration in {calibration.source} is simulated and says nothing about real "
             "instruments. Measure your own with 'labtomo calibrate'."

@@ -22,8 +22,8 @@ def run_warnings(
     run: Run, calibration: Calibration, conditions: Conditions, rounds_p_value: float | None
 ) -> Iterator[str]:
     """Sentences on the calibration, the beam, the laser and the detector."""
-    identity = run.programme.identity
-    yield from calibration_warnings(calibration, identity, datetime.fromisoformat(run.created))
+    identity, created = run.programme.identity, datetime.fromisoformat(run.created)
+    yield from calibration_warnings(calibration, identity, created, run.simulated)
     yield from _blocked(run, conditions)
     power = conditions.power[conditions.usable]
     if (swing := 1 - power.min() / power.max()) > _LARGE_DRIFT:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from contract import OPEN, SHUT, BenchContract
-from helpers import write_config
+from helpers import ROOT, write_config
 
 import labtomo
 from labtomo.bench import Masks
@@ -131,3 +131,11 @@ def test_a_measured_curve_becomes_both_phase_panels(tmp_path):
     table.write_text("".join(["grey,amplitude,phase_rad\n", *rows[1:]]))
     with pytest.raises(labtomo.InputError, match=r"panel\.csv, line 1: give one row for each"):
         lit(tmp_path, phase_panel_response="panel.csv")
+
+
+@pytest.mark.parametrize("name", ["d6-psi1", "d6-psi3", "d15-psi3"])
+def test_uncalibrated_it_is_about_as_bad_as_a_real_bench(tmp_path, name):
+    text = (ROOT / "configs" / f"{name}.yaml").read_text()
+    (tmp_path / "run.yaml").write_text(text.replace("ideal", "realistic"))
+    path = labtomo.acquire(tmp_path / "run.yaml", tmp_path / "run.h5")
+    assert 0.85 < labtomo.reconstruct(path, trials=0).fidelity < 0.97
