@@ -50,7 +50,9 @@ class VideoSLM(SLM):
     def __init__(self, settings: VideoSettings, setup: Setup) -> None:
         super().__init__(settings, setup)
         if not find_spec("PySide6"):
-            raise InputError("the video driver needs Qt; run: pip install 'labtomo[video]'")
+            raise InputError(
+                'the video driver needs Qt; in labtomo\'s folder, run: pip install ".[video]"'
+            )
         self._process: subprocess.Popen[bytes] | None = None
         self._name = ""
 

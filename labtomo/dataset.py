@@ -41,6 +41,11 @@ class Dataset:
     calibration: Calibration | None = None
 
     @property
+    def setting_count(self) -> int:
+        """How many settings have been measured. One shown with several masks has a row for each."""
+        return len(self.measurements) if self.settings is None else len(np.unique(self.settings))
+
+    @property
     def target(self) -> Complex | None:
         """The ket that a run meant to prepare."""
         return self.run.programme.state if self.run else None

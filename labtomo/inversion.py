@@ -11,14 +11,18 @@ from labtomo.schemes.scheme import Scheme
 
 
 def condition_number(dataset: Dataset) -> float:
-    """Of the nominal settings. Refuses measurements that do not fix the state."""
-    if whole := _whole_scheme(dataset):
-        return whole[0].condition_number
+    """Of the nominal settings measured so far. Refuses those that do not fix the state."""
+    kets = dataset.measurements.kets
+    if dataset.run and dataset.settings is not None:
+        scheme, measured = dataset.run.programme.scheme, np.unique(dataset.settings)
+        if (measured < len(scheme.kets)).sum() == len(scheme.kets):
+            return scheme.condition_number
+        # The displayed kets' small errors would make too few settings look complete.
+        kets = dataset.run.programme.kets[measured]
     try:
-        measured = kets_condition_number(dataset.measurements.kets)
+        return kets_condition_number(kets)
     except InputError as error:
         raise InputError(f"{error}; measure more settings") from None
-    return dataset.run.programme.scheme.condition_number if dataset.run else measured
 
 
 def rho_linear(dataset: Dataset) -> Complex | None:
@@ -39,9 +43,10 @@ def rho_linear(dataset: Dataset) -> Complex | None:
 
 
 def _whole_scheme(dataset: Dataset) -> tuple[Scheme, Measurements] | None:
-    """A run's scheme and the measurements of its settings, once every one has been measured."""
+    """A run's scheme and the measurements of its settings, if each has exactly one row."""
     if dataset.run is None or dataset.settings is None:
         return None
     scheme = dataset.run.programme.scheme
     own = dataset.settings < len(scheme.kets)
-    return (scheme, dataset.measurements.rows(own)) if own.sum() == len(scheme.kets) else None
+    whole = np.array_equal(dataset.settings[own], np.arange(len(scheme.kets)))
+    return (scheme, dataset.measurements.rows(own)) if whole else None

@@ -17,6 +17,11 @@ if TYPE_CHECKING:
     from labtomo.calibrating.job import CalibrationJob
     from labtomo.masks.calibration import Calibration
 
+_PHASE_SIGN = (
+    "Counts cannot show which way a phase turns, so SLM4's is taken to rise with the grey level. "
+    "If it falls, every state comes out as its conjugate: fit again with --phase-falls."
+)
+
 
 def calibrate(
     config: Annotated[
@@ -56,7 +61,9 @@ def calibrate(
                 f"{config}: --resume, --dry-run and --pulses are for measuring; "
                 "leave them out to fit these sweeps again, or give the experiment file"
             )
-        _print_result(job.refit_calibration(config, _required(output), phase_falls=phase_falls))
+        _print_result(
+            job.refit_calibration(config, _required(output), phase_falls=phase_falls), phase_falls
+        )
         return
     work = job.plan_calibration(config, job.DEFAULT_PULSES if pulses is None else pulses)
     warn(work.experiment.warnings)
@@ -73,7 +80,7 @@ def calibrate(
             work.measure(folder, resume, meter.points)
         tell("The light is off. Fitting the sweeps.")
         calibration = job.finish(folder, phase_falls)
-    _print_result(calibration)
+    _print_result(calibration, phase_falls)
 
 
 @contextmanager
@@ -104,9 +111,11 @@ def _budget(work: "CalibrationJob") -> Iterator[Row]:
     yield "attenuators", "as for a run, but set with every slit open"
 
 
-def _print_result(calibration: "Calibration") -> None:
+def _print_result(calibration: "Calibration", phase_falls: bool) -> None:
     from labtomo.calibrating.summary import summarise
 
     warn([calibration.caveats] if calibration.caveats else [])
     print(summarise(calibration))
+    if not phase_falls and not calibration.simulated:
+        warn([_PHASE_SIGN])
     tell(f"Next, add this line to the experiment file: calibration: {calibration.source}")

@@ -19,7 +19,9 @@ class CollapseWatch:
     def __init__(self, run: Run, before: int) -> None:
         """Start from the run's points before that index."""
         programme = run.programme
-        self._plan = programme.plan
+        self._plan = plan = programme.plan
+        # A setting's other masks differ only in their global phase, and count as its first.
+        self._masks = np.where(plan.kind == Kind.TOMOGRAPHY, plan.setting, plan.mask)
         kets = programme.scheme.kets
         overlap = abs(kets.conj() @ programme.state) ** 2
         self._brightness = np.zeros(len(programme.grey))
@@ -36,7 +38,7 @@ class CollapseWatch:
 
     def see(self, index: int, counts: int) -> str | None:
         """Take a finished point; returns a message when the counts collapse or come back."""
-        mask, pulses = self._plan.mask[index], self._plan.pulses[index]
+        mask, pulses = self._masks[index], self._plan.pulses[index]
         expected = self._expected_rate(mask) * pulses
         if counts < _LOW * expected:
             self._low.append((counts, expected))

@@ -157,4 +157,8 @@ def _tiles(findings: Findings, stand: Pace | None) -> Iterator[tuple[str, str, s
     remark = f"Monte Carlo σ = {spread:.2g}" if spread else "no error bar"
     yield "Purity", verdict.figure_of_merit(result.purity), remark
     measurements = result.dataset.measurements
-    yield "Counts", f"{measurements.counts.sum():,.0f}", f"on {len(measurements):,} settings"
+    yield (
+        "Counts",
+        f"{measurements.counts.sum():,.0f}",
+        f"on {result.dataset.setting_count:,} settings",
+    )

@@ -28,8 +28,8 @@ def counts(result: Result) -> Figure:
     measured = dataset.measurements.counts
     predicted = dataset.measurements.mean_counts(result.fit.unnormalised)
     residuals = deviance_residuals(measured, predicted)
-    grid = _on_grid(dataset, residuals)
-    in_a_row = grid is None or np.isfinite(grid).sum() < len(residuals)
+    grid = _on_grid(dataset, predicted)
+    in_a_row = grid is None or np.isfinite(grid).sum() < dataset.setting_count
     heights = [1.9] + [1.4] * (grid is not None) + [1.0] * int(in_a_row)
     figure = new_figure(sum(heights) + 0.15 * len(heights))
     parity, *below = figure.subplots(len(heights), height_ratios=heights)
@@ -62,13 +62,15 @@ def counts(result: Result) -> Figure:
     return figure
 
 
-def _on_grid(dataset: Dataset, values: Real) -> Real | None:
-    """Values by (s, j) for the paper's scheme, with NaN where nothing is measured yet."""
+def _on_grid(dataset: Dataset, predicted: Real) -> Real | None:
+    """Residuals by (s, j) for the paper's scheme, with NaN where nothing is measured yet."""
     if not dataset.run or dataset.settings is None or dataset.run.programme.scheme.fiducial is None:
         return None
     programme = dataset.run.programme
     grid = np.full(len(programme.kets), np.nan)
-    grid[dataset.settings] = values
+    settings, row = np.unique(dataset.settings, return_inverse=True)  # one may have several masks
+    sums = (np.bincount(row, column) for column in (dataset.measurements.counts, predicted))
+    grid[settings] = deviance_residuals(*sums)
     return grid[: len(programme.scheme.kets)].reshape(-1, programme.dimension)
 
 
