@@ -25,7 +25,7 @@ from labtomo.parallel import on_threads, one_blas_thread
 
 Solver = Callable[[np.ndarray], np.ndarray]  # from counts to the fit's mean counts
 # For each dimension: labtomo's trials, how many of them are checked, and the peers' trials.
-SIZES = {6: (10_000, 50, 8), 15: (3000, 30, 4), 32: (256, 3, 1)}
+SIZES = {6: (10_000, 50, 8), 15: (3000, 30, 4), 32: (1024, 3, 1)}
 
 
 def cvxpy_solver(data: Measurements, solver: str, **options: float) -> Solver:

@@ -5,7 +5,7 @@ import signal
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any, TypeVar
@@ -23,6 +23,7 @@ _IDLE_S = 60  # after which a worker ends, as it must if its parent was killed
 _lock = threading.Lock()
 _limit = ExitStack()
 _users = 0
+_thread = threading.local()
 
 
 def job_count(jobs: int | None) -> int:
@@ -86,13 +87,21 @@ def on_threads(jobs: int) -> Map:
         if jobs == 1:
             yield from map(work, items)
             return
-        pool = ThreadPoolExecutor(jobs)
+        ended = threading.Event()
+        pool = ThreadPoolExecutor(jobs, initializer=lambda: setattr(_thread, "ended", ended))
         try:
             yield from in_order((pool.submit(work, item) for item in items), 4 * jobs)
         finally:
+            ended.set()
             pool.shutdown(wait=False, cancel_futures=True)
 
     return spread
+
+
+def stop_if_abandoned() -> None:
+    """For the loops of work on threads, which Ctrl-C cannot reach and the exit must wait for."""
+    if hasattr(_thread, "ended") and _thread.ended.is_set():
+        raise CancelledError
 
 
 def on_processes(jobs: int) -> Map:

@@ -81,8 +81,7 @@ def monte_carlo(
     does not depend on the workers.
     """
     splitting = Splitting.around(Whitened.of(measurements), measurements.counts, trials)
-    # Enough trials to keep BLAS busy, and few enough to stay in the cache and to stop at once.
-    size = 32 * int(np.clip(1000 // len(measurements), 1, 32))
+    size = _batch_size(len(measurements))
     wanted = {
         "fidelities": None if target is None else partial(_fidelities, target),
         "purities": _purities,
@@ -118,6 +117,11 @@ def monte_carlo(
         empty=trials - fitted,
         negativities=values.get("negativities"),
     )
+
+
+def _batch_size(rows: int) -> int:
+    """Enough trials to repay each pass over the shared matrices, in little memory."""
+    return 32 if rows > 10_000 else 32 * int(np.clip(1000 // rows, 4, 32))
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ from scipy.linalg import LinAlgError
 from labtomo.arrays import Complex, Real
 from labtomo.estimators.likelihood import Whitened
 from labtomo.estimators.newton import NewtonSystem
+from labtomo.parallel import stop_if_abandoned
 from labtomo.projectors import expectations, projector_sum
 
 _TO_BOUNDARY = 0.98
@@ -73,6 +74,7 @@ def _start(problem: Whitened, counts: Real, least_mu: float = 0) -> Iterate:
 
 
 def _step(problem: Whitened, counts: Real, point: Iterate, least_mu: float = 0) -> Iterate:
+    stop_if_abandoned()
     scale, ratios = point.scale, point.ratios
     kets = problem.kets @ point.basis.conj()
     mean = abs(kets) ** 2 @ scale + problem.background

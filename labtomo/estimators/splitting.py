@@ -18,6 +18,7 @@ from scipy.linalg import get_lapack_funcs
 from labtomo.arrays import Boolean, Complex, Integer, Real
 from labtomo.estimators import interior_point
 from labtomo.estimators.likelihood import CONVERGED_GAP, Whitened
+from labtomo.parallel import stop_if_abandoned
 from labtomo.projectors import (
     design_matrix,
     from_coordinates,
@@ -104,6 +105,7 @@ class Splitting:
         x, z, slope = self.start[None], self.start_z, self.start_slope
         positive_parts = self._projection(len(counts))
         for step in range(_MAX_STEPS):
+            stop_if_abandoned()
             mean = x @ self.design.T + self.background
             near, before = _proximal(counts, mean + slope / self.curvature, self.curvature), slope
             slope = before + self.curvature * (mean - near)
