@@ -5,17 +5,24 @@ Arguments, if any, choose among the parts: cores, large, archive, cluster.
 
 import logging
 import shutil
+import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
-from acquisition import LABTOMO, cost
 from counts import with_total
 
 import labtomo
 from labtomo.text.spreadsheet import csv_bytes
+
+# A child's peak memory starts from its parent's, so a small process stands between.
+LAUNCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def acquired(folder: Path, dimension: int) -> Path:
@@ -25,16 +32,20 @@ def acquired(folder: Path, dimension: int) -> Path:
 
 
 def reconstruct(folder: Path, *arguments: object) -> tuple[float, float]:
-    return cost([*LABTOMO, "reconstruct", *map(str, arguments)], folder, repeats=1)
+    """The command's seconds, and the megabytes of its largest process."""
+    command = [sys.executable, "-m", "labtomo", "reconstruct", *map(str, arguments)]
+    began = time.perf_counter()
+    kilobytes = subprocess.check_output([sys.executable, "-c", LAUNCHER, *command], cwd=folder)
+    return time.perf_counter() - began, int(kilobytes) / 1024
 
 
 def cores(folder: Path) -> None:
     run, seconds = acquired(folder, 15), {}
     labtomo.reconstruct(run, trials=2000)  # loads the compiled kernel
-    for jobs in (1, 2):
+    for jobs in (1, 2) * 3:
         began = time.perf_counter()
         labtomo.reconstruct(run, jobs=jobs)
-        seconds[jobs] = time.perf_counter() - began
+        seconds[jobs] = min(time.perf_counter() - began, seconds.get(jobs, np.inf))
     print(
         f"D = 15, 10,000 trials: {seconds[1]:.1f} s on one core, {seconds[2]:.1f} s on two, "
         f"{seconds[1] / seconds[2]:.2f} times as fast"

@@ -1,6 +1,7 @@
 """A Dask cluster as a set of workers. Data travel with the tasks, so no disk is shared."""
 
 import logging
+import sys
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
@@ -52,7 +53,9 @@ def connect(address: str) -> Iterator[Cluster]:
     try:
         if not address.strip():  # for which Dask might start a cluster of its own
             raise ValueError("it is empty")
-        client = dask.Client(address, timeout=_CONNECT_S, set_as_default=False)
+        # The client would keep its last thousand messages, and with them as many files.
+        with import_module("dask.config").set({"distributed.admin.low-level-log-length": 0}):
+            client = dask.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(
             f"--scheduler {quoted(address, 80)}: no Dask scheduler answers ({error}); "
@@ -69,7 +72,8 @@ def connect(address: str) -> Iterator[Cluster]:
             "check that its scheduler and workers are running, with this version of labtomo"
         ) from None
     finally:
-        client.close()
+        if not sys.is_finalizing():  # by then Dask's thread has ended, and would never answer
+            client.close()
 
 
 class _Parcel:
