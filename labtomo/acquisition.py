@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import count
 from pathlib import Path
 
-from labtomo.bench import Bench, Simulator
+from labtomo.bench import Bench
 from labtomo.bench.backends import build_bench
 from labtomo.config.experiment import Experiment, read_experiment
 from labtomo.errors import InputError
@@ -31,7 +31,7 @@ class Acquisition:
 
     @property
     def simulated(self) -> bool:
-        return isinstance(self.bench, Simulator) or bool(self.experiment.bench.emulator_speed)
+        return self.experiment.bench.simulated
 
     @property
     def duration_s(self) -> float:

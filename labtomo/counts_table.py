@@ -3,14 +3,21 @@
 from pathlib import Path
 
 from labtomo import limits
+from labtomo.errors import InputError
 from labtomo.measurements import Measurements
+from labtomo.runfile.run import PARTIAL, SIMULATED
 from labtomo.schemes.ket_table import read_ket_table
 
 _CORRECTIONS = ("exposure", "background")
 
 
-def read_counts_table(path: Path) -> tuple[Measurements, tuple[str, ...]]:
-    """The table's measurements, and any warnings about its file."""
+def read_counts_table(path: Path) -> tuple[Measurements, str, tuple[str, ...]]:
+    """The table's measurements, the caveat that an export left in its notes, and any warnings."""
+    if path.suffix.lower() in (".yaml", ".yml"):
+        raise InputError(
+            f"{path}: this is an experiment file; give the run file that 'labtomo acquire' "
+            "made from it, or a counts table"
+        )
     expected = "the columns of a counts table: counts, ket_0, ket_1 and so on"
     kets, table = read_ket_table(path, ["counts"], _CORRECTIONS, expected)
     columns = {
@@ -23,4 +30,7 @@ def read_counts_table(path: Path) -> tuple[Measurements, tuple[str, ...]]:
     if "exposure" in columns:
         unmeasured = columns["exposure"] <= 1e-15 * columns["exposure"].max()
         table.refuse(unmeasured, "exposure", "means that nothing was measured; delete the row")
-    return Measurements(kets, **columns), table.warnings
+    notes = " ".join(set(table.columns.get("note", ())))
+    caveat = ", ".join(mark for mark in (SIMULATED, PARTIAL) if mark in notes)
+    partial = ("The table was exported from a partial run.",) if PARTIAL in caveat else ()
+    return Measurements(kets, **columns), caveat, table.warnings + partial

@@ -28,7 +28,7 @@ class Dataset:
     A run's measurements have one row for each setting measured so far, summed over the rounds, and
     `settings` says which; with phase cycling, one row for each of a setting's masks. `rounds`
     is how many rounds' worth of pulses they hold. `rounds_p_value` is the chance that shot noise
-    alone makes the rounds differ so much, and `calibration` is the one that was applied.
+    alone makes the rounds differ so much, and `calibration` is the one that was applied. `caveat` says if the data are simulated or partial.
     """
 
     source: str
@@ -39,6 +39,7 @@ class Dataset:
     warnings: tuple[str, ...] = ()
     rounds_p_value: float | None = None
     calibration: Calibration | None = None
+    caveat: str = ""
 
     @property
     def setting_count(self) -> int:
@@ -69,8 +70,8 @@ def load(
             f"{source}: a counts table has no grey levels, so a calibration cannot apply to it; "
             "give the run file, or leave the calibration out"
         )
-    measurements, warnings = read_counts_table(Path(path))
-    return Dataset(source, measurements, warnings=warnings)
+    measurements, caveat, warnings = read_counts_table(Path(path))
+    return Dataset(source, measurements, warnings=warnings, caveat=caveat)
 
 
 def from_run(run: Run, source: str, calibration: Calibration | None = None) -> Dataset:
@@ -123,6 +124,7 @@ def from_run(run: Run, source: str, calibration: Calibration | None = None) -> D
         warnings=(*progress, *run_warnings(run, calibration, conditions, p_value)),
         rounds_p_value=p_value,
         calibration=calibration,
+        caveat=run.caveat,
     )
 
 

@@ -70,10 +70,10 @@ def _table(dataset: Dataset) -> list[Any]:
         "exposure": measurements.exposure,
         "background": measurements.background,
     }
-    if run := dataset.run:
+    if dataset.run:
         columns["setting"] = dataset.settings
-        if run.caveat:
-            columns["note"] = [run.caveat] * len(measurements)
+    if dataset.caveat:
+        columns["note"] = [dataset.caveat] * len(measurements)
     return [list(columns), *zip(*columns.values(), strict=True)]
 
 

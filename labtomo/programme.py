@@ -70,7 +70,7 @@ def build_programme(experiment: Experiment, bench: Bench) -> Programme:
 def bench_warnings(experiment: Experiment, bench: Bench, programme: Programme) -> Iterator[str]:
     """What is amiss with the calibration, and what the panels cannot show."""
     calibration, scheme = programme.calibration, programme.scheme
-    simulated = isinstance(bench, Simulator) or bool(experiment.bench.emulator_speed)
+    simulated = experiment.bench.simulated
     yield from calibration_warnings(calibration, programme.identity, datetime.now(), simulated)
     if calibration.nominal:
         return

@@ -22,7 +22,7 @@ from labtomo.estimators.mle import maximum_likelihood
 from labtomo.measurements import Measurements
 from labtomo.parallel import Map, job_count, on_threads, one_blas_thread
 from labtomo.result import Result
-from labtomo.states import fidelity, unit_ket
+from labtomo.states import fidelity, given_ket
 from labtomo.summary import p_text
 
 PathName = str | os.PathLike[str]
@@ -151,7 +151,7 @@ def _target(dataset: Dataset, amplitudes: ArrayLike | None) -> Complex | None:
     if amplitudes is None:
         return dataset.target
     try:
-        return unit_ket(amplitudes, dataset.measurements.dimension)
+        return given_ket(amplitudes, dataset.measurements.dimension)
     except InputError as error:
         raise InputError(f"target: {error}") from None
 
@@ -181,7 +181,7 @@ def _warnings(result: Result) -> Iterator[str]:
         )
     if (total := measurements.counts.sum()) < 5 * measurements.dimension**2:
         yield (
-            f"Only {total:.4g} counts for {measurements.dimension**2 - 1} parameters: the estimate "
+            f"Few counts, {total:.4g} for {measurements.dimension**2 - 1} parameters: the estimate "
             "is rough. If these are frequencies and not counts, the error bars mean nothing."
         )
     if result.condition_number > 1000:

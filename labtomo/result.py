@@ -14,6 +14,7 @@ from labtomo.errorbars.goodness import FAILS_BELOW
 from labtomo.errorbars.monte_carlo import MonteCarlo
 from labtomo.errors import InputError
 from labtomo.estimators.likelihood import Fit
+from labtomo.runfile.run import SIMULATED
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,7 +50,7 @@ class Result:
     @property
     def simulated(self) -> bool:
         """Whether the counts are known to come from a simulator."""
-        return self.dataset.run is not None and self.dataset.run.simulated
+        return SIMULATED in self.dataset.caveat
 
     @property
     def rho(self) -> Complex:

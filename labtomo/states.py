@@ -54,6 +54,15 @@ def unit_ket(amplitudes: ArrayLike, dimension: int) -> Complex:
     return normalised(ket)
 
 
+def given_ket(given: ArrayLike, dimension: int) -> Complex:
+    """The unit ket (D,) for a list of amplitudes, or for the name of one of the paper's states."""
+    if not isinstance(given, str):
+        return unit_ket(given, dimension)
+    if given not in PAPER_STATES:
+        raise InputError(f"give amplitudes, or one of {', '.join(PAPER_STATES)}")
+    return paper_state(given, dimension)
+
+
 def purity(rho: Complex) -> float:
     """tr ρ²."""
     return min(1.0, float(np.vdot(rho, rho).real))

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from html import escape
 from typing import TYPE_CHECKING
 
-from labtomo.words import Row, aligned, printable, with_error
+from labtomo.words import ROUNDING, Row, aligned, printable, with_error
 
 if TYPE_CHECKING:
     from labtomo.result import Result
@@ -55,7 +55,7 @@ def p_text(p_value: float) -> str:
 def result_rows(result: Result) -> Iterator[Row]:
     """The labels and figures of the summary."""
     measurements, trials, fit = result.dataset.measurements, result.monte_carlo, result.fit
-    counts = f"{measurements.counts.sum():,.0f} counts on {len(measurements)} settings"
+    counts = f"{measurements.counts.sum():,.0f} counts on {result.dataset.setting_count} settings"
     yield "data", f"D = {result.dimension}, {counts}"
     if run := result.dataset.run:
         done = run.readings.done
@@ -77,13 +77,12 @@ def result_rows(result: Result) -> Iterator[Row]:
     if trials:
         around = "summed" if result.resample == "total" else "mean"
         yield "Monte Carlo", f"{trials.trials:,} trials around the {around} counts"
-        if trials.fidelity_mean is not None and trials.fidelity_std:
+        if trials.fidelity_mean is not None and trials.fidelity_std and trials.beta:
             figure = with_error(trials.fidelity_mean, 5 * trials.fidelity_std)
             yield "  mean F ± 5σ", f"{figure} (the paper's figure; no confidence interval)"
-        if trials.beta:
             yield "  beta fit", f"a = {trials.beta[0]:.5g}, b = {trials.beta[1]:.5g}"
-        largest = trials.rho_std.view(float).max()
-        yield "  element errors", f"σ up to {largest:.2g}; --json lists them all"
+        if (largest := trials.rho_std.view(float).max()) > ROUNDING:
+            yield "  element errors", f"σ up to {largest:.2g}; --json lists them all"
 
 
 def _title(result: Result) -> str:
@@ -103,6 +102,8 @@ def _fidelity_rows(result: Result) -> Iterator[Row]:
     yield "  95 % interval", f"{interval_text(interval)}, {centre}"
     if result.fit_test_failed:
         yield "", "The fit test fails, so this interval is too narrow."
+    elif result.warnings:
+        yield "", "Heed the warnings before you quote it. It covers counting statistics only."
     else:
         yield "", QUOTE_ADVICE
     if not interval[0] <= result.fidelity <= interval[1]:

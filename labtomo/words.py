@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 
 Row = tuple[str, str]
+ROUNDING = 1e-9  # a spread below this says that all the trials were alike, not how good they were
 
 
 def printable(text: str) -> str:
@@ -26,7 +27,7 @@ def duration(seconds: float) -> str:
 
 def with_error(value: float, error: float | None) -> str:
     """A value with two digits of its error."""
-    if not error:
+    if error is None or error < ROUNDING:
         return f"{value:.4f}"
     digits = min(max(1 - math.floor(math.log10(error)), 2), 9)
     return f"{value:.{digits}f} ± {error:.{digits}f}"

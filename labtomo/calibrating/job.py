@@ -112,6 +112,13 @@ class CalibrationJob:
         return observe if observer else None
 
 
+def budget(pulses: int | None, resumed: Path | None) -> int:
+    """The pulses asked for; or else those of the calibration to be resumed, or the default."""
+    if pulses is None and resumed and (resumed / SURVEY).exists():
+        pulses = read_run(resumed / SURVEY).programme.identity.get("--pulses")
+    return DEFAULT_PULSES if pulses is None else pulses
+
+
 def plan_calibration(
     config: str | os.PathLike[str], pulses: int = DEFAULT_PULSES
 ) -> CalibrationJob:
@@ -128,7 +135,7 @@ def calibrate(
     config: str | os.PathLike[str],
     output: str | os.PathLike[str],
     *,
-    pulses: int = DEFAULT_PULSES,
+    pulses: int | None = None,
     resume: bool = False,
     phase_falls: bool = False,
     progress: Observer | None = None,
@@ -138,7 +145,8 @@ def calibrate(
     `resume` completes an unfinished one. Counts cannot show which way a phase turns: SLM4's is
     taken to rise with the grey level, unless `phase_falls`. `progress` follows every point.
     """
-    plan_calibration(config, pulses).measure(Path(output), resume, progress)
+    job = plan_calibration(config, budget(pulses, Path(output) if resume else None))
+    job.measure(Path(output), resume, progress)
     return finish(Path(output), phase_falls)
 
 

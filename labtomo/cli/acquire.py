@@ -99,10 +99,9 @@ def _print_estimate(path: Path) -> None:
 def _rows(job: "Acquisition") -> Iterator[Row]:
     config, setup = job.experiment.config, job.bench.setup
     scheme, plan, geometry = job.programme.scheme, job.programme.plan, setup.geometry
-    simulator, calibration = job.experiment.bench.simulator, job.programme.calibration
-    instruments = "emulated instruments" if job.simulated else "real instruments"
+    calibration = job.programme.calibration
     tomography = plan.setting >= 0
-    yield "bench", f"{simulator} simulator" if simulator else instruments
+    yield "bench", job.experiment.bench.title
     yield "calibration", "none" if calibration.nominal else calibration.source
     yield "scheme", f"{scheme.name}, D = {config.dimension}"
     yield "settings", f"{len(scheme.kets)}"

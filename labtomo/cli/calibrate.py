@@ -10,6 +10,7 @@ import typer
 
 from labtomo.cli.acquire import resumable
 from labtomo.cli.output import command_line, tell, warn
+from labtomo.cli.reconstruct import whole_number
 from labtomo.errors import InputError
 from labtomo.words import Row, aligned, duration, printable
 
@@ -35,7 +36,8 @@ def calibrate(
         Path | None, typer.Option("--output", "-o", metavar="DIR", help="A new folder.")
     ] = None,
     pulses: Annotated[
-        int | None, typer.Option(metavar="N", help="The pulse budget. [default: 4480000]")
+        int | None,
+        typer.Option(parser=whole_number, metavar="N", help="The pulse budget. [default: 4480000]"),
     ] = None,
     resume: Annotated[
         bool, typer.Option("--resume", help="Complete an unfinished calibration.")
@@ -65,14 +67,14 @@ def calibrate(
             job.refit_calibration(config, _required(output), phase_falls=phase_falls), phase_falls
         )
         return
-    work = job.plan_calibration(config, job.DEFAULT_PULSES if pulses is None else pulses)
+    work = job.plan_calibration(config, job.budget(pulses, output if resume else None))
     warn(work.experiment.warnings)
     if dry_run:
         print(printable(f"{config} (dry run)\n{aligned(_budget(work))}"))
         return
     folder = _required(output)
     tell(f"Calibrating the bench of {config}\n{aligned(_budget(work))}")
-    flags = [*(["--pulses", pulses] if pulses else []), *(["--phase-falls"] if phase_falls else [])]
+    flags = ["--phase-falls"] if phase_falls else []
     again = command_line("calibrate", config, "-o", folder, *flags, "--resume")
     opening = f"{'Resuming' if resume else 'Writing'} {folder}. Ctrl-C stops it, and loses nothing."
     with _resumable(folder, again):
@@ -103,8 +105,7 @@ def _required(output: Path | None) -> Path:
 def _budget(work: "CalibrationJob") -> Iterator[Row]:
     from labtomo.calibrating.job import POINTS, ROUNDS
 
-    simulator = work.experiment.bench.simulator
-    yield "bench", f"{simulator} simulator" if simulator else "real instruments"
+    yield "bench", work.experiment.bench.title
     yield "points", f"{POINTS:,} in {ROUNDS} rounds, D = {work.experiment.config.dimension}"
     yield "pulses", f"{work.pulses:,} at {work.bench.setup.repetition_rate_hz:g} Hz"
     yield "duration", f"{duration(work.duration_s)} of bench time"

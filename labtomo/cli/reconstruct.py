@@ -11,6 +11,7 @@ import typer
 
 from labtomo.cli.output import tell, warn
 from labtomo.errors import InputError, quoted
+from labtomo.text.numbers import parse_complex, parse_integer
 
 if TYPE_CHECKING:
     from labtomo.archive import Outcome
@@ -21,13 +22,28 @@ class Resample(StrEnum):
     MEAN = "mean"
 
 
-TrialsOption = Annotated[int, typer.Option(min=0, help="Monte Carlo trials; 0 skips them.")]
+def whole_number(given: object) -> int:
+    """An option's value, spelt as in a config: 10000, 1e4 or 10_000."""
+    try:
+        if (number := parse_integer(str(given))) >= 0:
+            return number
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from None
+    raise typer.BadParameter("give 0 or more")
+
+
+TrialsOption = Annotated[
+    int, typer.Option(parser=whole_number, metavar="N", help="Monte Carlo trials; 0 skips them.")
+]
 ResampleOption = Annotated[
     Resample, typer.Option(help="Draw around the rounds' sum, or their mean as in the paper.")
 ]
 SeedOption = Annotated[int, typer.Option(min=0, help="Seeds the Monte Carlo.")]
 TargetOption = Annotated[
-    str | None, typer.Option(metavar="KET", help="Amplitudes for the fidelity, as in 1,0,0,1j.")
+    str | None,
+    typer.Option(
+        metavar="KET", help="Amplitudes for the fidelity, as in 1,0,0,1j; or psi1 to psi3."
+    ),
 ]
 CalibrationOption = Annotated[
     Path | None, typer.Option(metavar="DIR", help="A calibration to use in place of the run's own.")
@@ -35,12 +51,12 @@ CalibrationOption = Annotated[
 JobsOption = Annotated[int | None, typer.Option(min=1, help="Cores to use. [default: all]")]
 
 
-def parse_target(text: str | None) -> list[complex] | None:
-    """The amplitudes of --target."""
-    from labtomo.text.numbers import parse_complex
-
+def parse_target(text: str | None) -> list[complex] | str | None:
+    """The amplitudes of --target, or the name of one of the paper's states."""
+    if text is None or text.startswith("psi"):
+        return text
     try:
-        return None if text is None else [parse_complex(x) for x in text.strip("[] ").split(",")]
+        return [parse_complex(x) for x in text.strip("[] ").split(",")]
     except InputError as error:
         raise InputError(f"--target: {error}") from None
 

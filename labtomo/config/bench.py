@@ -77,6 +77,18 @@ class BenchConfig(Section):
     emulator_speed: Speed | None = None
     """The clock of `labtomo emulate`, which writes this key."""
 
+    @property
+    def simulated(self) -> bool:
+        """Whether a simulator makes the counts, directly or behind emulated instruments."""
+        return bool(self.simulator or self.emulator_speed)
+
+    @property
+    def title(self) -> str:
+        """The kind of bench, in words."""
+        if self.simulator:
+            return f"{self.simulator} simulator"
+        return "emulated instruments" if self.simulated else "real instruments"
+
     @model_validator(mode="after")
     def _not_both(self) -> Self:
         if self.simulator and any(getattr(self, role) for role in ROLES):

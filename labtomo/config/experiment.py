@@ -13,7 +13,7 @@ from labtomo.config.bench import BenchConfig
 from labtomo.config.fields import Amplitudes, RelativePath, Section, Text, Whole
 from labtomo.config.scheme import SchemeConfig, form_of
 from labtomo.config.validation import Place
-from labtomo.states import paper_state, unit_ket
+from labtomo.states import given_ket
 from labtomo.text.yaml_tree import read_yaml
 
 Pulses = Annotated[Whole, Field(ge=1, le=limits.MAX_PULSES)]
@@ -97,10 +97,7 @@ def read_experiment(path: str | os.PathLike[str]) -> Experiment:
     if config.pulses_per_round and config.pulses_per_setting:
         raise (place / "pulses_per_setting").error("conflicts with pulses_per_round; keep one")
     with (place / "state").blamed():
-        if isinstance(config.state, str):
-            state = paper_state(config.state, config.dimension)
-        else:
-            state = unit_ket(config.state, config.dimension)
+        state = given_ket(config.state, config.dimension)
     if isinstance(config.bench, BenchConfig):
         return Experiment(config, state, config.bench, place, place / "bench")
     if not os.path.isfile(config.bench):  # noqa: PTH113 (Path.is_file raises on an over-long name)

@@ -13,6 +13,7 @@ from labtomo.estimators.likelihood import Whitened
 from labtomo.estimators.splitting import Splitting
 from labtomo.measurements import Measurements
 from labtomo.parallel import Map, one_blas_thread
+from labtomo.words import ROUNDING
 
 Figure = Callable[[Complex], Real]  # of each of the states (B, D, D)
 
@@ -55,7 +56,7 @@ class MonteCarlo:
     def beta(self) -> tuple[float, float] | None:
         """The shapes (a, b) of the beta distribution with the fidelities' mean and variance."""
         mean, std = self.fidelity_mean, self.fidelity_std
-        if mean is None or not std or std**2 >= mean * (1 - mean):
+        if mean is None or std is None or std < ROUNDING or std**2 >= mean * (1 - mean):
             return None
         size = mean * (1 - mean) / std**2 - 1
         return mean * size, (1 - mean) * size

@@ -11,8 +11,8 @@ from labtomo.plan import Kind
 from labtomo.reconstruction import reconstruct
 from labtomo.result import Result
 from labtomo.runfile.reader import is_hdf5, read_run
-from labtomo.runfile.run import Run
-from labtomo.states import unit_ket
+from labtomo.runfile.run import SIMULATED, Run
+from labtomo.states import given_ket
 
 FilePath = str | os.PathLike[str]
 
@@ -35,7 +35,13 @@ class Findings:
     @property
     def caveat(self) -> str:
         """What must travel with a figure that leaves the page."""
+        if self.result:
+            return self.result.dataset.caveat
         return self.run.caveat if self.run else ""
+
+    @property
+    def simulated(self) -> bool:
+        return SIMULATED in self.caveat
 
 
 def examine(path: FilePath, calibration: FilePath | None = None, **options: Any) -> Findings:
@@ -43,7 +49,7 @@ def examine(path: FilePath, calibration: FilePath | None = None, **options: Any)
     run = read_run(path) if is_hdf5(Path(path)) else None
     if run and options.get("target") is not None:
         try:
-            unit_ket(options["target"], run.programme.dimension)
+            given_ket(options["target"], run.programme.dimension)
         except InputError as error:
             raise InputError(f"{path}: target: {error}") from None
     dataset: Dataset | None = None

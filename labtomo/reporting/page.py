@@ -89,6 +89,7 @@ def page(
         title=(run and run.programme.name) or Path(findings.source).name,
         findings=findings,
         verdict=judged,
+        simulated=findings.simulated,
         tiles=list(_tiles(findings, judged.pace)),
         pictures=drawn,
         tables=provenance.tables(findings),

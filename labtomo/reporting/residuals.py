@@ -69,7 +69,7 @@ def _on_grid(dataset: Dataset, predicted: Real) -> Real | None:
     programme = dataset.run.programme
     grid = np.full(len(programme.kets), np.nan)
     settings, row = np.unique(dataset.settings, return_inverse=True)  # one may have several masks
-    sums = (np.bincount(row, column) for column in (dataset.measurements.counts, predicted))
+    sums = (np.bincount(row, x).astype(float) for x in (dataset.measurements.counts, predicted))
     grid[settings] = deviance_residuals(*sums)
     return grid[: len(programme.scheme.kets)].reshape(-1, programme.dimension)
 

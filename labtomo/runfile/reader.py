@@ -17,16 +17,14 @@ from labtomo.plan import Kind, Plan
 from labtomo.runfile import layout
 from labtomo.runfile.run import Event, LaterSettings, Programme, Readings, Run
 from labtomo.schemes.scheme import Scheme
-from labtomo.text.files import check_readable
-
-_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+from labtomo.text.files import HDF5_SIGNATURE, check_readable
 
 
 def is_hdf5(path: Path) -> bool:
     """Whether the file starts as HDF5 does, or is named as if it should."""
     check_readable(path, limits.MAX_RUN_BYTES)
     with path.open("rb") as stream:
-        return stream.read(8) == _SIGNATURE or path.suffix.lower() in (".h5", ".hdf5", ".hdf")
+        return stream.read(8) == HDF5_SIGNATURE or path.suffix.lower() in (".h5", ".hdf5", ".hdf")
 
 
 def read_run(path: str | os.PathLike[str]) -> Run:

@@ -11,6 +11,8 @@ from labtomo.masks.calibration import Calibration
 from labtomo.plan import Plan
 from labtomo.schemes.scheme import Scheme
 
+SIMULATED, PARTIAL = "simulated data", "partial run"
+
 
 class Status(StrEnum):
     """How a run ended. A killed one keeps RUNNING."""
@@ -119,5 +121,5 @@ class Run:
     @property
     def caveat(self) -> str:
         """What must travel with its data when they leave the file; empty if there is nothing."""
-        caveats = {"simulated data": self.simulated, "partial run": not self.complete}
+        caveats = {SIMULATED: self.simulated, PARTIAL: not self.complete}
         return ", ".join(text for text, holds in caveats.items() if holds)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from labtomo.errors import InputError
 
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -48,6 +49,11 @@ def read_text(path: Path, max_bytes: int) -> TextFile:
     """Read UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or else Windows-1252."""
     check_readable(path, max_bytes)
     data = path.read_bytes()
+    if data.startswith(HDF5_SIGNATURE):
+        raise InputError(
+            f"{path}: this is a run file, not a text file; give the experiment file here, "
+            "and a run to resume after -o"
+        )
     encoding = _unicode_encoding(data)
     warnings: tuple[str, ...] = ()
     try:

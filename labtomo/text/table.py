@@ -44,7 +44,9 @@ class Table:
         valid = [*required, *optional]
         for name, cells in self.columns.items():
             if name not in valid and any(map(_is_number, cells)):
-                raise self.error(f"unknown column {quoted(name)}; {suggest(name, valid)}")
+                raise self.error(
+                    f"unknown column {quoted(name)}; {suggest(name, valid)} (rename or delete it)"
+                )
         for name in required:
             if name not in self.columns:
                 raise self.error(f"the column '{name}' is missing; add it")
@@ -132,11 +134,11 @@ def read_table(path: Path, known: Callable[[str], bool], expected: str) -> Table
 
 
 def _is_number(cell: str) -> bool:
-    for parse in (numbers.parse_complex, lambda text: numbers.parse_real(text, ".")):
-        with suppress(InputError):
-            parse(cell)
-            return True
-    return False
+    """Whether a cell is a number, with or without a unit."""
+    with suppress(InputError):
+        numbers.parse_complex(cell)
+        return True
+    return bool(re.fullmatch(r"[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?\D{0,12}", numbers.tidy(cell)))
 
 
 def _marks(cells: list[str]) -> set[str | None]:

@@ -56,8 +56,8 @@ def test_json_has_the_documented_keys_and_no_nan(trials, cli, tmp_path):
         ("acquire experiment.yaml -o typo.h5 --resume", "no such run"),
         ("acquire experiment.yaml -o no/run.h5", "no folder"),
         ("acquire experiment.yaml -o run.h5", "add --resume"),
-        ("acquire run.h5", "not a text file"),
-        ("reconstruct experiment.yaml", "counts table"),
+        ("acquire run.h5", "this is a run file"),
+        ("reconstruct experiment.yaml", "this is an experiment file"),
         ("reconstruct run.h5 --target 1,0", "has 2 amplitudes"),
         ("reconstruct run.h5 --target 1,x,0", "--target: 'x'"),
         ("reconstruct run.h5 --trials -1", "--trials"),
@@ -88,3 +88,16 @@ def test_a_terminal_gets_a_bar(tmp_path):
 def test_the_command_line_imports_nothing_heavy():
     code = "import sys, labtomo.cli; print({'numpy', 'pydantic', 'h5py'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_an_exported_table_still_says_that_it_is_simulated_and_takes_a_named_target(cli, tmp_path):
+    cli("acquire", write_config(tmp_path, dimension=6, state="psi3"), "-o", "run.h5")
+    cli("export", "run.h5", "-o", "table.csv")
+    run, table = (
+        json.loads(cli("reconstruct", name, "--target", "psi3", "--trials", "1e1", "--json").out)
+        for name in ("run.h5", "table.csv")
+    )
+    assert table["simulated"]
+    assert table["fidelity"] == pytest.approx(run["fidelity"])
+    cli("report", "table.csv", "--trials", 0)
+    assert "Simulated data" in (tmp_path / "table.html").read_text("utf-8")
