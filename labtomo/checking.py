@@ -56,7 +56,7 @@ def check(
         raise InputError(f"cannot hold the pattern for {hold_s:g} s; give from 0 to 86400")
     bench = build_bench(read_experiment(config))
     findings = []
-    with interruptible(), closing(_steps(bench, pulses, hold_s)) as steps:
+    with interruptible(), bench.reserved(), closing(_steps(bench, pulses, hold_s)) as steps:
         for finding in steps:
             findings.append(finding)
             if progress:

@@ -8,6 +8,7 @@ from labtomo.measurements import Measurements
 from labtomo.runfile.run import PARTIAL, SIMULATED
 from labtomo.schemes.ket_table import read_ket_table
 
+WARNING = "WARNING: "  # an export leaves its run's warnings in the notes, each after this
 _CORRECTIONS = ("exposure", "background")
 
 
@@ -30,7 +31,7 @@ def read_counts_table(path: Path) -> tuple[Measurements, str, tuple[str, ...]]:
     if "exposure" in columns:
         unmeasured = columns["exposure"] <= 1e-15 * columns["exposure"].max()
         table.refuse(unmeasured, "exposure", "means that nothing was measured; delete the row")
-    notes = " ".join(set(table.columns.get("note", ())))
-    caveat = ", ".join(mark for mark in (SIMULATED, PARTIAL) if mark in notes)
-    partial = ("The table was exported from a partial run.",) if PARTIAL in caveat else ()
-    return Measurements(kets, **columns), caveat, table.warnings + partial
+    notes = [note.split(WARNING) for note in dict.fromkeys(table.columns.get("note", ()))]
+    caveat = ", ".join(mark for mark in (SIMULATED, PARTIAL) if any(mark in n[0] for n in notes))
+    inherited = [warning.removesuffix("; ") for note in notes for warning in note[1:]]
+    return Measurements(kets, **columns), caveat, (*table.warnings, *inherited)

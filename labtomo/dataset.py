@@ -28,7 +28,8 @@ class Dataset:
     A run's measurements have one row for each setting measured so far, summed over the rounds, and
     `settings` says which; with phase cycling, one row for each of a setting's masks. `rounds`
     is how many rounds' worth of pulses they hold. `rounds_p_value` is the chance that shot noise
-    alone makes the rounds differ so much, and `calibration` is the one that was applied. `caveat` says if the data are simulated or partial.
+    alone makes the rounds differ so much, and `calibration` is the one that was applied.
+    `caveat` says if the data are simulated or partial.
     """
 
     source: str

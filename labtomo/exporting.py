@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.io import savemat
 
+from labtomo.counts_table import WARNING
 from labtomo.dataset import Dataset, load
 from labtomo.errors import InputError
 from labtomo.reconstruction import reconstruct
@@ -72,8 +73,8 @@ def _table(dataset: Dataset) -> list[Any]:
     }
     if dataset.run:
         columns["setting"] = dataset.settings
-    if dataset.caveat:
-        columns["note"] = [dataset.caveat] * len(measurements)
+    if note := "; ".join(filter(None, [dataset.caveat, *(WARNING + w for w in dataset.warnings)])):
+        columns["note"] = [note] + [dataset.caveat] * (len(measurements) - 1)
     return [list(columns), *zip(*columns.values(), strict=True)]
 
 

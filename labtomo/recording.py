@@ -87,7 +87,7 @@ def record(
                 with RunWriter(path) as writer:
                     writer.write_status(Status.COMPLETE)
             return
-        with bench:
+        with bench.reserved(), bench:
             run = _prepared(run, bench)
             if not resume:
                 publish(path, file_image(run))

@@ -75,7 +75,7 @@ def result_rows(result: Result) -> Iterator[Row]:
     if (agreement := result.dataset.rounds_p_value) is not None:
         yield "test of rounds", p_text(agreement)
     if trials:
-        around = "summed" if result.resample == "total" else "mean"
+        around = "mean" if result.resample == "mean" and result.dataset.run else "summed"
         yield "Monte Carlo", f"{trials.trials:,} trials around the {around} counts"
         if trials.fidelity_mean is not None and trials.fidelity_std and trials.beta:
             figure = with_error(trials.fidelity_mean, 5 * trials.fidelity_std)

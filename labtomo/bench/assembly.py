@@ -2,18 +2,22 @@
 
 import logging
 from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager
 from typing import Any, ClassVar, Self
 
 from labtomo.arrays import Complex, Grey
 from labtomo.bench.clock import WallClock
 from labtomo.bench.devices import AOM, SLM, Counter, LiveCounter, PolledAOM, Setup
 from labtomo.bench.rate_limit import RateWatch, enforce_limit, safe_pieces
+from labtomo.bench.reservation import reserved
 from labtomo.config.fields import Section
 from labtomo.errors import InstrumentError
 from labtomo.interrupts import uninterrupted
 from labtomo.masks.geometry import Masks
 
 log = logging.getLogger(__name__)
+
+_LIGHT_IN_DOUBT = "THE LIGHT MAY STILL BE ON: block the beam by hand"
 
 
 class Bench:
@@ -24,7 +28,7 @@ class Bench:
         self.aom = aom
         self.counter = counter
         self.setup = setup
-        self._needs_closing = False
+        self._needs_closing = self._light_in_doubt = False
 
     def open(self) -> None:
         """Connect to every instrument: the AOM first, so that the light is off from the start."""
@@ -35,17 +39,21 @@ class Bench:
     def close(self) -> None:
         """Turn the light off and disconnect. One step's failure does not stop the next."""
         steps = (
-            (self.aom.off, "THE LIGHT MAY STILL BE ON: block the beam by hand. The AOM failed"),
+            (self.aom.off, f"{_LIGHT_IN_DOUBT}. The AOM failed"),
             (self.aom.close, "The AOM did not close"),
             (self.counter.close, "The counter did not close"),
             (self.slm.close, "The SLMs did not close"),
         )
         with uninterrupted():
             needed, self._needs_closing = self._needs_closing, False
-            for step, message in steps if needed else ():
+            if not needed:
+                return
+            self._light_in_doubt = False
+            for step, message in steps:
                 try:
                     step()
                 except Exception as error:
+                    self._light_in_doubt |= step == self.aom.off
                     log.warning("%s: %s", message, error)
 
     def reopen(self, failures: int) -> None:
@@ -53,6 +61,10 @@ class Bench:
         self.close()
         WallClock().sleep(self.setup.retry_wait_s * (2 ** min(failures - 1, 4) - 1))
         self.open()
+
+    def reserved(self) -> AbstractContextManager[None]:
+        """Keep other labtomo processes from these instruments, across reconnections too."""
+        return reserved((self.aom, self.counter, self.slm))
 
     def __enter__(self) -> Self:
         try:
@@ -62,8 +74,10 @@ class Bench:
             raise
         return self
 
-    def __exit__(self, *exception: object) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         self.close()
+        if error and self._light_in_doubt:  # said again, since retries' warnings bury it
+            error.add_note(f"{_LIGHT_IN_DOUBT}.")
 
     def identities(self) -> dict[str, str]:
         """Each instrument's own name, by role."""

@@ -57,7 +57,8 @@ def _require_light(survey: Run) -> None:
         raise InputError(
             f"the survey holds too little light: {counts:.0f} counts in {pulses:.0f} pulses, "
             f"and {dark_counts:.0f} in {dark_pulses:.0f} with the panels shut; check that the beam "
-            "is not blocked and that grey level 0 is dark, or give more --pulses"
+            "is not blocked and that grey level 0 is dark, then calibrate into a new folder, "
+            "perhaps with more --pulses"
         )
 
 

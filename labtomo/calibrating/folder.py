@@ -25,7 +25,7 @@ from labtomo.text.spreadsheet import csv_bytes
 SURVEY, SWEEPS, PLOT = "survey.h5", "sweeps.h5", "calibration.png"
 
 
-def make_empty(folder: Path) -> None:
+def make_empty(folder: Path, resumable: bool = True) -> None:
     """Make a folder, or accept an empty one. A lock file that an attempt left does not count."""
     with storage_errors(folder):
         if os.path.lexists(folder) and not folder.is_dir():
@@ -33,7 +33,7 @@ def make_empty(folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         names = [path.name for path in folder.iterdir() if not path.name.startswith(".")]
     if names:
-        unfinished = SURVEY in names and MANIFEST not in names
+        unfinished = resumable and SURVEY in names and MANIFEST not in names
         raise InputError(
             f"{folder}: is not empty, and nothing is ever overwritten; choose a new folder"
             f"{', or add --resume to complete the calibration in it' if unfinished else ''}"

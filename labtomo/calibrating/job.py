@@ -168,7 +168,7 @@ def refit_calibration(
     runs = _runs(folder)
     with _fitting(folder):
         sweeps_of(runs)
-    make_empty(output)
+    make_empty(output, resumable=False)
     for name in (SURVEY, SWEEPS)[: len(runs)]:
         publish_once(output / name, (folder / name).read_bytes())
     return finish(output, phase_falls)

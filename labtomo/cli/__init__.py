@@ -3,13 +3,14 @@
 import io
 import logging
 import sys
+from contextlib import suppress
 from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from labtomo.cli.output import WarningHandler, tell
-from labtomo.errors import LabtomoError
+from labtomo.errors import LabtomoError, StorageError
 from labtomo.interrupts import interruptible
 
 _COMMANDS = (
@@ -65,9 +66,17 @@ def main(arguments: list[str] | None = None) -> None:
     logging.getLogger("labtomo").handlers = [WarningHandler()]
     try:
         with interruptible():
-            app(arguments, prog_name="labtomo")
+            try:
+                app(arguments, prog_name="labtomo")
+            finally:
+                with suppress(BrokenPipeError):
+                    sys.stdout.flush()
     except LabtomoError as error:
         tell("\n".join([f"Error: {error}", *getattr(error, "__notes__", ())]))
         sys.exit(error.exit_status)
+    except OSError as error:  # labtomo's own files give a LabtomoError, so this is the output
+        tell(f"Error: {error.filename or 'standard output'}: {error.strerror}; check the disk")
+        sys.stdout = None  # or Python would fail again, flushing it at exit
+        sys.exit(StorageError.exit_status)
     except KeyboardInterrupt:
         sys.exit(130)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -83,6 +83,9 @@ def calibrate(
         tell("The light is off. Fitting the sweeps.")
         calibration = job.finish(folder, phase_falls)
     _print_result(calibration, phase_falls)
+    with suppress(ValueError):  # on Windows, another drive has no relative path
+        folder = Path(os.path.relpath(folder, config.parent))
+    tell(f"Next, add this line to {config}: calibration: {folder.as_posix()}")
 
 
 @contextmanager
@@ -119,4 +122,3 @@ def _print_result(calibration: "Calibration", phase_falls: bool) -> None:
     print(summarise(calibration))
     if not phase_falls and not calibration.simulated:
         warn([_PHASE_SIGN])
-    tell(f"Next, add this line to the experiment file: calibration: {calibration.source}")

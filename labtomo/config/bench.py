@@ -62,7 +62,7 @@ class BenchConfig(Section):
     aom: DeviceConfig | None = None
     counter: DeviceConfig | None = None
     geometry: GeometryConfig = GeometryConfig()
-    wavelength_m: Metres = Field(690e-9, alias="wavelength", gt=0)
+    wavelength_m: Metres = Field(690e-9, alias="wavelength", gt=0, le=1e-4)
     """The laser's wavelength."""
     repetition_rate_hz: Hertz = Field(30.0, alias="repetition_rate", ge=1e-3, le=1e9)
     """Pulses a second."""

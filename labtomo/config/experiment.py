@@ -20,6 +20,11 @@ Pulses = Annotated[Whole, Field(ge=1, le=limits.MAX_PULSES)]
 Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
 
 
+def _state_form(value: object) -> str:
+    """Amplitudes without brackets are text too, and should get the list's message."""
+    return "<word>" if isinstance(value, str) and value[:1].isalpha() else "<list>"
+
+
 def _named_scheme(value: Any) -> Any:
     return {"name": value} if isinstance(value, str) else value
 
@@ -32,7 +37,7 @@ class ExperimentConfig(Section):
     state: Annotated[
         Annotated[Literal["psi1", "psi2", "psi3"], Tag("<word>")]
         | Annotated[Amplitudes, Tag("<list>")],
-        Discriminator(lambda value: "<word>" if isinstance(value, str) else "<list>"),
+        Discriminator(_state_form),
     ]
     """The state to prepare: psi1, psi2 or psi3 at D = 6 and 15, or a list of D amplitudes."""
     bench: Annotated[

@@ -1,5 +1,6 @@
 """The value types of a config. Backends declare their own settings with these."""
 
+import os
 import re
 from collections.abc import Callable
 from functools import cache
@@ -86,7 +87,7 @@ def _relative_path(value: object, info: ValidationInfo) -> object:
     if not value.isprintable():
         raise InputError("the path holds a control character; put it in 'single quotes'")
     folder = info.context["folder"] if info.context else Path()
-    return folder / value.replace("\\", "/")
+    return folder / os.path.expanduser(value.replace("\\", "/"))  # noqa: PTH111 (it never raises)
 
 
 def _text(value: str) -> str:

@@ -1,12 +1,13 @@
 """The conditions in which each point of a run was measured."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from labtomo.arrays import Boolean, Real
 from labtomo.diagnostics.blocking import blocked_stretch
 from labtomo.diagnostics.drift import Repeats, fit_drift
+from labtomo.diagnostics.flashes import flashes
 from labtomo.masks.calibration import Calibration
 from labtomo.masks.greys import displayed_kets
 from labtomo.plan import Kind
@@ -19,12 +20,14 @@ _MOST_STRETCHES = 50
 class Conditions:
     """Columns with one row a point of the plan, and the run's background.
 
-    `usable` points are done and had light; `blocked` ones had none. `power` is the laser's, and
-    `expected` the counts that a point's repeats and the power lead one to expect.
+    `usable` points are done and had light; `blocked` ones had none, and `flashed` ones far too
+    much. `power` is the laser's, and `expected` the counts that a point's repeats and the power
+    lead one to expect.
     """
 
     usable: Boolean
     blocked: Boolean
+    flashed: Boolean
     power: Real
     expected: Real
     dark_per_pulse: float
@@ -32,7 +35,9 @@ class Conditions:
 
 def assess(run: Run, calibration: Calibration) -> Conditions:
     """Only a run with reference points is corrected for drift."""
-    plan, done = run.programme.plan, run.readings.done
+    flashed = flashes(run)
+    plan, done = run.programme.plan, run.readings.done & ~flashed
+    run = replace(run, readings=replace(run.readings, done=done))
     dark = _dark_per_pulse(run, calibration)
     lit = done & (plan.kind != Kind.DARK)
     usable = lit.copy()
@@ -47,7 +52,7 @@ def assess(run: Run, calibration: Calibration) -> Conditions:
     if (plan.kind == Kind.REFERENCE).any():
         power[usable], gain[usable] = fit_drift(points, calibration)
     expected[usable] = points.signal(gain[usable]) + points.background
-    return Conditions(usable, lit & ~usable, power, expected, dark)
+    return Conditions(usable, lit & ~usable, flashed, power, expected, dark)
 
 
 def totals(run: Run, kind: Kind) -> tuple[float, float]:

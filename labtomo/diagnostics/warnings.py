@@ -25,6 +25,13 @@ def run_warnings(
     identity, created = run.programme.identity, datetime.fromisoformat(run.created)
     yield from calibration_warnings(calibration, identity, created, run.simulated)
     yield from _blocked(run, conditions)
+    if (flashed := np.flatnonzero(conditions.flashed)).size:
+        first = flashed[0]
+        yield (
+            f"{flashed.size} of the points had far more counts than their repeats, as stray light "
+            f"gives; the first is point {first}, {duration(run.readings.start_s[first])} into the "
+            "run. They are left out of the estimate, and stay in the run file."
+        )
     power = conditions.power[conditions.usable]
     if (swing := 1 - power.min() / power.max()) > _LARGE_DRIFT:
         yield (

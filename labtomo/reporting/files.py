@@ -41,6 +41,8 @@ class Destination:
         cls, source: str, output: FilePath | None, folder: FilePath | None, formats: Sequence[str]
     ) -> "Destination":
         default = Path(source).parent / f"{Path(source).stem}.html"
+        if Path(source).suffix != ".h5" and os.path.lexists(default.with_suffix(".h5")):
+            default = default.with_stem(f"{default.stem}-table")  # the plain name is the run's
         path = default if output is None else Path(output)
         if path.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"{path}: a report is a web page; end its name in .html")

@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
 from helpers import posix_only, start, write_config
@@ -101,3 +102,10 @@ def test_an_exported_table_still_says_that_it_is_simulated_and_takes_a_named_tar
     assert table["fidelity"] == pytest.approx(run["fidelity"])
     cli("report", "table.csv", "--trials", 0)
     assert "Simulated data" in (tmp_path / "table.html").read_text("utf-8")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+def test_output_to_a_full_disk_gets_status_3():
+    with Path("/dev/full").open("w") as full, start("--version", stdout=full) as process:
+        assert process.communicate()[1].startswith("Error: standard output: No space")
+    assert process.returncode == 3
