@@ -44,8 +44,8 @@ def acquire(
     path = job.output_path(output, resume)
     again = command_line("acquire", config, "-o", path, "--resume")
     opening = f"{'Resuming' if resume else 'Writing'} {path}. Ctrl-C stops it, and loses nothing."
-    # On a virtual clock, a large state's estimates would take longer than its whole run.
-    estimates = job.bench.setup.clock.speed is not None or job.programme.dimension <= 20
+    # On a virtual clock, a large run's estimates would take longer than its pulses.
+    estimates = job.bench.setup.clock.speed is not None or len(job.programme.plan) <= 5000
     with (
         resumable(path, again),
         RunMeter(opening) as meter,

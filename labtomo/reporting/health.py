@@ -23,7 +23,7 @@ def run_checks(run: Run, pace: Pace) -> Iterator[Check]:
     if faults := [event for event in run.events if event.kind == "fault"]:
         count = "One fault" if len(faults) == 1 else f"{len(faults)} faults, the last"
         when, what = duration(faults[-1].time_s), faults[-1].text
-        yield Check(Level.CAUTION, "Instruments", f"{count} {when} into the run: {what}")
+        yield Check(Level.CAUTION, "Faults", f"{count} {when} into the run: {what}")
 
 
 def _progress(run: Run, pace: Pace) -> tuple[Level, str, str]:

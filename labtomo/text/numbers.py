@@ -2,6 +2,7 @@
 
 import cmath
 import re
+from contextlib import suppress
 from decimal import Decimal
 
 from labtomo.errors import InputError, quoted
@@ -78,6 +79,9 @@ def _plain_real(text: str, mark: str | None) -> str:
 
 def parse_complex(text: str) -> complex:
     """A finite complex number such as 0.5-0.5j, with i or j, and either decimal mark."""
+    with suppress(ValueError):  # Python's own spelling, which a large table has in every cell
+        if cmath.isfinite(number := complex(text)):
+            return number
     plain = text.translate(_SIGNS).strip().lower().replace(",", ".")
     plain = re.sub(r"\s*([+-])\s*", r"\1", plain).replace("+-", "-")
     plain = re.sub(r"\s*\*?\s*[ij](?=\)?$)", "j", plain)

@@ -84,3 +84,10 @@ def test_a_dark_first_stage_does_not_stop_the_run(tmp_path, caplog):
     run = labtomo.acquire(write_config(tmp_path, adaptive=True, bench=bench), tmp_path / "run.h5")
     assert points(run)["done"].all()
     assert "repeats settings of the scheme" in caplog.text
+
+
+def test_it_works_through_the_real_drivers(tmp_path):
+    config = write_config(tmp_path, adaptive=True, rounds=10, pulses_per_round=7200)
+    with labtomo.emulate(config, tmp_path / "wired.yaml"):
+        run = labtomo.acquire(tmp_path / "wired.yaml", tmp_path / "run.h5")
+    assert labtomo.reconstruct(run, trials=0).fidelity > 0.998

@@ -117,4 +117,4 @@ def test_faults_and_failures_are_named(run):
     verdict = judge(replace(findings, run=failed))
     assert (verdict.level, verdict.headline) == (Level.ALARM, "The run stopped before its end")
     assert "no reply" in check(verdict, "Run").text
-    assert check(verdict, "Instruments").text.endswith("1.1 h into the run: the counter timed out")
+    assert check(verdict, "Faults").text.endswith("1.1 h into the run: the counter timed out")
