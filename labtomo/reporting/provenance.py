@@ -19,7 +19,7 @@ def tables(findings: Findings) -> dict[str, list[Row]]:
     found = {
         "Result": list(result_rows(result)) if result else [],
         "Provenance": list(_provenance(findings)),
-        "Faults": list(run.instruments.items()) if run else [],
+        "Instruments": list(run.instruments.items()) if run else [],
         "Software that acquired the run": list(run.software.items()) if run else [],
         "Events": list(_events(run)) if run else [],
     }
