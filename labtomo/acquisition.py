@@ -14,11 +14,10 @@ from labtomo.config.experiment import Experiment, read_experiment
 from labtomo.errors import InputError
 from labtomo.prediction import Prediction, predicted_error
 from labtomo.programme import bench_warnings, build_programme
+from labtomo.projectors import ILL_CONDITIONED
 from labtomo.recording import Observer, blank_run, point_durations_s, record
 from labtomo.runfile.layout import file_image
 from labtomo.runfile.run import Programme
-
-ILL_CONDITIONED = 1000
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ from labtomo.errors import InputError
 
 # A direction seen this much more faintly than the best one counts as not measured.
 RANK_TOLERANCE = 1e-6
+ILL_CONDITIONED = 1000  # a condition number past this is warned of, before a run and after it
 
 
 def expectations(kets: Complex, matrix: Complex) -> Real:

@@ -21,6 +21,7 @@ from labtomo.estimators.likelihood import Fit
 from labtomo.estimators.mle import maximum_likelihood
 from labtomo.measurements import Measurements
 from labtomo.parallel import Map, job_count, on_threads, one_blas_thread
+from labtomo.projectors import ILL_CONDITIONED
 from labtomo.result import Result
 from labtomo.states import fidelity, given_ket
 from labtomo.summary import p_text
@@ -184,7 +185,7 @@ def _warnings(result: Result) -> Iterator[str]:
             f"Few counts, {total:.4g} for {measurements.dimension**2 - 1} parameters: the estimate "
             "is rough. If these are frequencies and not counts, the error bars mean nothing."
         )
-    if result.condition_number > 1000:
+    if result.condition_number > ILL_CONDITIONED:
         yield f"The condition number is {result.condition_number:.0f}: the state is poorly fixed."
     if errors and errors.unconverged:
         yield f"{errors.unconverged} of {errors.trials} Monte Carlo trials have not converged."

@@ -43,12 +43,11 @@ def acquire(
         return
     path = job.output_path(output, resume)
     again = command_line("acquire", config, "-o", path, "--resume")
-    opening = f"{'Resuming' if resume else 'Writing'} {path}. Ctrl-C stops it, and loses nothing."
     # On a virtual clock, a large run's estimates would take longer than its pulses.
     estimates = job.bench.setup.clock.speed is not None or len(job.programme.plan) <= 5000
     with (
         resumable(path, again),
-        RunMeter(opening) as meter,
+        RunMeter(path, resume) as meter,
         Commentary(path, tell, estimates) as comment,
     ):
 
@@ -97,10 +96,12 @@ def _print_estimate(path: Path) -> None:
 
 
 def _rows(job: "Acquisition") -> Iterator[Row]:
+    from labtomo.plan import Kind
+
     config, setup = job.experiment.config, job.bench.setup
     scheme, plan, geometry = job.programme.scheme, job.programme.plan, setup.geometry
     calibration = job.programme.calibration
-    tomography = plan.setting >= 0
+    tomography = plan.kind == Kind.TOMOGRAPHY
     yield "bench", job.experiment.bench.title
     yield "calibration", "none" if calibration.nominal else calibration.source
     yield "scheme", f"{scheme.name}, D = {config.dimension}"

@@ -76,9 +76,8 @@ def calibrate(
     tell(f"Calibrating the bench of {config}\n{aligned(_budget(work))}")
     flags = ["--phase-falls"] if phase_falls else []
     again = command_line("calibrate", config, "-o", folder, *flags, "--resume")
-    opening = f"{'Resuming' if resume else 'Writing'} {folder}. Ctrl-C stops it, and loses nothing."
     with _resumable(folder, again):
-        with RunMeter(opening) as meter:
+        with RunMeter(folder, resume) as meter:
             work.measure(folder, resume, meter.points)
         tell("The light is off. Fitting the sweeps.")
         calibration = job.finish(folder, phase_falls)

@@ -3,6 +3,7 @@
 import sys
 import time
 from contextlib import suppress
+from pathlib import Path
 from typing import Self
 
 from rich.console import Console
@@ -63,9 +64,10 @@ class Meter:
 class RunMeter(Meter):
     """A run's progress, with the count rate of the round so far."""
 
-    def __init__(self, opening: str) -> None:
+    def __init__(self, path: Path, resume: bool) -> None:
         super().__init__()
-        self._opening = opening
+        verb = "Resuming" if resume else "Writing"
+        self._opening = f"{verb} {path}. Ctrl-C stops it, and loses nothing."
         self._counts, self._duration_s = 0, 0.0
 
     def points(self, progress: recording.Progress) -> None:
