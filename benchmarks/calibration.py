@@ -17,7 +17,7 @@ import numpy as np
 import yaml
 
 import labtomo
-from labtomo.estimators.mle import maximum_likelihood
+from labtomo.estimation.mle import maximum_likelihood
 
 CONFIGS = Path(__file__).parents[1] / "configs"
 FASTER = 10_000

@@ -3,11 +3,11 @@
 import numpy as np
 
 from labtomo import Measurements
-from labtomo.arrays import Complex
 from labtomo.projectors import expectations
 from labtomo.schemes.auto import auto_fiducial
 from labtomo.schemes.multiply_symmetric import symmetric_kets
 from labtomo.states import normalised
+from labtomo.support.arrays import Complex
 
 PHOTONS_A_PULSE = 0.9
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import labtomo
-from labtomo.prediction import predicted_error
+from labtomo.acquisition.prediction import predicted_error
 
 SLITS_32 = f"state: [{', '.join(f'{1 + slit % 3}+{slit % 5}j' for slit in range(32))}]"
 # The dimension, the runs, and the rest of the file.

@@ -15,12 +15,12 @@ import numpy as np
 import yaml
 
 import labtomo
-from labtomo import plotting
-from labtomo.designing.fiducial import design
-from labtomo.designing.map import PAPER_ALPHAS, alpha_map
-from labtomo.parallel import one_blas_thread
+from labtomo.schemes.alpha_map import PAPER_ALPHAS, alpha_map
+from labtomo.schemes.design import design
 from labtomo.schemes.mub import PRIME_POWERS
 from labtomo.sim.optics import Optics
+from labtomo.support import plotting
+from labtomo.support.parallel import one_blas_thread
 
 RUNS = {6: 36, 15: 12, 16: 9}
 MEASURES = ("infidelity, pure", "squared error, half mixed")

@@ -8,72 +8,72 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from labtomo.acquisition import acquire as acquire
-    from labtomo.acquisition import dry_run as dry_run
-    from labtomo.archive import Failure as Failure
-    from labtomo.archive import reconstruct_archive as reconstruct_archive
-    from labtomo.bipartite import negativity as negativity
-    from labtomo.bipartite import pair_kets as pair_kets
-    from labtomo.bipartite import write_pair_table as write_pair_table
+    from labtomo.acquisition.budget import plan_pulses as plan_pulses
+    from labtomo.acquisition.checking import check as check
+    from labtomo.acquisition.emulation import emulate as emulate
+    from labtomo.acquisition.job import acquire as acquire
+    from labtomo.acquisition.job import dry_run as dry_run
+    from labtomo.acquisition.mask_export import export_masks as export_masks
+    from labtomo.analysis.archive import Failure as Failure
+    from labtomo.analysis.archive import reconstruct_archive as reconstruct_archive
+    from labtomo.analysis.dataset import Dataset as Dataset
+    from labtomo.analysis.dataset import load as load
+    from labtomo.analysis.exporting import export as export
+    from labtomo.analysis.reconstruction import reconstruct as reconstruct
+    from labtomo.analysis.result import Result as Result
     from labtomo.calibrating.job import calibrate as calibrate
     from labtomo.calibrating.job import refit_calibration as refit_calibration
-    from labtomo.checking import check as check
-    from labtomo.dataset import Dataset as Dataset
-    from labtomo.dataset import load as load
-    from labtomo.designing.fiducial import design as design
-    from labtomo.designing.map import alpha_map as alpha_map
-    from labtomo.designing.planner import plan_pulses as plan_pulses
-    from labtomo.editor_schema import config_schema as config_schema
-    from labtomo.emulation import emulate as emulate
+    from labtomo.config.editor_schema import config_schema as config_schema
+    from labtomo.config.examples import init as init
     from labtomo.errors import InputError as InputError
     from labtomo.errors import InstrumentError as InstrumentError
     from labtomo.errors import LabtomoError as LabtomoError
     from labtomo.errors import StorageError as StorageError
-    from labtomo.examples import init as init
-    from labtomo.exporting import export as export
-    from labtomo.mask_export import export_masks as export_masks
+    from labtomo.estimation.measurements import Measurements as Measurements
     from labtomo.masks.calibration_folder import read_calibration as read_calibration
-    from labtomo.measurements import Measurements as Measurements
-    from labtomo.reconstruction import reconstruct as reconstruct
     from labtomo.reporting import Report as Report
     from labtomo.reporting import report as report
     from labtomo.reporting import watch as watch
-    from labtomo.result import Result as Result
+    from labtomo.schemes.alpha_map import alpha_map as alpha_map
+    from labtomo.schemes.design import design as design
+    from labtomo.schemes.pairs import negativity as negativity
+    from labtomo.schemes.pairs import pair_kets as pair_kets
+    from labtomo.schemes.pairs import write_pair_table as write_pair_table
     from labtomo.states import fidelity as fidelity
 
 _HOMES = {
-    "Dataset": "dataset",
-    "Failure": "archive",
+    "Dataset": "analysis.dataset",
+    "Failure": "analysis.archive",
     "InputError": "errors",
     "InstrumentError": "errors",
     "LabtomoError": "errors",
-    "Measurements": "measurements",
+    "Measurements": "estimation.measurements",
     "Report": "reporting",
-    "Result": "result",
+    "Result": "analysis.result",
     "StorageError": "errors",
-    "acquire": "acquisition",
-    "alpha_map": "designing.map",
+    "acquire": "acquisition.job",
+    "alpha_map": "schemes.alpha_map",
     "calibrate": "calibrating.job",
-    "check": "checking",
-    "config_schema": "editor_schema",
-    "design": "designing.fiducial",
-    "dry_run": "acquisition",
-    "emulate": "emulation",
-    "export": "exporting",
-    "export_masks": "mask_export",
+    "check": "acquisition.checking",
+    "config_schema": "config.editor_schema",
+    "design": "schemes.design",
+    "dry_run": "acquisition.job",
+    "emulate": "acquisition.emulation",
+    "export": "analysis.exporting",
+    "export_masks": "acquisition.mask_export",
     "fidelity": "states",
-    "init": "examples",
-    "load": "dataset",
-    "negativity": "bipartite",
-    "pair_kets": "bipartite",
-    "plan_pulses": "designing.planner",
+    "init": "config.examples",
+    "load": "analysis.dataset",
+    "negativity": "schemes.pairs",
+    "pair_kets": "schemes.pairs",
+    "plan_pulses": "acquisition.budget",
     "read_calibration": "masks.calibration_folder",
-    "reconstruct": "reconstruction",
-    "reconstruct_archive": "archive",
+    "reconstruct": "analysis.reconstruction",
+    "reconstruct_archive": "analysis.archive",
     "refit_calibration": "calibrating.job",
     "report": "reporting",
     "watch": "reporting",
-    "write_pair_table": "bipartite",
+    "write_pair_table": "schemes.pairs",
 }
 __all__ = list(_HOMES)
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from labtomo.arrays import Complex, Real
 from labtomo.errors import InputError
+from labtomo.support.arrays import Complex, Real
 
 # A direction seen this much more faintly than the best one counts as not measured.
 RANK_TOLERANCE = 1e-6

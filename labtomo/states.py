@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from labtomo.arrays import Complex
 from labtomo.errors import InputError
+from labtomo.support.arrays import Complex
 
 PAPER_STATES = ("psi1", "psi2", "psi3")
 

@@ -3,9 +3,9 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from labtomo.arrays import Grey
 from labtomo.bench import AOM, SLM, Counter, Device, Masks, Setup
 from labtomo.errors import InstrumentError
+from labtomo.support.arrays import Grey
 
 
 class World(ABC):

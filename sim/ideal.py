@@ -7,9 +7,9 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import Field
 
-from labtomo.arrays import Complex, Grey
 from labtomo.bench import Setup, Simulator, VirtualClock, WallClock
 from labtomo.config.fields import Number, Section, Whole
+from labtomo.support.arrays import Complex, Grey
 
 from .devices import SimulatedAOM, SimulatedCounter, SimulatedSLM, World
 from .optics import Optics

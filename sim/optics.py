@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from labtomo.arrays import Complex, Grey, Real
 from labtomo.bench import Geometry
+from labtomo.support.arrays import Complex, Grey, Real
 
 _GREY = np.arange(256)
 # The field transmission of perfect 8-bit panels: SLM1 and SLM3 set amplitude, the others phase.

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from pydantic import Field
 
-from labtomo.arrays import Complex, Grey
 from labtomo.bench import Setup
 from labtomo.config.fields import Number, RelativePath, Seconds
+from labtomo.support.arrays import Complex, Grey
 
 from .detector import Detector
 from .ideal import IdealBench, IdealSettings, IdealWorld

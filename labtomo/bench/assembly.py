@@ -5,15 +5,15 @@ from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager
 from typing import Any, ClassVar, Self
 
-from labtomo.arrays import Complex, Grey
 from labtomo.bench.clock import WallClock
 from labtomo.bench.devices import AOM, SLM, Counter, LiveCounter, PolledAOM, Setup
 from labtomo.bench.rate_limit import RateWatch, enforce_limit, safe_pieces
 from labtomo.bench.reservation import reserved
 from labtomo.config.fields import Section
 from labtomo.errors import InstrumentError
-from labtomo.interrupts import uninterrupted
 from labtomo.masks.geometry import Masks
+from labtomo.support.arrays import Complex, Grey
+from labtomo.support.interrupts import uninterrupted
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from labtomo.arrays import Boolean, Real
+from labtomo.analysis.lost_beam import blocked_stretch
 from labtomo.calibrating.model import (
     DARK,
     FLOOR,
@@ -23,8 +23,8 @@ from labtomo.calibrating.model import (
     Prediction,
     Sweeps,
 )
-from labtomo.diagnostics.blocking import blocked_stretch
-from labtomo.diagnostics.smoothing import likeliest_penalty, roughness
+from labtomo.support.arrays import Boolean, Real
+from labtomo.support.smoothing import likeliest_penalty, roughness
 
 _COARSE_KNOTS, _DRIFT_KNOTS = 33, 96
 _ORDER = 2

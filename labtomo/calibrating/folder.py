@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 import yaml
 
-from labtomo.arrays import Real
+from labtomo.calibrating.columns import Tables
 from labtomo.calibrating.plot import calibration_figure
-from labtomo.calibrating.tables import Tables
 from labtomo.errors import InputError
 from labtomo.masks.calibration_folder import FORMAT_VERSION, MANIFEST
 from labtomo.masks.calibration_tables import DETECTOR_COLUMNS, PANEL_COLUMNS, SLIT_COLUMNS
 from labtomo.masks.geometry import PANELS
-from labtomo.plotting import figure_bytes
 from labtomo.runfile.run import Run
-from labtomo.storage import publish, refuse_existing, storage_errors
-from labtomo.text.spreadsheet import csv_bytes
+from labtomo.support.arrays import Real
+from labtomo.support.plotting import figure_bytes
+from labtomo.support.spreadsheet import csv_bytes
+from labtomo.support.storage import publish, refuse_existing, storage_errors
 
 SURVEY, SWEEPS, PLOT = "survey.h5", "sweeps.h5", "calibration.png"
 

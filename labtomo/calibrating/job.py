@@ -11,25 +11,25 @@ from pathlib import Path
 
 import numpy as np
 
-from labtomo import limits
-from labtomo.arrays import Grey
+from labtomo.acquisition.planning import bench_identity, config_texts
+from labtomo.acquisition.recording import Observer, Progress, record
 from labtomo.bench import Bench
 from labtomo.bench.backends import build_bench
 from labtomo.calibrating import sweeps
-from labtomo.calibrating.analysis import analyse, sweeps_of
-from labtomo.calibrating.design import informative_masks
+from labtomo.calibrating.evaluation import analyse, sweeps_of
 from labtomo.calibrating.folder import SURVEY, SWEEPS, make_empty, publish_once, write_folder
+from labtomo.calibrating.sweep_choice import informative_masks
 from labtomo.config.experiment import Experiment, read_experiment
 from labtomo.errors import InputError
 from labtomo.masks.calibration import Calibration, nominal_calibration
 from labtomo.masks.calibration_folder import MANIFEST, read_calibration
-from labtomo.parallel import one_blas_thread
-from labtomo.plan import Kind, Plan, share_pulses
-from labtomo.programme import bench_identity, config_texts
-from labtomo.recording import Observer, Progress, record
+from labtomo.runfile.plan import Kind, Plan, share_pulses
 from labtomo.runfile.reader import read_run
 from labtomo.runfile.run import Programme, Run
 from labtomo.schemes.scheme import Scheme
+from labtomo.support import limits
+from labtomo.support.arrays import Grey
+from labtomo.support.parallel import one_blas_thread
 
 DEFAULT_PULSES = 4_480_000  # three runs at D = 15 have 4,500,000, and more points
 _MIN_PULSES = 100_000

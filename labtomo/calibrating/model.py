@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from labtomo.arrays import Boolean, Complex, Grey, Integer, Real
-from labtomo.diagnostics.smoothing import interpolation
 from labtomo.masks.calibration import GREY_LEVELS
+from labtomo.support.arrays import Boolean, Complex, Grey, Integer, Real
+from labtomo.support.smoothing import interpolation
 
 SCALARS = range(6)
 STRAY_REAL, STRAY_IMAG, INCOHERENCE, DARK, LINEAR, QUADRATIC = SCALARS

@@ -5,9 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from labtomo import plotting
-from labtomo.arrays import Real
-from labtomo.calibrating.tables import Tables
+from labtomo.calibrating.columns import Tables
+from labtomo.support import plotting
+from labtomo.support.arrays import Real
 
 _QUANTITIES = ("field amplitude", "phase (rad)")
 

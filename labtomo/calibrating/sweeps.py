@@ -7,8 +7,8 @@ slit. One fit then takes them apart.
 
 import numpy as np
 
-from labtomo.arrays import Grey
 from labtomo.masks.calibration import GREY_LEVELS
+from labtomo.support.arrays import Grey
 
 OPEN = np.array([255, 0, 255, 0], dtype=np.uint8)
 POINTS_PER_ROUND = 768

@@ -11,7 +11,7 @@ import typer
 
 from labtomo.cli.output import WarningHandler, tell
 from labtomo.errors import LabtomoError, StorageError
-from labtomo.interrupts import interruptible
+from labtomo.support.interrupts import interruptible
 
 _COMMANDS = (
     "init",

@@ -9,10 +9,10 @@ import typer
 
 from labtomo.cli.output import command_line, tell, warn
 from labtomo.errors import InputError, InstrumentError, LabtomoError, StorageError
-from labtomo.words import Row, aligned, duration, printable
+from labtomo.support.words import Row, aligned, duration, printable
 
 if TYPE_CHECKING:
-    from labtomo.acquisition import Acquisition
+    from labtomo.acquisition.job import Acquisition
 
 ConfigArgument = Annotated[Path, typer.Argument(metavar="CONFIG", help="The experiment file.")]
 
@@ -31,10 +31,10 @@ def acquire(
     ] = False,
 ) -> None:
     """Run an experiment and store every count."""
-    from labtomo import acquisition
-    from labtomo.cli.progress import RunMeter
-    from labtomo.live.commentary import Commentary
-    from labtomo.recording import Progress
+    from labtomo.acquisition import job as acquisition
+    from labtomo.acquisition.commentary import Commentary
+    from labtomo.acquisition.recording import Progress
+    from labtomo.cli.meter import RunMeter
 
     job = acquisition.dry_run(config)
     warn(job.warnings)
@@ -82,8 +82,8 @@ def _advice(path: Path, command: str) -> str:
 
 
 def _print_estimate(path: Path) -> None:
-    from labtomo.reconstruction import reconstruct
-    from labtomo.summary import summarise
+    from labtomo.analysis.reconstruction import reconstruct
+    from labtomo.analysis.summary import summarise
 
     try:
         result = reconstruct(path, trials=0)
@@ -96,7 +96,7 @@ def _print_estimate(path: Path) -> None:
 
 
 def _rows(job: "Acquisition") -> Iterator[Row]:
-    from labtomo.plan import Kind
+    from labtomo.runfile.plan import Kind
 
     config, setup = job.experiment.config, job.bench.setup
     scheme, plan, geometry = job.programme.scheme, job.programme.plan, setup.geometry

@@ -12,7 +12,7 @@ from labtomo.cli.acquire import resumable
 from labtomo.cli.output import command_line, tell, warn
 from labtomo.cli.reconstruct import whole_number
 from labtomo.errors import InputError
-from labtomo.words import Row, aligned, duration, printable
+from labtomo.support.words import Row, aligned, duration, printable
 
 if TYPE_CHECKING:
     from labtomo.calibrating.job import CalibrationJob
@@ -53,7 +53,7 @@ def calibrate(
     """Measure the flaws of the panels, the slits and the detector."""
     from labtomo.calibrating import job
     from labtomo.calibrating.folder import SURVEY, SWEEPS
-    from labtomo.cli.progress import RunMeter
+    from labtomo.cli.meter import RunMeter
 
     if config.name in (SURVEY, SWEEPS):
         config = config.parent
@@ -115,7 +115,7 @@ def _budget(work: "CalibrationJob") -> Iterator[Row]:
 
 
 def _print_result(calibration: "Calibration", phase_falls: bool) -> None:
-    from labtomo.calibrating.summary import summarise
+    from labtomo.calibrating.description import summarise
 
     warn([calibration.caveats] if calibration.caveats else [])
     print(summarise(calibration))

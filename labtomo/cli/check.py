@@ -6,7 +6,7 @@ import typer
 
 from labtomo.cli.acquire import ConfigArgument
 from labtomo.errors import InstrumentError
-from labtomo.words import printable
+from labtomo.support.words import printable
 
 
 def check(
@@ -19,7 +19,7 @@ def check(
     ] = 5.0,
 ) -> None:
     """Try each instrument and the light, and say what to fix."""
-    from labtomo import checking
+    from labtomo.acquisition import checking
 
     def show(finding: checking.Finding) -> None:
         verdict = "ok" if finding.ok else "FIX"

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from labtomo.words import aligned, printable
+from labtomo.support.words import aligned, printable
 
 
 class Objective(StrEnum):
@@ -45,16 +45,16 @@ def design(
     as_json: Annotated[bool, typer.Option("--json", help="One JSON object.")] = False,
 ) -> None:
     """Find the best fiducial, and plan the pulses for a wanted error."""
-    from labtomo.designing import fiducial
+    from labtomo.schemes import design as fiducial
 
     if map_path:
-        from labtomo.plotting import figure_format
+        from labtomo.support.plotting import figure_format
 
         figure_format(map_path)
     found = fiducial.design(dimension, objective.value)
     output, rows = found.to_dict() | {"plan": None, "map": None}, list(found.rows())
     if (error, infidelity, bench, photons) != (None,) * 4:
-        from labtomo.designing.planner import plan_pulses
+        from labtomo.acquisition.budget import plan_pulses
 
         plan = plan_pulses(found, error=error, infidelity=infidelity, bench=bench, photons=photons)
         output["plan"] = plan.to_dict()
@@ -68,8 +68,8 @@ def design(
 
 
 def _draw_map(dimension: int, path: Path) -> dict[str, float]:
-    from labtomo.cli.progress import Meter
-    from labtomo.designing.map import alpha_map
+    from labtomo.cli.meter import Meter
+    from labtomo.schemes.alpha_map import alpha_map
 
     with Meter() as meter:
         grid = alpha_map(dimension, lambda done, total: meter.update("Map", done, total, "over α"))

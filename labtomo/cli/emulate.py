@@ -8,7 +8,7 @@ import typer
 
 from labtomo.cli.acquire import ConfigArgument
 from labtomo.cli.output import command_line, tell
-from labtomo.words import aligned
+from labtomo.support.words import aligned
 
 
 def emulate(
@@ -26,7 +26,7 @@ def emulate(
     ] = 0.0,
 ) -> None:
     """Serve a simulated bench as emulated instruments, until Ctrl-C."""
-    from labtomo import emulation
+    from labtomo.acquisition import emulation
 
     with emulation.emulate(config, output, counter=counter, faults=faults) as served:
         rows = [(section["driver"], section["address"]) for section in served.sections.values()]

@@ -7,7 +7,7 @@ import typer
 
 from labtomo.cli import reconstruct as shared
 from labtomo.cli.output import warn
-from labtomo.words import printable
+from labtomo.support.words import printable
 
 
 def export(
@@ -26,8 +26,8 @@ def export(
     calibration: shared.CalibrationOption = None,
 ) -> None:
     """Write the counts as CSV, or the result for NumPy or MATLAB."""
-    from labtomo import exporting
-    from labtomo.cli.progress import Meter
+    from labtomo.analysis import exporting
+    from labtomo.cli.meter import Meter
 
     with Meter() as meter:
         warnings = exporting.export(

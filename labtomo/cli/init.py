@@ -12,7 +12,7 @@ def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Created if need be.")],
 ) -> None:
     """Copy the example experiments into a folder."""
-    from labtomo import examples
+    from labtomo.config import examples
 
     copied = examples.init(folder)
     for path in copied:

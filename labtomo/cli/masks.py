@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from labtomo.words import printable
+from labtomo.support.words import printable
 
 
 def masks(
@@ -13,7 +13,7 @@ def masks(
     output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="A new folder.")],
 ) -> None:
     """Write every mask as PNG files and a table of slits."""
-    from labtomo.mask_export import export_masks
+    from labtomo.acquisition.mask_export import export_masks
 
     written = export_masks(source, output)
     print(printable(f"{output}: {written} masks of four pictures, slits.csv and points.csv"))

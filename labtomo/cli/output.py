@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from labtomo.words import printable
+from labtomo.support.words import printable
 
 
 def tell(message: str) -> None:

@@ -11,10 +11,10 @@ import typer
 
 from labtomo.cli.output import tell, warn
 from labtomo.errors import InputError, quoted
-from labtomo.text.numbers import parse_complex, parse_integer
+from labtomo.support.numbers import parse_complex, parse_integer
 
 if TYPE_CHECKING:
-    from labtomo.archive import Outcome
+    from labtomo.analysis.archive import Outcome
 
 
 class Resample(StrEnum):
@@ -96,10 +96,11 @@ def reconstruct(
     ] = None,
 ) -> None:
     """Rebuild the density matrix, with error bars."""
-    from labtomo import archive, storage
-    from labtomo.cli import summary_table as table
-    from labtomo.cli.progress import Meter
-    from labtomo.summary import QUOTE_ADVICE
+    from labtomo.analysis import archive
+    from labtomo.analysis.summary import QUOTE_ADVICE
+    from labtomo.cli import archive_table as table
+    from labtomo.cli.meter import Meter
+    from labtomo.support import storage
 
     logging.getLogger("distributed.client").disabled = True  # it logs a lost cluster as tracebacks
     if csv:
@@ -142,9 +143,9 @@ def reconstruct(
 
 def _show(outcome: "Outcome", width: int | None, as_json: bool) -> None:
     """One file's output. `width` is that of the names in a table, and None for a lone file."""
-    from labtomo.archive import Failure
-    from labtomo.cli import summary_table as table
-    from labtomo.summary import summarise
+    from labtomo.analysis.archive import Failure
+    from labtomo.analysis.summary import summarise
+    from labtomo.cli import archive_table as table
 
     if isinstance(outcome, Failure):
         tell(f"Error: {outcome.message}")

@@ -10,7 +10,7 @@ import typer
 from labtomo.cli import reconstruct as shared
 from labtomo.cli.output import tell, warn
 from labtomo.errors import InputError
-from labtomo.words import printable
+from labtomo.support.words import printable
 
 
 def report(
@@ -47,7 +47,7 @@ def report(
 ) -> None:
     """Write a page with the verdict and the figures."""
     from labtomo import reporting
-    from labtomo.cli.progress import Meter
+    from labtomo.cli.meter import Meter
 
     if formats and figures is None:
         raise InputError("--format is for saved figures; name their folder with --figures DIR")

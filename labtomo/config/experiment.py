@@ -7,14 +7,14 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
-from labtomo import limits
-from labtomo.arrays import Complex
 from labtomo.config.bench import BenchConfig
 from labtomo.config.fields import Amplitudes, RelativePath, Section, Text, Whole
 from labtomo.config.scheme import SchemeConfig, form_of
 from labtomo.config.validation import Place
 from labtomo.states import given_ket
-from labtomo.text.yaml_tree import read_yaml
+from labtomo.support import limits
+from labtomo.support.arrays import Complex
+from labtomo.support.yaml_tree import read_yaml
 
 Pulses = Annotated[Whole, Field(ge=1, le=limits.MAX_PULSES)]
 Seed = Annotated[Whole, Field(ge=0, lt=2**63)]

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from labtomo.errors import InputError, quoted, suggest
-from labtomo.text.yaml_tree import Document, Keys
+from labtomo.support.yaml_tree import Document, Keys
 
 Model = TypeVar("Model", bound=BaseModel)
 

@@ -6,7 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
-from labtomo.arrays import Complex, Grey, Real
+from labtomo.support.arrays import Complex, Grey, Real
 
 GREY_LEVELS = 256
 NOMINAL = "nominal"

@@ -11,7 +11,6 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from labtomo import limits
 from labtomo.config.bench import GeometryConfig
 from labtomo.config.fields import Metres, Number, RelativePath, Section, Text, Whole
 from labtomo.config.validation import Place
@@ -19,8 +18,9 @@ from labtomo.errors import InputError, quoted
 from labtomo.masks.calibration import Calibration
 from labtomo.masks.calibration_tables import read_detector, read_panel, read_slits
 from labtomo.masks.geometry import PANELS, Geometry, fit_geometry
-from labtomo.text.numbers import parse_complex
-from labtomo.text.yaml_tree import read_yaml
+from labtomo.support import limits
+from labtomo.support.numbers import parse_complex
+from labtomo.support.yaml_tree import read_yaml
 
 MANIFEST = "calibration.yaml"
 FORMAT_VERSION = 1

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from labtomo.arrays import Complex, Real
 from labtomo.masks.calibration import GREY_LEVELS
-from labtomo.text.table import Table, read_table
+from labtomo.support.arrays import Complex, Real
+from labtomo.support.table import Table, read_table
 
 PANEL_COLUMNS = ("grey", "amplitude", "phase_rad", "amplitude_error", "phase_error_rad")
 SLIT_COLUMNS = ("slit", *PANEL_COLUMNS[1:])

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labtomo.arrays import Grey
 from labtomo.config.bench import GeometryConfig
 from labtomo.config.validation import Place
+from labtomo.support.arrays import Grey
 
 PANELS = ("slm1", "slm2", "slm3", "slm4")
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt
 from scipy.spatial import KDTree
 
-from labtomo.arrays import Complex, Grey, Real
+from labtomo.support.arrays import Complex, Grey, Real
 
 _CELLS = 400  # across the unit disc, in the map that the search for a global factor uses
 _TURNS = np.exp(2j * np.pi * np.arange(48) / 48)

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from labtomo import limits
+from labtomo.analysis.result import Result
 from labtomo.errors import InputError, quoted, suggest
-from labtomo.plotting import FORMATS
 from labtomo.reporting import gallery
 from labtomo.reporting.findings import FilePath, Findings, examine
 from labtomo.reporting.page import SIGNATURE, judge, page, pictures
-from labtomo.result import Result
-from labtomo.storage import publish, refuse_existing, storage_errors
-from labtomo.text.files import check_readable
+from labtomo.support import limits
+from labtomo.support.plotting import FORMATS
+from labtomo.support.storage import publish, refuse_existing, storage_errors
+from labtomo.support.text_files import check_readable
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from labtomo.dataset import Dataset, describe_progress, load
+from labtomo.analysis.dataset import Dataset, describe_progress, load
+from labtomo.analysis.reconstruction import reconstruct
+from labtomo.analysis.result import Result
 from labtomo.errors import InputError
-from labtomo.plan import Kind
-from labtomo.reconstruction import reconstruct
-from labtomo.result import Result
+from labtomo.runfile.plan import Kind
 from labtomo.runfile.reader import is_hdf5, read_run
 from labtomo.runfile.run import SIMULATED, Run
 from labtomo.states import given_ket

@@ -6,10 +6,10 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from labtomo.plotting import GREY, figure_bytes, styled
+from labtomo.analysis.result import Result
 from labtomo.reporting import matrices, panels, residuals, timeline, trials
 from labtomo.reporting.findings import Findings
-from labtomo.result import Result
+from labtomo.support.plotting import GREY, figure_bytes, styled
 
 # Every name that a saved figure can have.
 NAMES = (

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from labtomo.live.collapse import CollapseWatch
-from labtomo.plan import Kind
+from labtomo.analysis.collapse import CollapseWatch
 from labtomo.reporting.pace import Pace, is_going
 from labtomo.reporting.timeline import scheme_points
 from labtomo.reporting.verdict import Check, Level
+from labtomo.runfile.plan import Kind
 from labtomo.runfile.run import Run, Status
-from labtomo.words import duration
+from labtomo.support.words import duration
 
 _RECENT_POINTS = 30
 

@@ -7,9 +7,9 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from labtomo.arrays import Complex, Real
-from labtomo.plotting import BLUE, DIVERGING, GREY, VERMILION, new_figure
-from labtomo.result import Result
+from labtomo.analysis.result import Result
+from labtomo.support.arrays import Complex, Real
+from labtomo.support.plotting import BLUE, DIVERGING, GREY, VERMILION, new_figure
 
 MOST_BARS = 16  # a side; beyond this a bar is under a millimetre wide in one column
 

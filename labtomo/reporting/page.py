@@ -13,14 +13,15 @@ from pathlib import Path
 
 import jinja2
 
-from labtomo.reporting import provenance, verdict
+from labtomo.analysis.summary import decimals, interval_text
+from labtomo.reporting import facts as provenance
+from labtomo.reporting import verdict
 from labtomo.reporting.findings import Findings
 from labtomo.reporting.gallery import Plate, plates
 from labtomo.reporting.health import run_checks
 from labtomo.reporting.pace import Pace, is_going, pace
 from labtomo.reporting.verdict import Check, Level
-from labtomo.summary import decimals, interval_text
-from labtomo.words import duration
+from labtomo.support.words import duration
 
 # Only a file that starts like this is ever replaced.
 SIGNATURE = "<!DOCTYPE html>\n<!-- labtomo report -->\n"

@@ -5,9 +5,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from labtomo.masks.calibration import GREY_LEVELS, Calibration
-from labtomo.plotting import BLACK, BLUE, GREY, ORANGE, SKY, new_figure
 from labtomo.reporting.pace import stored_number
 from labtomo.runfile.run import Run
+from labtomo.support.plotting import BLACK, BLUE, GREY, ORANGE, SKY, new_figure
 
 # Twin panels nearly coincide, so the second of each is a dark broken line on a broad pale one.
 _LINES = (SKY, "-", 2), (ORANGE, "-", 2), (BLUE, "--", 0.9), (BLACK, ":", 0.9)

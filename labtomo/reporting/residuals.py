@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.special import kl_div
 
-from labtomo.arrays import Real
-from labtomo.dataset import Dataset
-from labtomo.plotting import BLACK, BLUE, DIVERGING, GREY, new_figure
-from labtomo.result import Result
+from labtomo.analysis.dataset import Dataset
+from labtomo.analysis.result import Result
+from labtomo.support.arrays import Real
+from labtomo.support.plotting import BLACK, BLUE, DIVERGING, GREY, new_figure
 
 _RESIDUAL = "Residual (σ)"
 _REACH = 4

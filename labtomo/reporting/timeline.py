@@ -4,12 +4,22 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from labtomo.arrays import Boolean, Real
-from labtomo.diagnostics.conditions import assess
-from labtomo.masks.greys import displayed_kets
-from labtomo.plan import Kind
-from labtomo.plotting import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, new_figure
+from labtomo.analysis.conditions import assess
+from labtomo.masks.amplitude_phase import displayed_kets
+from labtomo.runfile.plan import Kind
 from labtomo.runfile.run import Run
+from labtomo.support.arrays import Boolean, Real
+from labtomo.support.plotting import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    new_figure,
+)
 
 _MOST_BINS, _LEAST_POINTS, _LEAST_COUNTS = 60, 6, 20
 _MOST_DOTS = 20_000

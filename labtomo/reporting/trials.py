@@ -5,9 +5,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.stats import beta
 
-from labtomo.errorbars.monte_carlo import MonteCarlo
-from labtomo.plotting import BLACK, BLUE, SKY, VERMILION, new_figure
-from labtomo.words import with_error
+from labtomo.estimation.monte_carlo import MonteCarlo
+from labtomo.support.plotting import BLACK, BLUE, SKY, VERMILION, new_figure
+from labtomo.support.words import with_error
 
 MOST_DOTS = 20_000
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 
+from labtomo.analysis.result import Result
+from labtomo.analysis.summary import decimals, interval_text, p_text
 from labtomo.reporting.findings import Findings
-from labtomo.result import Result
-from labtomo.summary import decimals, interval_text, p_text
 
 # The published measurements of this method reach 0.92 and more.
 LOW_FIDELITY = 0.9

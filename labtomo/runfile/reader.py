@@ -10,14 +10,14 @@ from typing import Any
 import h5py
 import numpy as np
 
-from labtomo import limits
 from labtomo.errors import InputError
 from labtomo.masks.calibration import GREY_LEVELS, Calibration
-from labtomo.plan import Kind, Plan
 from labtomo.runfile import layout
+from labtomo.runfile.plan import Kind, Plan
 from labtomo.runfile.run import Event, LaterSettings, Programme, Readings, Run
 from labtomo.schemes.scheme import Scheme
-from labtomo.text.files import HDF5_SIGNATURE, check_readable
+from labtomo.support import limits
+from labtomo.support.text_files import HDF5_SIGNATURE, check_readable
 
 
 def is_hdf5(path: Path) -> bool:

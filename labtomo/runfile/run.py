@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from labtomo.arrays import Boolean, Complex, Grey, Integer, Real
 from labtomo.masks.calibration import Calibration
-from labtomo.plan import Plan
+from labtomo.runfile.plan import Plan
 from labtomo.schemes.scheme import Scheme
+from labtomo.support.arrays import Boolean, Complex, Grey, Integer, Real
 
 SIMULATED, PARTIAL = "simulated data", "partial run"
 

@@ -13,12 +13,12 @@ import h5py
 import numpy as np
 from numpy.typing import ArrayLike
 
-from labtomo.arrays import Complex, Grey
 from labtomo.errors import InputError, StorageError
-from labtomo.interrupts import uninterrupted
 from labtomo.runfile import layout
 from labtomo.runfile.run import Event, Status
-from labtomo.storage import storage_errors
+from labtomo.support.arrays import Complex, Grey
+from labtomo.support.interrupts import uninterrupted
+from labtomo.support.storage import storage_errors
 
 _CELLS = (
     "status",

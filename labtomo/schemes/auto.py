@@ -1,7 +1,7 @@
 """`fiducial: auto`."""
 
-from labtomo.arrays import Complex
 from labtomo.schemes.stored import stored_fiducial
+from labtomo.support.arrays import Complex
 
 
 def auto_fiducial(dimension: int) -> Complex:

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from labtomo.arrays import Complex, Real
 from labtomo.errors import InputError
 from labtomo.schemes.ket_table import read_ket_table
 from labtomo.states import normalised, unit_ket
+from labtomo.support.arrays import Complex, Real
 
 log = logging.getLogger(__name__)
 

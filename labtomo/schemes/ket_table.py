@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from labtomo import limits
-from labtomo.arrays import Complex
-from labtomo.text.table import Table, read_table
+from labtomo.support import limits
+from labtomo.support.arrays import Complex
+from labtomo.support.table import Table, read_table
 
 _ANNOTATIONS = ("label", "name", "note", "notes", "comment", "index", "setting", "round", "s", "j")
 _KET = re.compile(r"ket_?(\d{1,4})")

@@ -9,9 +9,9 @@ from itertools import product
 
 import numpy as np
 
-from labtomo import limits
-from labtomo.arrays import Complex, Integer
 from labtomo.errors import InputError
+from labtomo.support import limits
+from labtomo.support.arrays import Complex, Integer
 
 _PRIMES = [p for p in range(2, limits.MAX_DIMENSION + 1) if all(p % q for q in range(2, p))]
 PRIME_POWERS = {p**n: (p, n) for p in _PRIMES for n in range(1, 7) if p**n <= limits.MAX_DIMENSION}

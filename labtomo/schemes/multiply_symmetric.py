@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from labtomo.arrays import Complex, Real
 from labtomo.states import normalised
+from labtomo.support.arrays import Complex, Real
 
 
 def paper_fiducial(dimension: int, alpha_abs: float, alpha_arg_pi: float) -> Complex:

@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from labtomo.arrays import Complex, Real
 from labtomo.schemes.multiply_symmetric import povm_divisors, shifted_fiducials
 from labtomo.schemes.weyl import overlap_sum
+from labtomo.support.arrays import Complex, Real
 
 # A value for a ket (D,), and its gradient as ∂/∂Re + i ∂/∂Im.
 Objective = Callable[[Complex], tuple[float, Complex]]

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from labtomo.arrays import Complex, Real
 from labtomo.config.experiment import Experiment
 from labtomo.config.scheme import Alpha, Fiducial, SchemeConfig
 from labtomo.config.validation import Place
@@ -23,6 +22,7 @@ from labtomo.schemes.multiply_symmetric import (
 from labtomo.schemes.sic import orbit, sic_fiducial
 from labtomo.schemes.standard import standard_kets
 from labtomo.states import unit_ket
+from labtomo.support.arrays import Complex, Real
 
 MULTIPLY_SYMMETRIC, SIC, MUB, STANDARD = "multiply-symmetric", "sic", "mub", "standard"
 CUSTOM = "custom"

@@ -6,10 +6,10 @@ from itertools import islice
 import numpy as np
 from scipy.optimize import minimize
 
-from labtomo.arrays import Complex, Real
 from labtomo.schemes.objectives import Objective, log_error_per_pulse, log_soft_condition
 from labtomo.schemes.sic import sic_fiducial
 from labtomo.states import normalised
+from labtomo.support.arrays import Complex, Real
 
 
 def least_error_fiducial(dimension: int, starts: int) -> Complex:

@@ -1,9 +1,9 @@
 """Symmetric informationally complete kets: the Weyl-Heisenberg orbit of a SIC fiducial."""
 
-from labtomo.arrays import Complex
 from labtomo.errors import LabtomoError
 from labtomo.schemes.multiply_symmetric import symmetric_kets
 from labtomo.schemes.stored import stored_fiducial
+from labtomo.support.arrays import Complex
 
 TOLERANCE = 1e-9
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from labtomo.arrays import Complex
+from labtomo.support.arrays import Complex
 
 
 def standard_kets(dimension: int) -> Complex:

@@ -5,12 +5,12 @@ from importlib.resources import files
 
 import numpy as np
 
-from labtomo.arrays import Complex
 from labtomo.states import normalised
+from labtomo.support.arrays import Complex
 
 
 def stored_fiducial(table: str, dimension: int) -> Complex:
-    """A unit ket (D,) from a table that `python -m labtomo.schemes.tables` wrote."""
+    """A unit ket (D,) from a table that `python -m labtomo.schemes.regenerate` wrote."""
     stored = json.loads(files("labtomo.schemes").joinpath(f"{table}.json").read_text("utf-8"))
     amplitudes, phases_rad = np.array(stored[str(dimension)])
     return normalised(amplitudes * np.exp(1j * phases_rad))

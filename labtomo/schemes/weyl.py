@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-from labtomo.arrays import Complex, Real
+from labtomo.support.arrays import Complex, Real
 
 Penalty = Callable[[Real], tuple[Real, Real]]
 

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from labtomo.arrays import Complex, Real
 from labtomo.schemes.sic import is_sic_fiducial
 from labtomo.schemes.weyl import chirp, overlap_sum
 from labtomo.states import normalised
+from labtomo.support.arrays import Complex, Real
 
 
 def search_sic(dimension: int) -> Complex:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from labtomo.arrays import Grey
+from labtomo.support.arrays import Grey
 
 from .rig import Instrument
 

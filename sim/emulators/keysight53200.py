@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from labtomo.arrays import Integer
+from labtomo.support.arrays import Integer
 
 from .rig import GatedCounter, Pulse, Rig, Tally
 from .scpi import INFINITY, Parameter, ScpiError, ScpiInstrument, real

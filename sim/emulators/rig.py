@@ -6,8 +6,8 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from labtomo.arrays import Grey
 from labtomo.bench import Setup
+from labtomo.support.arrays import Grey
 
 from ..devices import World
 

@@ -9,9 +9,9 @@ from helpers import public_data, write_config
 from wiring import wired
 
 import labtomo
-from labtomo.calibrating.analysis import analyse
+from labtomo.analysis.dataset import from_run
+from labtomo.calibrating.evaluation import analyse
 from labtomo.calibrating.job import plan_calibration
-from labtomo.dataset import from_run
 from labtomo.runfile.reader import read_run
 from labtomo.sim.realistic import RealisticWorld
 

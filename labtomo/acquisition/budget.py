@@ -1,0 +1,156 @@
+"""How many pulses, and how much bench time, a wanted error takes."""
+
+import math
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from labtomo.acquisition.adaptive import STAGES
+from labtomo.acquisition.budget_subject import changed, subject
+from labtomo.acquisition.job import Acquisition
+from labtomo.acquisition.light import Light, bench_light
+from labtomo.acquisition.planning import build_programme
+from labtomo.acquisition.prediction import mean_errors
+from labtomo.acquisition.rehearsal import prepared_ket, setting_pulses
+from labtomo.bench.backends import build_bench
+from labtomo.config.experiment import Experiment
+from labtomo.errors import InputError
+from labtomo.masks.amplitude_phase import displayed_kets
+from labtomo.schemes.design import Design
+from labtomo.support import limits
+from labtomo.support.words import Row, duration
+
+
+@dataclass(frozen=True)
+class Cost:
+    """A run's size. The hours include settling, and any dark and reference points."""
+
+    pulses: int
+    rounds: int
+    pulses_per_round: int
+    hours: float
+
+    def __str__(self) -> str:
+        return (
+            f"{self.pulses:,} pulses, {duration(self.hours * 3600)} "
+            f"(rounds: {self.rounds}, pulses_per_round: {self.pulses_per_round})"
+        )
+
+
+@dataclass(frozen=True)
+class PulsePlan:
+    """What a mean error costs for a pure state and, if it is a squared error, a fully mixed one."""
+
+    measure: str
+    target: float
+    pure: Cost
+    mixed: Cost | None
+    own_state: bool
+    adaptive: bool
+    light: Light
+    repetition_rate_hz: float
+
+    def to_dict(self) -> dict[str, Any]:
+        """The `plan` of `design --json`."""
+        return asdict(self)
+
+    def rows(self) -> Iterator[Row]:
+        """The plan in words."""
+        measure = "infidelity" if self.measure == "infidelity" else "squared Frobenius error"
+        yield "target", f"a mean {measure} of {self.target:g}, from shot noise"
+        yield "  bench", f"{self.repetition_rate_hz:g} Hz, {self.light}"
+        state = "intended state" if self.own_state else "a pure state"
+        yield f"  {state}", f"{self.pure}{', adaptive' * self.adaptive}"
+        if self.mixed:
+            yield "  fully mixed", f"{self.mixed}{', not adaptive' * self.adaptive}"
+
+
+def plan_pulses(
+    design: Design,
+    *,
+    error: float | None = None,
+    infidelity: float | None = None,
+    bench: str | os.PathLike[str] | None = None,
+    photons: float | None = None,
+) -> PulsePlan:
+    """The cost of a mean squared Frobenius `error`, or of a mean `infidelity`, with a design.
+
+    `bench` is a bench file or an experiment file, whose state, rounds, calibration and `adaptive`
+    are then used too; without it, the ideal simulator. `photons` replaces the bench's μη.
+    """
+    measure, target = _target(error, infidelity, photons)
+    experiment, own_state = subject(design, bench)
+    config, settings = experiment.config, len(design.scheme.kets)
+    least = settings * (STAGES if config.adaptive else 1)
+    job = _job(experiment, 1000 * least)
+    programme, setup = job.programme, job.bench.setup
+    light = bench_light(job.bench, programme.calibration)
+    if photons:
+        light = replace(light, detected=photons, assumed=False)
+    if not light.detected:
+        raise InputError("the bench detects no light; raise its efficiency")
+
+    def cost(experiment: Experiment, per_round: float) -> Cost:
+        if per_round > limits.MAX_PULSES:
+            raise InputError(
+                f"{target:g} needs over the limit of {limits.MAX_PULSES:g} pulses a round; "
+                "accept a larger error"
+            )
+        whole = max(least, math.ceil(float(f"{per_round:.2g}")))
+        hours = _job(experiment, whole).duration_s / 3600
+        return Cost(whole * config.rounds, config.rounds, whole, hours)
+
+    def pure_error(per_round: float) -> float:
+        pulses = setting_pulses(programme) * per_round / (1000 * least)
+        errors = mean_errors(programme, light, pulses, prepared_ket(programme))
+        return float(getattr(errors, measure))
+
+    throughput = displayed_kets(programme.grey[:settings], programme.calibration)[1].mean()
+    signal = light.detected * throughput
+    noise = (signal + design.dimension * light.dark) / signal**2
+    mixed = design.error_times_photons * design.throughput * noise / (target * config.rounds)
+    return PulsePlan(
+        measure=measure,
+        target=target,
+        pure=cost(experiment, _solve(pure_error, target, mixed, least)),
+        mixed=cost(changed(experiment, adaptive=False), mixed) if error else None,
+        own_state=own_state,
+        adaptive=config.adaptive,
+        light=light,
+        repetition_rate_hz=setup.repetition_rate_hz,
+    )
+
+
+def _target(
+    error: float | None, infidelity: float | None, photons: float | None
+) -> tuple[str, float]:
+    if photons is not None and not 1e-9 <= photons <= 100:
+        raise InputError(f"photons must be from 1e-9 to 100 a pulse, not {photons:g}")
+    target = infidelity if error is None else error
+    if target is None or None not in (error, infidelity):
+        raise InputError("a plan needs one target; give either error or infidelity")
+    if not 1e-12 <= target < 1:
+        raise InputError(f"the wanted error must be from 1e-12 to below 1, not {target:g}")
+    return "infidelity" if error is None else "squared_error", target
+
+
+def _job(experiment: Experiment, per_round: int) -> Acquisition:
+    sized = changed(experiment, pulses_per_round=per_round, pulses_per_setting=None)
+    bench = build_bench(sized)
+    return Acquisition(sized, bench, build_programme(sized, bench))
+
+
+def _solve(error: Callable[[float], float], target: float, pulses: float, least: int) -> float:
+    """The pulses at which a noisy error, falling about as a power of them, meets the target."""
+    exponent, last = 1.0, None
+    for _ in range(8):
+        pulses = min(max(pulses, least), limits.MAX_PULSES)
+        excess = math.log(max(error(pulses), 1e-300) / target)
+        if last and abs(stride := math.log(pulses / last[0])) > 0.5:
+            exponent = min(max((last[1] - excess) / stride, 0.4), 1.2)
+        stuck = last and pulses == last[0]
+        last, pulses = (pulses, excess), pulses * math.exp(excess / exponent)
+        if abs(excess) < 0.15 or stuck:
+            break
+    return pulses

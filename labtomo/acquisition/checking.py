@@ -1,0 +1,139 @@
+"""`labtomo check`: try each instrument, then the light, and say what to fix."""
+
+import math
+import os
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from labtomo.bench import Bench, Geometry, Masks, Simulator
+from labtomo.bench.backends import build_bench
+from labtomo.config.experiment import read_experiment
+from labtomo.errors import InputError, InstrumentError
+from labtomo.support import limits
+from labtomo.support.arrays import Grey
+from labtomo.support.interrupts import interruptible
+
+_SIGMAS = 3
+_LEAST_DIMMING = 0.2
+_NO_LIGHT = (
+    "no light: check the laser, the attenuators and the pinhole; that the APD is on and its pulses "
+    "cross the counter's threshold; that high_level opens the AOM; and that the gate falls within "
+    "the pulse"
+)
+_NO_CONTRAST = (
+    "closing the slits does not dim the light: shut out stray light, raise a threshold that lies "
+    "in the noise, and check the polarisers and the video cables of SLM1 and SLM3"
+)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One step of the check. Unless it is `ok`, its text says what to fix."""
+
+    subject: str
+    text: str
+    ok: bool = True
+
+
+def check(
+    config: str | os.PathLike[str],
+    *,
+    pulses: int = 500,
+    hold_s: float = 5.0,
+    progress: Callable[[Finding], None] | None = None,
+) -> list[Finding]:
+    """Try the bench of an experiment file. Only the addresses in that file are contacted.
+
+    Each count takes `pulses`, and the panels' identifying pattern stays for `hold_s`.
+    `progress` is given each finding as it is made.
+    """
+    if not 1 <= pulses <= limits.MAX_PULSES:
+        raise InputError(f"cannot count {pulses} pulses; give from 1 to {limits.MAX_PULSES:,}")
+    if not 0 <= hold_s <= 86400:
+        raise InputError(f"cannot hold the pattern for {hold_s:g} s; give from 0 to 86400")
+    bench = build_bench(read_experiment(config))
+    findings = []
+    with interruptible(), bench.reserved(), closing(_steps(bench, pulses, hold_s)) as steps:
+        for finding in steps:
+            findings.append(finding)
+            if progress:
+                progress(finding)
+    return findings
+
+
+def _steps(bench: Bench, pulses: int, hold_s: float) -> Generator[Finding, None, None]:
+    # One at a time, so that a first wrong port does not hide a second.
+    reachable = True
+    for role, device in (("AOM", bench.aom), ("counter", bench.counter), ("SLMs", bench.slm)):
+        try:
+            with device:
+                name = device.identity()
+            yield Finding(role, name)
+        except InstrumentError as error:
+            reachable = False
+            yield Finding(role, str(error), ok=False)
+    if not reachable:
+        return
+    try:
+        with bench:
+            bench.slm.show(_identifying_masks(bench.setup.geometry))
+            yield Finding("pattern", "SLM1 shows one white bar, SLM2 two, SLM3 three, SLM4 four")
+            bench.setup.clock.sleep(hold_s)
+            yield from _light(bench, pulses)
+    except InstrumentError as error:
+        yield Finding("counting", str(error), ok=False)
+
+
+def _identifying_masks(geometry: Geometry) -> Masks:
+    bar_px = max(geometry.width_px // 16, 1)
+    bars = replace(geometry, offsets_px=(0,) * 4, mirrors=(False,) * 4)
+    bars = replace(bars, dimension=4, slit_width_px=bar_px, slit_pitch_px=2 * bar_px)
+    return Masks(bars, 255 * np.tri(4, dtype=np.uint8))
+
+
+def _light(bench: Bench, pulses: int) -> Iterator[Finding]:
+    def count(grey: Grey) -> tuple[int, str]:
+        bench.show(grey)
+        counts = bench.count(pulses)
+        rate_hz = counts / pulses * bench.setup.repetition_rate_hz
+        return counts, f"{counts} counts in {pulses} gates ({rate_hz:.3g} /s)"
+
+    shut = np.zeros((4, bench.setup.geometry.dimension), dtype=np.uint8)
+    clear = shut.copy()
+    clear[::2] = 255
+    if isinstance(bench, Simulator):
+        bench.show(clear)
+        bench.set_attenuators()
+    dark, text = count(shut)
+    yield Finding("dark", f"{text}, slits closed")
+    bright, text = count(clear)
+    if not _dimmer(dark, bright):
+        cure = _NO_CONTRAST if dark > 0.05 * pulses else _NO_LIGHT
+        yield Finding("bright", f"{text}, slits open; {cure}", ok=False)
+        return
+    yield Finding("bright", f"{text}, slits open")
+    for panel in range(4):
+        grey = clear.copy()
+        if panel % 2:
+            grey[panel, ::2] = 128
+        else:
+            grey[panel] = 0
+        counts, text = count(grey)
+        text += ", every other slit at grey 128" if panel % 2 else ", its slits closed"
+        yield _judge_panel(f"SLM{panel + 1}", text, counts, bright)
+
+
+def _judge_panel(name: str, text: str, counts: int, bright: int) -> Finding:
+    if _dimmer(counts, bright):
+        return Finding(name, text)
+    if not _dimmer(bright // 2, bright):
+        return Finding(name, f"{text}; too few to judge this panel, so give more --pulses")
+    cure = "check its video cable, its polarisers and its offset_px"
+    return Finding(name, f"{text}; this panel does not dim the light: {cure}", ok=False)
+
+
+def _dimmer(counts: int, bright: int) -> bool:
+    return bright - counts > max(_SIGMAS * math.sqrt(bright + counts), _LEAST_DIMMING * bright)

@@ -1,0 +1,105 @@
+"""`labtomo acquire`: from an experiment file to a run file."""
+
+import os
+import re
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from itertools import count
+from pathlib import Path
+
+from labtomo.acquisition.planning import bench_warnings, build_programme
+from labtomo.acquisition.prediction import Prediction, predicted_error
+from labtomo.acquisition.recording import Observer, blank_run, point_durations_s, record
+from labtomo.bench import Bench
+from labtomo.bench.backends import build_bench
+from labtomo.config.experiment import Experiment, read_experiment
+from labtomo.errors import InputError
+from labtomo.projectors import ILL_CONDITIONED
+from labtomo.runfile.layout import file_image
+from labtomo.runfile.run import Programme
+
+
+@dataclass(frozen=True, eq=False)
+class Acquisition:
+    """An experiment that has passed every check, with no instrument contacted yet."""
+
+    experiment: Experiment
+    bench: Bench
+    programme: Programme
+
+    @property
+    def simulated(self) -> bool:
+        return self.experiment.bench.simulated
+
+    @property
+    def duration_s(self) -> float:
+        """The bench time that pulses and settling need."""
+        return float(point_durations_s(self.programme.plan, self.bench.setup).sum())
+
+    @property
+    def file_bytes(self) -> int:
+        return len(file_image(blank_run(self.programme)))
+
+    @property
+    def condition_number(self) -> float:
+        return self.programme.scheme.condition_number
+
+    @cached_property
+    def prediction(self) -> Prediction:
+        """The error that shot noise will leave in the estimate."""
+        return predicted_error(self.programme, self.bench)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the technician should know before the run."""
+        warnings = [
+            *self.experiment.warnings,
+            *bench_warnings(self.experiment, self.bench, self.programme),
+        ]
+        if self.condition_number > ILL_CONDITIONED:
+            warnings.append(
+                f"The condition number is {self.condition_number:.0f}, so noise will swamp part "
+                "of the state; use the default scheme."
+            )
+        return tuple(warnings)
+
+    def output_path(self, output: str | os.PathLike[str] | None, resume: bool) -> Path:
+        """The run file's path: the one given, or a new dated name in the current folder."""
+        if output is not None:
+            return Path(output)
+        if resume:
+            raise InputError("--resume needs the run to continue; name it with -o RUN.h5")
+        stem = re.sub(r"[^\w.-]", "_", self.experiment.path.stem)[:100].lstrip("-")
+        stem += f"-{datetime.now():%Y%m%d-%H%M%S}"
+        names = (Path(f"{stem}-{n}.h5" if n > 1 else f"{stem}.h5") for n in count(1))
+        return next(name for name in names if not os.path.lexists(name))
+
+    def run(self, path: Path, *, resume: bool = False, progress: Observer | None = None) -> None:
+        """Measure the experiment into the run file at `path`."""
+        record(self.programme, self.bench, path, resume=resume, observer=progress)
+
+
+def dry_run(config: str | os.PathLike[str]) -> Acquisition:
+    """Check an experiment file and work out its run, without touching an instrument."""
+    experiment = read_experiment(config)
+    bench = build_bench(experiment)
+    return Acquisition(experiment, bench, build_programme(experiment, bench))
+
+
+def acquire(
+    config: str | os.PathLike[str],
+    output: str | os.PathLike[str] | None = None,
+    *,
+    resume: bool = False,
+    progress: Observer | None = None,
+) -> Path:
+    """Run an experiment file, and return the path of its run file.
+
+    Without `output` the file gets a new dated name. `resume` completes an unfinished run.
+    `progress` is called after every point.
+    """
+    acquisition = dry_run(config)
+    path = acquisition.output_path(output, resume)
+    acquisition.run(path, resume=resume, progress=progress)
+    return path

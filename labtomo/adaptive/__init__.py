@@ -1,1 +1,0 @@
-"""Adaptive runs: later settings chosen from the estimate so far."""

@@ -1,0 +1,1 @@
+"""From a file to a result: readers, corrections, warnings, archives and exports."""

@@ -1,0 +1,172 @@
+"""`labtomo reconstruct` on many files: finding them, and sharing them among workers."""
+
+import glob
+import os
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+
+from labtomo.analysis.dataset import Dataset, load
+from labtomo.analysis.reconstruction import Options, PathName, Progress, analyse
+from labtomo.analysis.result import Result
+from labtomo.errors import InputError
+from labtomo.support.parallel import Map, job_count, on_processes, on_threads, one_blas_thread
+
+_SUFFIXES = (".h5", ".hdf5", ".csv")
+_SUMMARY_HEADER = b"source,dimension,"
+# With fewer files, starting processes costs more than it gains over threads within each file.
+_FILES_FOR_PROCESSES = 16
+
+
+@dataclass(frozen=True)
+class Failure:
+    """An input that gave no result. The message names it."""
+
+    source: str
+    message: str
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its line of `reconstruct --json`."""
+        figures = "dimension condition_number rho rho_linear purity fidelity fidelity_interval"
+        missing = dict.fromkeys([*figures.split(), "monte_carlo", "fit"])
+        return {"source": self.source, "error": self.message, "warnings": [], **missing}
+
+
+Outcome = Result | Failure
+
+
+def reconstruct_archive(
+    paths: PathName | Iterable[PathName],
+    *,
+    target: ArrayLike | None = None,
+    trials: int = 10_000,
+    resample: Literal["total", "mean"] = "total",
+    seed: int = 0,
+    subsystems: tuple[int, int] | None = None,
+    calibration: PathName | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Generator[Outcome, None, None]:
+    """Yield a result or a failure for each file in turn, just as `reconstruct` would give it.
+
+    `paths` are files, folders and wildcards. `scheduler` is the address of a Dask cluster to do the
+    work. `progress` is told the trials done and their total over all files; with none, the files.
+    """
+    options, jobs = Options(target, trials, resample, seed, subsystems), job_count(jobs)
+    files, read = find_files(paths), partial(_read, calibration)
+    if scheduler is None:
+        if jobs > 1 and len(files) >= _FILES_FOR_PROCESSES:
+            work = partial(_read_and_analyse, calibration, options)
+            yield from _counted(on_processes(jobs)(work, files), len(files), options, progress)
+        else:
+            yield from _one_by_one(
+                map(read, files), len(files), options, on_threads(jobs), progress
+            )
+        return
+    from labtomo.support.cluster import connect
+
+    with connect(scheduler) as cluster:
+        if len(files) >= cluster.threads() or not trials:
+            outcomes = cluster.map(partial(_analyse, options), map(read, files))
+            yield from _counted(outcomes, len(files), options, progress)
+        else:
+            yield from _one_by_one(map(read, files), len(files), options, cluster.map, progress)
+
+
+def find_files(paths: PathName | Iterable[PathName]) -> list[str | Failure]:
+    """Files as given, a folder's runs and tables, and what wildcards match, `**` included."""
+    found: list[str | Failure] = []
+    for given in [paths] if isinstance(paths, str | os.PathLike) else paths:
+        path = os.fspath(given)
+        if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on an over-long name)
+            names = _matches(os.path.join(glob.escape(path), "*"))  # noqa: PTH118
+            names = [name for name in names if name.lower().endswith(_SUFFIXES)]
+            lack = f"holds no run or counts table ({', '.join(_SUFFIXES)}); for the folders in it"
+            found += names or [Failure(path, f"{path}: {lack}, give {Path(path, '**', '*.h5')}")]
+        elif glob.escape(path) != path and not os.path.lexists(path):
+            found += _matches(path) or [Failure(path, f"{path}: no file matches")]
+        else:
+            found.append(path)
+    return found
+
+
+def _matches(pattern: str) -> list[str]:
+    names = sorted(glob.glob(pattern, recursive=True))  # noqa: PTH207 (it skips hidden files)
+    return [name for name in names if not Path(name).is_dir() and not _is_summary(Path(name))]
+
+
+def _is_summary(path: Path) -> bool:
+    """Whether this is a table that --csv wrote, which is no part of the archive."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as stream:
+                return _SUMMARY_HEADER in stream.read(len(_SUMMARY_HEADER) + 3)
+    return False
+
+
+def _read(calibration: PathName | None, file: str | Failure) -> Dataset | Failure:
+    if isinstance(file, Failure):
+        return file
+    try:
+        with one_blas_thread():
+            return load(file, calibration)
+    except InputError as error:
+        return Failure(file, str(error))
+
+
+def _analyse(
+    options: Options,
+    dataset: Dataset | Failure,
+    workers: Map | None = None,
+    progress: Progress | None = None,
+) -> Outcome:
+    if isinstance(dataset, Failure):
+        return dataset
+    try:
+        return analyse(dataset, options, workers or on_threads(1), progress)
+    except InputError as error:
+        return Failure(dataset.source, str(error))
+
+
+def _read_and_analyse(
+    calibration: PathName | None, options: Options, file: str | Failure
+) -> Outcome:
+    return _analyse(options, _read(calibration, file))
+
+
+def _one_by_one(
+    datasets: Iterable[Dataset | Failure],
+    count: int,
+    options: Options,
+    workers: Map,
+    progress: Progress | None,
+) -> Iterator[Outcome]:
+    def overall(before: int, done: int, trials: int) -> None:
+        if progress:
+            progress(before * trials + done, count * trials)
+
+    outcomes = (
+        _analyse(options, dataset, workers, partial(overall, before))
+        for before, dataset in enumerate(datasets)
+    )
+    return _counted(outcomes, count, options, progress)
+
+
+def _counted(
+    outcomes: Generator[Outcome, None, None],
+    count: int,
+    options: Options,
+    progress: Progress | None,
+) -> Iterator[Outcome]:
+    each = max(options.trials, 1)
+    with closing(outcomes):
+        for done, outcome in enumerate(outcomes, 1):
+            if progress:
+                progress(done * each, count * each)
+            yield outcome

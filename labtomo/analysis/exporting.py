@@ -1,0 +1,98 @@
+"""`labtomo export`: the counts as a table, or the result as NumPy or MATLAB arrays."""
+
+import io
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.io import savemat
+
+from labtomo.analysis.counts_table import WARNING
+from labtomo.analysis.dataset import Dataset, load
+from labtomo.analysis.reconstruction import reconstruct
+from labtomo.analysis.result import Result
+from labtomo.errors import InputError
+from labtomo.support.spreadsheet import csv_bytes
+from labtomo.support.storage import publish, refuse_existing
+from labtomo.support.words import printable
+
+_OF_THE_RESULT = "rho rho_linear target eigenvalues fidelity fidelity_interval purity entropy_bits"
+_OF_THE_RESULT += " fidelity_unbiased p_value condition_number dimension simulated"
+_OF_THE_TRIALS = "trials rho_mean fidelities fidelity_mean fidelity_std purities purity_std"
+
+
+def export(
+    source: str | os.PathLike[str] | Result,
+    output: str | os.PathLike[str],
+    *,
+    calibration: str | os.PathLike[str] | None = None,
+    **options: Any,
+) -> tuple[str, ...]:
+    """Write a new .csv, .npz or .mat file, and return the warnings about what it holds.
+
+    A CSV is the counts table, which needs no estimate. The others hold the matrices with their
+    errors: a `Result`'s, or those that `reconstruct` gives for a file with these options.
+    """
+    path = Path(output)
+    suffix = path.suffix.lower()
+    if suffix not in (".csv", ".npz", ".mat"):
+        raise InputError(f"{path}: cannot tell the format; end the name in .csv, .npz or .mat")
+    refuse_existing(path)
+    if isinstance(source, Result) and (options or calibration):
+        raise InputError("options cannot change a Result; give its file instead")
+    dataset = source.dataset if isinstance(source, Result) else load(source, calibration)
+    if suffix == ".csv":
+        publish(path, csv_bytes(_table(dataset)))
+        return dataset.warnings
+    result = source if isinstance(source, Result) else reconstruct(dataset, **options)
+    variables = {name: value for name, value in _variables(result) if value is not None}
+    stream = io.BytesIO()
+    if suffix == ".npz":
+        np.savez_compressed(stream, **variables)
+    else:
+        savemat(stream, {name: _for_matlab(v) for name, v in variables.items()}, oned_as="column")
+    publish(path, stream.getvalue())
+    return result.warnings
+
+
+def _for_matlab(value: Any) -> Any:
+    if isinstance(value, str):  # Octave cuts other text short
+        return value.encode("ascii", "backslashreplace").decode()
+    return float(value) if type(value) is int else value  # products with integers are rounded
+
+
+def _table(dataset: Dataset) -> list[Any]:
+    measurements = dataset.measurements
+    columns: dict[str, Any] = {
+        "counts": measurements.counts,
+        **{f"ket_{slit}": amplitudes for slit, amplitudes in enumerate(measurements.kets.T)},
+        "exposure": measurements.exposure,
+        "background": measurements.background,
+    }
+    if dataset.run:
+        columns["setting"] = dataset.settings
+    if note := "; ".join(filter(None, [dataset.caveat, *(WARNING + w for w in dataset.warnings)])):
+        columns["note"] = [note] + [dataset.caveat] * (len(measurements) - 1)
+    return [list(columns), *zip(*columns.values(), strict=True)]
+
+
+def _variables(result: Result) -> Iterator[tuple[str, Any]]:
+    """Named as in `reconstruct --json`. Nothing here needs a pickle."""
+    yield "source", printable(result.source)
+    yield "warnings", printable("\n".join(result.warnings))
+    for name in _OF_THE_RESULT.split():
+        yield name, getattr(result, name)
+    for name in ("converged", "optimality_gap", "deviance"):
+        yield name, getattr(result.fit, name)
+    measurements = result.dataset.measurements
+    for name in ("kets", "counts", "exposure", "background"):
+        yield name, getattr(measurements, name)
+    yield "predicted_counts", measurements.mean_counts(result.fit.unnormalised)
+    if trials := result.monte_carlo:
+        yield "resample", result.resample
+        yield "seed", str(trials.seed)  # it may be too large for any numeric type
+        for name in _OF_THE_TRIALS.split():
+            yield name, getattr(trials, name)
+        yield "rho_std", trials.rho_std if len(trials.purities) > 1 else None

@@ -1,0 +1,195 @@
+"""`labtomo reconstruct`: from a file or from measurements to a result."""
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from labtomo.analysis import inversion
+from labtomo.analysis.dataset import Dataset, load
+from labtomo.analysis.result import Result
+from labtomo.analysis.summary import p_text
+from labtomo.errors import InputError
+from labtomo.estimation.goodness import FAILS_BELOW, fit_test
+from labtomo.estimation.information import Information
+from labtomo.estimation.interval import fidelity_interval
+from labtomo.estimation.likelihood import Fit
+from labtomo.estimation.measurements import Measurements
+from labtomo.estimation.mle import maximum_likelihood
+from labtomo.estimation.monte_carlo import MonteCarlo, monte_carlo
+from labtomo.projectors import ILL_CONDITIONED
+from labtomo.schemes import pairs as bipartite
+from labtomo.states import fidelity, given_ket
+from labtomo.support import limits
+from labtomo.support.arrays import Boolean, Complex
+from labtomo.support.parallel import Map, job_count, on_threads, one_blas_thread
+
+PathName = str | os.PathLike[str]
+Source = PathName | Dataset | Measurements
+Progress = Callable[[int, int], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """The choices that decide a result."""
+
+    target: ArrayLike | None
+    trials: int
+    resample: str
+    seed: int
+    subsystems: tuple[int, int] | None
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.trials <= limits.MAX_TRIALS:
+            raise InputError(f"trials must be from 0 to {limits.MAX_TRIALS:,}, not {self.trials}")
+        if self.resample not in ("total", "mean"):
+            raise InputError(f"resample must be 'total' or 'mean', not {self.resample!r}")
+        if self.seed < 0:
+            raise InputError(f"seed must be 0 or more, not {self.seed}")
+
+
+def reconstruct(
+    source: Source,
+    *,
+    target: ArrayLike | None = None,
+    trials: int = 10_000,
+    resample: Literal["total", "mean"] = "total",
+    seed: int = 0,
+    subsystems: tuple[int, int] | None = None,
+    calibration: PathName | None = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Rebuild the density matrix from a run file, a counts table or measurements.
+
+    `target` is the ket for the fidelity; a run's intended state unless given. The Monte Carlo makes
+    `trials` fits (0 skips it) around the counts summed over the rounds, or around their `mean` as
+    the paper does; the fidelity's interval and the fit test do not need it. `subsystems`, the
+    dimensions of two qudits, adds their negativity. `calibration` is a folder to use in place of a
+    run file's own. `jobs` threads share the trials, one for each core unless given, and do not
+    change the result. `progress` is told the trials done and their total.
+    """
+    options = Options(target, trials, resample, seed, subsystems)
+    workers = on_threads(job_count(jobs))
+    return analyse(_dataset(source, calibration), options, workers, progress)
+
+
+def analyse(
+    dataset: Dataset, options: Options, workers: Map, progress: Progress | None = None
+) -> Result:
+    """A dataset's result, with the Monte Carlo's trials left to `workers`."""
+    try:
+        with one_blas_thread():
+            result = _estimate(dataset, options)
+            trials = _resampled(result, options, workers, progress) if options.trials else None
+    except InputError as error:
+        unfinished = dataset.run and not dataset.run.complete
+        state = f". {dataset.warnings[0]}" if unfinished else ""
+        raise InputError(f"{dataset.source}: {error}{state}") from None
+    result = replace(result, monte_carlo=trials)
+    return replace(result, warnings=(*dataset.warnings, *_warnings(result)))
+
+
+def _dataset(source: Source, calibration: PathName | None) -> Dataset:
+    if not isinstance(source, Dataset | Measurements):
+        return load(source, calibration)
+    if calibration is not None:
+        raise InputError("a calibration applies as a run file is read; give it to labtomo.load")
+    return source if isinstance(source, Dataset) else Dataset("measurements", source)
+
+
+def _estimate(dataset: Dataset, options: Options) -> Result:
+    measurements, target = dataset.measurements, _target(dataset, options.target)
+    if parts := options.subsystems:
+        bipartite.check_subsystems(parts, measurements.dimension)
+    condition_number = inversion.condition_number(dataset)
+    fit = maximum_likelihood(measurements)
+    _require_signal(measurements, fit)
+    rho_linear = inversion.rho_linear(dataset)
+    information = Information.at(measurements, fit)
+    test = fit_test(information)
+    interval = None if target is None else fidelity_interval(information, target, _steered(dataset))
+    if interval and target is not None and test.p_value < FAILS_BELOW:
+        # Under a wrong model the two estimates can part, and neither is the one to believe.
+        interval = interval.including(fidelity(target, fit.rho))
+    return Result(
+        dataset=dataset,
+        target=target,
+        condition_number=condition_number,
+        fit=fit,
+        rho_linear=rho_linear,
+        resample=options.resample,
+        monte_carlo=None,
+        warnings=(),
+        fidelity_interval=None if interval is None else (interval.low, interval.high),
+        fidelity_unbiased=None if interval is None else interval.estimate,
+        p_value=test.p_value,
+        degrees_of_freedom=test.degrees_of_freedom,
+        negativity=bipartite.negativity(fit.rho, parts) if parts else None,
+    )
+
+
+def _resampled(
+    result: Result, options: Options, workers: Map, progress: Progress | None
+) -> MonteCarlo:
+    rounds = max(result.dataset.rounds, 1) if options.resample == "mean" else 1
+    around, parts = result.dataset.measurements.scaled(1 / rounds), options.subsystems
+    negativities = partial(bipartite.negativities, subsystems=parts) if parts else None
+    return monte_carlo(
+        around, result.target, options.trials, options.seed, workers, progress, negativities
+    )
+
+
+def _steered(dataset: Dataset) -> Boolean:
+    if dataset.run is None or dataset.settings is None:
+        return np.zeros(len(dataset.measurements), dtype=bool)
+    return dataset.settings >= len(dataset.run.programme.scheme.kets)
+
+
+def _target(dataset: Dataset, amplitudes: ArrayLike | None) -> Complex | None:
+    if amplitudes is None:
+        return dataset.target
+    try:
+        return given_ket(amplitudes, dataset.measurements.dimension)
+    except InputError as error:
+        raise InputError(f"target: {error}") from None
+
+
+def _require_signal(measurements: Measurements, fit: Fit) -> None:
+    signal = (measurements.mean_counts(fit.unnormalised) - measurements.background).sum()
+    if signal < 1e-5 * measurements.background.sum():
+        raise InputError("the background explains all the counts; check it, and the beam")
+
+
+def _warnings(result: Result) -> Iterator[str]:
+    measurements, fit, errors = result.dataset.measurements, result.fit, result.monte_carlo
+    if not fit.converged:
+        yield (
+            f"The fit has not converged: its log-likelihood may be {fit.optimality_gap:.2g} short "
+            "of the optimum. Do not quote these figures."
+        )
+    if result.fit_test_failed:
+        cause = (
+            "The calibration does not explain the data, or the bench drifted: calibrate it."
+            if result.dataset.run
+            else "Check the kets, the exposures and the background, and whether the source drifted."
+        )
+        yield (
+            f"The fit test fails ({p_text(result.p_value or 0)}): the counts scatter about the fit "
+            f"more than shot noise allows, so the error bars are too small. {cause}"
+        )
+    if (total := measurements.counts.sum()) < 5 * measurements.dimension**2:
+        yield (
+            f"Few counts, {total:.4g} for {measurements.dimension**2 - 1} parameters: the estimate "
+            "is rough. If these are frequencies and not counts, the error bars mean nothing."
+        )
+    if result.condition_number > ILL_CONDITIONED:
+        yield f"The condition number is {result.condition_number:.0f}: the state is poorly fixed."
+    if errors and errors.unconverged:
+        yield f"{errors.unconverged} of {errors.trials} Monte Carlo trials have not converged."
+    if errors and errors.empty:
+        yield f"{errors.empty} of {errors.trials} Monte Carlo trials drew no counts to fit."

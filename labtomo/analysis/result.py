@@ -1,0 +1,161 @@
+"""A reconstruction's result, as a value and as JSON."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from labtomo import states
+from labtomo.analysis import summary
+from labtomo.analysis.dataset import Dataset
+from labtomo.errors import InputError
+from labtomo.estimation.goodness import FAILS_BELOW
+from labtomo.estimation.likelihood import Fit
+from labtomo.estimation.monte_carlo import MonteCarlo
+from labtomo.runfile.run import SIMULATED
+from labtomo.support.arrays import Complex, Real
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The reconstructed state and how far to trust it. Figures that do not apply are None.
+
+    Quote `fidelity_interval`, a 95 % interval for counting statistics, with `fidelity_unbiased`
+    as its centre. `fidelity` is that of `rho`; near a pure state it is low, and may lie outside.
+    """
+
+    dataset: Dataset
+    target: Complex | None
+    condition_number: float
+    fit: Fit
+    rho_linear: Complex | None
+    resample: str
+    monte_carlo: MonteCarlo | None
+    warnings: tuple[str, ...]
+    fidelity_interval: tuple[float, float] | None = None
+    fidelity_unbiased: float | None = None
+    p_value: float | None = None
+    degrees_of_freedom: float | None = None
+    negativity: float | None = None
+
+    @property
+    def source(self) -> str:
+        return self.dataset.source
+
+    @property
+    def dimension(self) -> int:
+        return self.dataset.measurements.dimension
+
+    @property
+    def simulated(self) -> bool:
+        """Whether the counts are known to come from a simulator."""
+        return SIMULATED in self.dataset.caveat
+
+    @property
+    def rho(self) -> Complex:
+        """The maximum-likelihood density matrix (D, D)."""
+        return self.fit.rho
+
+    @property
+    def fidelity(self) -> float | None:
+        """<ψ|ρ|ψ> with the target ψ."""
+        return None if self.target is None else states.fidelity(self.target, self.rho)
+
+    @property
+    def purity(self) -> float:
+        return states.purity(self.rho)
+
+    @property
+    def entropy_bits(self) -> float:
+        return states.entropy_bits(self.rho)
+
+    @property
+    def eigenvalues(self) -> Real:
+        """Largest first."""
+        return np.asarray(np.linalg.eigvalsh(self.rho)[::-1].clip(0, 1))
+
+    @property
+    def fit_test_failed(self) -> bool:
+        """Whether the counts are too far from the fit for shot noise."""
+        return self.p_value is not None and self.p_value < FAILS_BELOW
+
+    def __repr__(self) -> str:
+        return summary.with_warnings(self)
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(self)
+
+    def to_qutip(self, dims: Sequence[int] | None = None) -> Any:
+        """`rho` as a `qutip.Qobj`; `dims` such as [2, 2] split it into subsystems."""
+        import qutip
+
+        sizes = list(dims or [self.dimension])
+        if math.prod(sizes) != self.dimension:
+            raise InputError(f"dims must multiply to {self.dimension}, unlike {sizes}")
+        return qutip.Qobj(self.rho, dims=[sizes, sizes])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `reconstruct --json` prints."""
+        return {
+            "source": self.source,
+            "dimension": self.dimension,
+            "warnings": list(self.warnings),
+            "simulated": self.simulated,
+            "total_counts": float(self.dataset.measurements.counts.sum()),
+            "run": self._run_dict(),
+            "condition_number": self.condition_number,
+            "target": complex_dict(self.target),
+            "rho": complex_dict(self.rho),
+            "rho_linear": complex_dict(self.rho_linear),
+            "eigenvalues": self.eigenvalues.tolist(),
+            "entropy_bits": self.entropy_bits,
+            "purity": self.purity,
+            "negativity": self.negativity,
+            "fidelity": self.fidelity,
+            "fidelity_interval": self.fidelity_interval and list(self.fidelity_interval),
+            "fidelity_unbiased": self.fidelity_unbiased,
+            "monte_carlo": self._monte_carlo_dict(),
+            "fit": {
+                "converged": self.fit.converged,
+                "optimality_gap": self.fit.optimality_gap,
+                "deviance": self.fit.deviance,
+                "degrees_of_freedom": self.degrees_of_freedom,
+                "p_value": self.p_value,
+                "rounds_p_value": self.dataset.rounds_p_value,
+            },
+        }
+
+    def _run_dict(self) -> dict[str, Any] | None:
+        if (run := self.dataset.run) is None:
+            return None
+        done = run.readings.done
+        return {"status": run.status, "points_done": int(done.sum()), "points": done.size}
+
+    def _monte_carlo_dict(self) -> dict[str, Any] | None:
+        if (trials := self.monte_carlo) is None:
+            return None
+        std, beta, negativities = trials.fidelity_std, trials.beta, trials.negativities
+        return {
+            "trials": trials.trials,
+            "resample": self.resample,
+            "seed": trials.seed,
+            "fidelity_mean": trials.fidelity_mean,
+            "fidelity_std": std,
+            "fidelity_5_sigma": std and 5 * std,
+            "beta": beta and {"a": beta[0], "b": beta[1]},
+            "purity_mean": float(trials.purities.mean()),
+            "purity_std": trials.purity_std,
+            "negativity_mean": None if negativities is None else float(negativities.mean()),
+            "negativity_std": trials.negativity_std,
+            "rho_mean": complex_dict(trials.rho_mean),
+            "rho_std": complex_dict(trials.rho_std if len(trials.purities) > 1 else None),
+            "unconverged": trials.unconverged,
+            "empty": trials.empty,
+        }
+
+
+def complex_dict(array: Complex | None) -> dict[str, Any] | None:
+    """A complex array in JSON's types."""
+    return None if array is None else {"real": array.real.tolist(), "imag": array.imag.tolist()}

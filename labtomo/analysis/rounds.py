@@ -1,0 +1,41 @@
+"""Do a run's rounds agree with one another?"""
+
+import numpy as np
+from scipy.special import chdtrc
+
+from labtomo.support.arrays import Integer, Real
+
+
+def rounds_p_value(counts: Integer, expected: Real, row: Integer, rounds: Integer) -> float | None:
+    """The chance that shot noise spreads each row's counts over its points so unevenly.
+
+    It needs no state and no calibration. Two of Pearson's tests are combined: point by point, which
+    sees a changing state, and round by round, which sees changing light. Both use the exact mean
+    and variance given each row's total, and so hold at low counts. None if nothing was repeated.
+    """
+    total, repeats = np.bincount(row, counts), np.bincount(row)
+    telling = ((total > 1) & (repeats > 1))[row]
+    if not telling.any():
+        return None
+    counts, expected, rounds = counts[telling], expected[telling], rounds[telling]
+    row = np.unique(row[telling], return_inverse=True)[1]
+    total, repeats = np.bincount(row, counts), np.bincount(row)
+    share = expected / np.bincount(row, expected)[row]
+    mean = share * total[row]
+
+    freedom = (repeats - 1).sum()
+    lumpiness = (np.bincount(row, 1 / share) - repeats**2 - 2 * repeats + 2) / total
+    by_point = _tail(((counts - mean) ** 2 / mean).sum(), freedom, 2 * freedom + lumpiness.sum())
+
+    rounds = np.unique(rounds, return_inverse=True)[1]
+    seen, due, variance = (np.bincount(rounds, x) for x in (counts, mean, mean * (1 - share)))
+    each = variance / due
+    by_round = _tail(((seen - due) ** 2 / due).sum(), each.sum(), (each * (2 + 1 / due)).sum())
+    least = min(by_point, by_round)
+    return least * (2 - least)
+
+
+def _tail(statistic: float, mean: float, variance: float) -> float:
+    """Of the scaled χ² distribution with that mean and variance."""
+    scale = variance / (2 * mean)
+    return float(chdtrc(mean / scale, statistic / scale))

@@ -1,0 +1,101 @@
+"""What went wrong on the bench during a run, in plain words."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+import numpy as np
+
+from labtomo.analysis.conditions import Conditions, totals
+from labtomo.masks.calibration import Calibration
+from labtomo.masks.calibration_trust import calibration_warnings, is_flawed
+from labtomo.runfile.plan import Kind
+from labtomo.runfile.run import Run
+from labtomo.support.words import duration
+
+_UNLIKELY = 1e-4
+_LARGE_DRIFT = 0.1
+_LARGE_LOSS = 0.2
+_SAFE_COUNTS_PER_PULSE = 0.2  # a detector that clicks once a gate at most loses a tenth here
+
+
+def run_warnings(
+    run: Run, calibration: Calibration, conditions: Conditions, rounds_p_value: float | None
+) -> Iterator[str]:
+    """Sentences on the calibration, the beam, the laser and the detector."""
+    identity, created = run.programme.identity, datetime.fromisoformat(run.created)
+    yield from calibration_warnings(calibration, identity, created, run.simulated)
+    yield from _blocked(run, conditions)
+    if (flashed := np.flatnonzero(conditions.flashed)).size:
+        first = flashed[0]
+        yield (
+            f"{flashed.size} of the points had far more counts than their repeats, as stray light "
+            f"gives; the first is point {first}, {duration(run.readings.start_s[first])} into the "
+            "run. They are left out of the estimate, and stay in the run file."
+        )
+    power = conditions.power[conditions.usable]
+    if (swing := 1 - power.min() / power.max()) > _LARGE_DRIFT:
+        yield (
+            f"The light drifted: at its lowest it was {100 * swing:.0f} % below its highest. The "
+            "estimate is corrected for that, which is right if only the laser's power changed. "
+            "Check the laser and the alignment."
+        )
+    if rounds_p_value is not None and rounds_p_value < _UNLIKELY:
+        yield (
+            f"The rounds differ by more than shot noise (p < {_UNLIKELY:g}): the light, the "
+            "alignment or the state drifted during the run. The estimate is their average, and "
+            "its error bars leave that out."
+        )
+    if is_flawed(identity):
+        yield from _saturation(run, calibration, conditions)
+
+
+def _blocked(run: Run, conditions: Conditions) -> Iterator[str]:
+    if (blocked := np.flatnonzero(conditions.blocked)).size:
+        start_s, end_s = run.readings.start_s[blocked[0]], run.readings.end_s[blocked[-1]]
+        yield (
+            f"The beam was blocked, or nearly so, for {blocked.size} points between "
+            f"{duration(start_s)} and {duration(end_s)} into the run. They are left out of the "
+            "estimate, and stay in the run file."
+        )
+    dark_counts, dark_pulses = totals(run, Kind.DARK)
+    lit = [totals(run, kind) for kind in (Kind.REFERENCE, Kind.TOMOGRAPHY)]
+    # A dark count is as likely to fall in one pulse as in another.
+    if dark_pulses and all(
+        counts * dark_pulses - dark_counts * pulses
+        <= 3 * np.sqrt((counts + dark_counts) * pulses * dark_pulses)
+        and counts < 0.01 * pulses
+        for counts, pulses in lit
+    ):
+        yield (
+            "The reference points are not clearly brighter than the dark ones, so the beam seems "
+            "blocked throughout. Check the laser, the beam path and the detector."
+        )
+
+
+def _saturation(run: Run, calibration: Calibration, conditions: Conditions) -> Iterator[str]:
+    plan = run.programme.plan
+    used = conditions.usable & (plan.kind == Kind.TOMOGRAPHY)
+    counts, pulses = (
+        np.bincount(plan.mask[used], x[used]) for x in (run.readings.counts, plan.pulses)
+    )
+    brightest = (counts / pulses.clip(1)).max()
+    surely = ((counts - 3 * np.sqrt(counts)) / pulses.clip(1)).max() - conditions.dark_per_pulse
+    opening = f"the brightest setting gave {brightest:.2f} counts a pulse"
+    if calibration.detector is None:
+        if surely > _SAFE_COUNTS_PER_PULSE:
+            yield (
+                f"The detector may be saturating: {opening}, and its response is not calibrated. "
+                "Calibrate it, or attenuate the beam."
+            )
+        return
+    light, detected = calibration.detector
+    if surely > detected[-1]:
+        yield (
+            f"The detector may be saturating: {opening}, and it is calibrated only up to "
+            f"{detected[-1]:.2f}. Attenuate the beam, or calibrate with more light."
+        )
+    elif surely > 0 and (loss := 1 - surely / np.interp(surely, detected, light)) > _LARGE_LOSS:
+        yield (
+            f"The detector is saturating: {opening}, and lost {100 * loss:.0f} % of its photons. "
+            "The estimate is corrected for that, but less light would be safer."
+        )

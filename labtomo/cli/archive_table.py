@@ -1,0 +1,65 @@
+"""An archive's summary: one row a file, for the terminal and as CSV."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from labtomo.analysis.archive import Failure, Outcome
+from labtomo.analysis.summary import decimals, interval_text
+from labtomo.support.spreadsheet import csv_bytes
+from labtomo.support.storage import publish
+from labtomo.support.words import printable
+
+_COLUMNS = (
+    *("source", "dimension", "simulated", "total_counts"),
+    *("fidelity", "fidelity_unbiased", "fidelity_low", "fidelity_high"),
+    *("purity", "purity_std", "negativity", "negativity_std", "entropy_bits", "condition_number"),
+    *("converged", "deviance", "p_value", "rounds_p_value"),
+    *("trials", "fidelity_mean", "fidelity_std", "warnings", "error"),
+)
+
+
+def heading(width: int) -> str:
+    """The titles over `line`, with `width` characters for the file's name."""
+    return _layout(width, "file", "D", "counts", "fidelity", "95 % interval", "purity", "fit p", "")
+
+
+def line(outcome: Outcome, width: int) -> str:
+    """A file's main figures."""
+    if isinstance(outcome, Failure):
+        return _layout(width, outcome.source, *"------", "ERROR")
+    interval, warnings = outcome.fidelity_interval, len(outcome.warnings)
+    notes = {
+        "simulated": outcome.simulated,
+        "bars too small": outcome.fit_test_failed,
+        f"{warnings} warning{'s' * (warnings > 1)}": warnings,
+    }
+    return _layout(
+        width,
+        outcome.source,
+        str(outcome.dimension),
+        f"{outcome.dataset.measurements.counts.sum():,.0f}",
+        f"{outcome.fidelity:.{decimals(interval)}f}" if interval else "-",
+        interval_text(interval) if interval else "-",
+        f"{outcome.purity:.4f}",
+        f"{outcome.p_value:.3f}" if outcome.degrees_of_freedom else "-",
+        ", ".join(note for note, applies in notes.items() if applies),
+    )
+
+
+def _layout(width: int, source: str, *cells: str) -> str:
+    name = printable(source).replace("\n", "?").ljust(width)
+    return "{}  {:>2}  {:>11}  {:<8}  {:<20}  {:<6}  {:<5}  {}".format(name, *cells).rstrip()
+
+
+def record(outcome: Outcome) -> list[object]:
+    """A file's row of the CSV. Its figures have the names that they have in the JSON."""
+    data = outcome.to_dict()
+    low, high = data["fidelity_interval"] or (None, None)
+    extra = {"fidelity_low": low, "fidelity_high": high, "warnings": " ".join(data["warnings"])}
+    flat = data | (data["fit"] or {}) | (data["monte_carlo"] or {}) | extra
+    return [flat.get(column) for column in _COLUMNS]
+
+
+def write_csv(path: Path, records: Iterable[list[object]]) -> None:
+    """Write the records to a new file."""
+    publish(path, csv_bytes([_COLUMNS, *records]))

@@ -1,0 +1,88 @@
+"""Progress on standard error: a bar on a terminal, plain lines elsewhere."""
+
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Self
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+
+from labtomo.acquisition import recording
+from labtomo.cli.output import tell
+from labtomo.support.words import duration
+
+_LINE_EVERY_S = 60
+
+
+class Meter:
+    """One task's progress. Nothing shows until the first update."""
+
+    def __init__(self) -> None:
+        self._bar = Progress(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(bar_width=20),
+            TaskProgressColumn(),
+            TextColumn("{task.fields[detail]}", markup=False),
+            console=Console(stderr=True),
+            transient=True,
+            redirect_stdout=sys.stdout.isatty(),
+        )
+        self._task = self._bar.add_task("", detail="")
+        self._on_terminal = sys.stderr.isatty() and self._bar.console.is_interactive
+        self._began = self._last_line = time.monotonic()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._on_terminal:
+            with suppress(OSError):
+                self._bar.stop()
+
+    def update(
+        self, title: str, done: int, total: int, detail: str, milestone: bool = False
+    ) -> None:
+        """Without a terminal, a line is printed at each milestone and once a minute."""
+        if self._on_terminal:
+            self._bar.update(
+                self._task, description=title, completed=done, total=total, detail=detail
+            )
+            with suppress(OSError):
+                self._bar.start()
+        elif milestone or time.monotonic() > self._last_line + _LINE_EVERY_S:
+            self._last_line = time.monotonic()
+            tell(f"{title}: {done} of {total}, {detail}")
+
+    def trials(self, done: int, total: int) -> None:
+        """Show a reconstruction's progress."""
+        left_s = (time.monotonic() - self._began) * (total - done) / done
+        self.update("Reconstructing", done, total, f"{duration(left_s)} left")
+
+
+class RunMeter(Meter):
+    """A run's progress, with the count rate of the round so far."""
+
+    def __init__(self, path: Path, resume: bool) -> None:
+        super().__init__()
+        verb = "Resuming" if resume else "Writing"
+        self._opening = f"{verb} {path}. Ctrl-C stops it, and loses nothing."
+        self._counts, self._duration_s = 0, 0.0
+
+    def points(self, progress: recording.Progress) -> None:
+        if self._opening:  # only now is it true that the file is being written
+            tell(self._opening)
+            self._opening = ""
+        self._counts += progress.counts
+        self._duration_s += progress.duration_s
+        rate = self._counts / self._duration_s if self._duration_s else 0
+        self.update(
+            f"Round {progress.round + 1}/{progress.rounds}",
+            progress.done,
+            progress.total,
+            f"{rate:.4g} counts/s, {duration(progress.remaining_s)} left",
+            milestone=progress.ends_round,
+        )
+        if progress.ends_round:
+            self._counts, self._duration_s = 0, 0.0

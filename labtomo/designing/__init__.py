@@ -1,1 +1,0 @@
-"""`labtomo design`: choose a fiducial, and the pulses that a wanted error takes."""

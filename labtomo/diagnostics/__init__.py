@@ -1,1 +1,0 @@
-"""What a run's own counts say about its bench: background, drift, a blocked beam."""

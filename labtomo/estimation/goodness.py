@@ -1,0 +1,75 @@
+"""Whether shot noise alone explains the distance between the counts and the fit.
+
+The textbook test takes the deviance for χ² with rows − D² degrees of freedom. That fails twice
+here: positivity keeps a nearly pure fit from using all its parameters, and a row with few counts
+does not add 1 to the deviance on average. So each row adds its exact Poisson moments, less the
+share that the fit really follows.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.special import gammaincc, gammaln, kl_div, xlogy
+
+from labtomo.estimation.information import Information, lower_factor
+from labtomo.projectors import design_matrix
+from labtomo.support.arrays import Real
+
+FAILS_BELOW = 0.01
+_MANY_COUNTS = 20
+
+
+@dataclass(frozen=True)
+class FitTest:
+    """With no degrees of freedom left there is nothing to test, and the p-value is 1."""
+
+    p_value: float
+    degrees_of_freedom: float
+
+
+def fit_test(information: Information) -> FitTest:
+    """The chance of a deviance as large as this fit's, if the model is right."""
+    free = (1 - _leverages(information)).clip(0)
+    means, variances = _deviance_moments(information.mean)
+    mean, variance = float(free @ means), float(free @ variances)
+    if mean < 1e-3:
+        return FitTest(1.0, 0.0)
+    p_value = gammaincc(mean**2 / variance, information.fit.deviance * mean / variance)
+    return FitTest(float(p_value), mean)
+
+
+def _leverages(information: Information) -> Real:
+    """How much each row's fitted mean moves with its own counts (M,), given positivity.
+
+    An element between two directions without weight cannot move. One between a direction with
+    weight and one without bends along the boundary, at a cost of pressure / weight.
+    """
+    weight, pressure = (
+        np.add.outer(values, values).ravel()
+        for values in (information.weight, information.pressure)
+    )
+    moving = np.flatnonzero(weight)
+    hessian = information.matrix[np.ix_(moving, moving)]
+    hessian[np.diag_indices_from(hessian)] += pressure[moving] / weight[moving]
+    factor = lower_factor(hessian)
+    spreads = []
+    for start in range(0, len(information.kets), 2048):
+        rows = design_matrix(information.kets[start : start + 2048])[:, moving]
+        solved = solve_triangular(factor, rows.T, lower=True, check_finite=False)
+        spreads.append(np.einsum("im,im->m", solved, solved))
+    return np.asarray(np.concatenate(spreads) / information.variance)
+
+
+def _deviance_moments(mean: Real) -> tuple[Real, Real]:
+    """Each row's mean deviance, and the part of its variance that a fit does not take away."""
+    large = np.maximum(mean, _MANY_COUNTS)
+    first, second = 1 + 1 / (6 * large), 2 + 2 / (3 * large)
+    few = mean < _MANY_COUNTS
+    rate, counts = mean[few, None].clip(1e-9), np.arange(3.0 * _MANY_COUNTS)
+    chances = np.exp(xlogy(counts, rate) - rate - gammaln(counts + 1))
+    deviances = 2 * kl_div(counts, rate)
+    first[few] = (chances * deviances).sum(axis=1)
+    linear = (chances * deviances * (counts - rate) / np.sqrt(rate)).sum(axis=1)
+    second[few] = (chances * deviances**2).sum(axis=1) - first[few] ** 2 - linear**2
+    return first, second

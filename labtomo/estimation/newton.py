@@ -1,0 +1,80 @@
+"""The Newton system of the interior-point method: dX + Σ <k|dX|k> |k><k| = R."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import cho_solve, cholesky
+
+from labtomo.projectors import (
+    expectations,
+    from_coordinates,
+    gram_matrix,
+    projector_sum,
+    to_coordinates,
+)
+from labtomo.support.arrays import Complex, Real
+
+_LEAST_ITERATIVE_DIMENSION = 24
+_SLICE = 256
+
+
+class NewtonSystem:
+    """Solves by conjugate gradients while they cost less than the D² × D² matrix, which is D⁶."""
+
+    def __init__(self, kets: Complex, iterative: bool) -> None:
+        self._kets = kets
+        self.iterative = iterative and kets.shape[1] >= _LEAST_ITERATIVE_DIMENSION
+
+    def solve(self, right: Complex, tolerance: float) -> Complex:
+        """dX (D, D), with a residual whose norm is within the tolerance."""
+        if self.iterative and (found := self._iterate(right, tolerance)) is not None:
+            return found
+        self.iterative = False
+        return from_coordinates(cho_solve(self._factor, to_coordinates(right), check_finite=False))
+
+    @cached_property
+    def _factor(self) -> tuple[Real, bool]:
+        matrix = gram_matrix(self._kets)
+        matrix[np.diag_indices_from(matrix)] += 1
+        return cholesky(matrix.T, overwrite_a=True, check_finite=False), False
+
+    @cached_property
+    def _aligned(self) -> tuple[Complex, Complex, Real]:
+        """A basis in which the system is nearly diagonal, the kets in it, and that diagonal."""
+        lengths = (abs(self._kets) ** 2).sum(axis=1)
+        basis = np.linalg.eigh(projector_sum(self._kets, lengths))[1]
+        kets = self._kets @ basis.conj()
+        squares = abs(kets) ** 2
+        return basis, kets, squares.T @ squares + 1
+
+    def _iterate(self, right: Complex, tolerance: float) -> Complex | None:
+        """The steps are taken in single precision, and their sum is checked in double."""
+        basis, kets, diagonal = self._aligned
+        single = kets.astype(np.complex64)
+        residual = right = _hermitian(basis.conj().T @ right @ basis)
+        found, direction, before = np.zeros_like(right), np.zeros_like(right), 1.0
+        for _ in range(basis.size // 12):
+            size = float(np.vdot(residual, residual / diagonal).real)
+            direction, before = residual / diagonal + size / before * direction, size
+            image = _image(single, direction)
+            length = size / np.vdot(direction, image).real if size else 0
+            found += length * direction
+            residual = residual - length * image
+            if np.linalg.norm(residual) <= tolerance:
+                residual, direction = right - _image(kets, found), 0 * direction
+                if np.linalg.norm(residual) <= 2 * tolerance:
+                    return np.asarray(basis @ found @ basis.conj().T)
+        return None
+
+
+def _image(kets: Complex, matrix: Complex) -> Complex:
+    """The system's left side, in the kets' precision and in slices that stay in the cache."""
+    image, rounded = matrix.copy(), matrix.astype(kets.dtype)
+    for start in range(0, len(kets), _SLICE):
+        some = kets[start : start + _SLICE]
+        image += projector_sum(some, expectations(some, rounded))
+    return _hermitian(image)
+
+
+def _hermitian(matrix: Complex) -> Complex:
+    return np.asarray((matrix + matrix.conj().T) / 2)

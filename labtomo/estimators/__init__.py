@@ -1,1 +1,0 @@
-"""Estimators: plain functions from measurements to a density matrix."""

@@ -1,0 +1,88 @@
+"""The page's tables: the result's figures, and where the data came from."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+from labtomo.analysis.summary import result_rows
+from labtomo.masks.calibration import Calibration
+from labtomo.reporting.findings import Findings
+from labtomo.runfile.run import Run
+from labtomo.support.arrays import Complex
+from labtomo.support.words import Row, duration
+
+MOST_EVENTS = 200
+
+
+def tables(findings: Findings) -> dict[str, list[Row]]:
+    """Titles and rows. A table with nothing to say is left out."""
+    run, result = findings.run, findings.result
+    found = {
+        "Result": list(result_rows(result)) if result else [],
+        "Provenance": list(_provenance(findings)),
+        "Instruments": list(run.instruments.items()) if run else [],
+        "Software that acquired the run": list(run.software.items()) if run else [],
+        "Events": list(_events(run)) if run else [],
+    }
+    return {title: rows for title, rows in found.items() if rows}
+
+
+def texts(run: Run | None) -> dict[str, str]:
+    """The files that the run was started from, by title."""
+    if run is None:
+        return {}
+    programme = run.programme
+    found = {
+        f"Experiment file, {programme.config_name}": programme.config_text,
+        "Bench file": programme.bench_text,
+    }
+    return {title: text for title, text in found.items() if text}
+
+
+def moment(time: datetime) -> str:
+    """A date and time, with its zone."""
+    return f"{time:%Y-%m-%d %H:%M:%S %z}".strip()
+
+
+def _provenance(findings: Findings) -> Iterator[Row]:
+    run, result = findings.run, findings.result
+    yield "file", findings.source
+    if result and result.target is not None and result.target is not result.dataset.target:
+        yield "intended state, by --target", _ket(result.target)
+    if result and result.monte_carlo:
+        yield "Monte Carlo seed", str(result.monte_carlo.seed)
+    if run is None:
+        return
+    programme, done = run.programme, run.readings.done
+    scheme, plan = programme.scheme, programme.plan
+    yield "state in the config", _ket(programme.state)
+    yield "started", moment(datetime.fromisoformat(run.created))
+    yield "bench time", duration(run.readings.end_s[done].max(initial=0))
+    adaptive = f", then {len(programme.later.kets)} adaptive ones" if programme.later else ""
+    yield "scheme", f"{scheme.name}, {len(scheme.kets)} settings{adaptive}"
+    if scheme.fiducial is not None:
+        yield "fiducial", _ket(scheme.fiducial)
+    yield "rounds", str(plan.rounds)
+    yield "pulses", f"{plan.pulses[done].sum():,} of {plan.pulses.sum():,}"
+    yield "calibration", _calibration(programme.calibration)
+    if result and (used := result.dataset.calibration) and used is not programme.calibration:
+        yield "reprocessed with", _calibration(used)
+
+
+def _calibration(calibration: Calibration) -> str:
+    if calibration.nominal:
+        return "none: perfect panels are assumed"
+    made = f", made {calibration.created[:10]}" if calibration.created else ""
+    return f"{calibration.source}{made}, fingerprint {calibration.digest}"
+
+
+def _events(run: Run) -> Iterator[Row]:
+    if (earlier := len(run.events) - MOST_EVENTS) > 0:
+        yield "before", f"{earlier} more, which the run file lists in /events"
+    for event in run.events[-MOST_EVENTS:]:
+        text = f"{event.kind}: {event.text}" if event.text else event.kind
+        yield f"{duration(event.time_s)}, point {event.point}", text
+
+
+def _ket(amplitudes: Complex) -> str:
+    rounded = amplitudes.round(4) + 0  # adding zero drops the sign of −0
+    return ", ".join(f"{value:g}" if value.imag else f"{value.real:g}" for value in rounded)

@@ -1,0 +1,79 @@
+"""Two qudits, measured by local multiply symmetric settings, and their entanglement.
+
+Amplitude a·D_B + b of a pair's ket belongs to slit a of the first qudit and slit b of the second.
+"""
+
+import os
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from labtomo.errors import InputError
+from labtomo.schemes.auto import auto_fiducial
+from labtomo.schemes.multiply_symmetric import povm_divisors, symmetric_kets
+from labtomo.support import limits
+from labtomo.support.arrays import Complex, Real
+from labtomo.support.spreadsheet import csv_bytes
+from labtomo.support.storage import publish, refuse_existing
+
+Subsystems = tuple[int, int]
+
+
+def check_subsystems(subsystems: Subsystems, dimension: int | None = None) -> None:
+    """Refuse dimensions that are not those of two qudits, or that do not make up `dimension`."""
+    if len(subsystems) != 2 or min(subsystems) < limits.MIN_DIMENSION:
+        raise InputError("subsystems must be two dimensions of 2 or more, such as 3,3")
+    first, second = subsystems
+    if dimension is not None and first * second != dimension:
+        raise InputError(
+            f"subsystems {first},{second} make a dimension of {first * second}, but the state has "
+            f"{dimension}; give two whose product is {dimension}"
+        )
+    if first * second > limits.MAX_DIMENSION:
+        raise InputError(
+            f"subsystems {first},{second} make a dimension of {first * second}, which is over the "
+            f"limit of {limits.MAX_DIMENSION}"
+        )
+
+
+def pair_kets(subsystems: Subsystems) -> Complex:
+    """Every product (M_A·M_B, D_A·D_B) of two qudits' `auto` settings, in row m_A·M_B + m_B.
+
+    Two qudits of odd dimension D need D⁴, the least possible. All have the same throughput.
+    """
+    check_subsystems(subsystems)
+    return np.asarray(np.kron(*(symmetric_kets(auto_fiducial(size)) for size in subsystems)))
+
+
+def write_pair_table(
+    path: str | os.PathLike[str], subsystems: Subsystems, counts: ArrayLike | None = None
+) -> None:
+    """Write a new counts table of the `pair_kets`; without `counts`, that column is empty."""
+    kets = pair_kets(subsystems)
+    if counts is not None and np.shape(counts) != (len(kets),):
+        raise InputError(f"counts must have one value for each of {len(kets)} kets")
+    column = [None] * len(kets) if counts is None else np.asarray(counts)
+    first, second = (
+        [f"s{s} j{j}" for s, j in np.ndindex(len(povm_divisors(size)), size)] for size in subsystems
+    )
+    labels = [f"A {a} B {b}" for a in first for b in second]
+    header = ["label", "counts", *(f"ket_{slit}" for slit in range(kets.shape[1]))]
+    rows = ([label, count, *ket] for label, count, ket in zip(labels, column, kets, strict=True))
+    refuse_existing(Path(path))
+    publish(Path(path), csv_bytes([header, *rows]))
+
+
+def negativity(rho: ArrayLike, subsystems: Subsystems) -> float:
+    """(‖ρ^T_B‖₁ − 1)/2 of a density matrix: 0 if separable, (D − 1)/2 if maximally entangled."""
+    matrix = np.asarray(rho, dtype=complex)
+    if matrix.ndim != 2 or len(matrix) != len(matrix.T) or not np.isfinite(matrix).all():
+        raise InputError("rho must be a square matrix of finite numbers")
+    return float(negativities(matrix[None], subsystems)[0])
+
+
+def negativities(states: Complex, subsystems: Subsystems) -> Real:
+    """The negativity (B,) of each of the density matrices (B, D, D)."""
+    check_subsystems(subsystems, states.shape[-1])
+    transposed = states.reshape(len(states), *subsystems, *subsystems).swapaxes(2, 4)
+    return np.asarray((-np.linalg.eigvalsh(transposed.reshape(states.shape))).clip(0).sum(axis=1))

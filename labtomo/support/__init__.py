@@ -1,0 +1,1 @@
+"""What knows no physics: text files, numbers, storage, interrupts, threads and plot style."""

@@ -1,1 +1,0 @@
-"""Text files as people save them: encodings, numbers, tables and YAML."""

@@ -1,0 +1,93 @@
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import points, random_kets, write_config
+
+import labtomo
+from labtomo.acquisition.steering import next_stage
+from labtomo.runfile.reader import read_run
+from labtomo.runfile.writer import RunWriter
+
+
+@pytest.mark.parametrize("rounds", [1, 3, 10, 25])
+def test_every_round_keeps_its_pulses(rounds, tmp_path):
+    config = write_config(tmp_path, adaptive=True, rounds=rounds, pulses_per_round=10_007)
+    programme = labtomo.dry_run(config).programme
+    plan = programme.plan
+    assert np.bincount(plan.round, plan.pulses).tolist() == [10_007] * rounds
+    assert set(plan.setting) == set(range(len(programme.kets)))
+    stage = np.concatenate([np.zeros(9), programme.later.stage])[plan.setting]
+    assert (np.diff(stage) >= 0).all()
+
+
+def test_too_few_pulses_for_the_stages_are_refused(tmp_path):
+    with pytest.raises(labtomo.InputError, match="adaptive: needs at least 36 pulses"):
+        labtomo.dry_run(write_config(tmp_path, adaptive=True, pulses_per_round=20))
+
+
+def test_a_pure_state_at_dimension_six_comes_within_4e_4(tmp_path, rng):
+    infidelities = []
+    for seed in range(6):
+        config = write_config(
+            tmp_path,
+            dimension=6,
+            state=[str(amplitude) for amplitude in random_kets(rng, 6)],
+            rounds=10,
+            adaptive=True,
+            bench={"simulator": "ideal", "seed": seed},
+        )
+        result = labtomo.reconstruct(labtomo.acquire(config, tmp_path / f"{seed}.h5"), trials=0)
+        infidelities.append(1 - result.fidelity)
+    assert np.mean(infidelities) < 4e-4
+
+
+@pytest.mark.parametrize("state", [[1, 0], [1, "1j"], [0, 1, 0, 0]])
+def test_qubits_and_single_slits(state, tmp_path):
+    config = write_config(tmp_path, dimension=len(state), state=state, adaptive=True)
+    assert (
+        labtomo.reconstruct(labtomo.acquire(config, tmp_path / "run.h5"), trials=0).fidelity > 0.998
+    )
+
+
+def test_the_choice_never_looks_at_the_intended_state(tmp_path):
+    run = read_run(labtomo.acquire(write_config(tmp_path, adaptive=True), tmp_path / "run.h5"))
+    grey = run.programme.grey.copy()
+    grey[:, :2] = 7
+    blind = replace(run.programme, state=np.eye(3, dtype=complex)[0], grey=grey)
+    kets = next_stage(replace(run, programme=blind, true_state=None), 20)[1]
+    assert (kets == next_stage(run, 20)[1]).all()
+
+
+def test_a_kill_while_a_stage_is_being_stored_changes_nothing(tmp_path, monkeypatch):
+    config, path = write_config(tmp_path, adaptive=True), tmp_path / "run.h5"
+    put, copies = RunWriter._put, []
+
+    def put_then_copy(writer, name, *rest):
+        put(writer, name, *rest)
+        if name in ("settings/ket", "masks/grey", "adaptive/chosen") and len(copies) < 6:
+            copies.append(shutil.copy(path, tmp_path / f"killed-{len(copies)}.h5"))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(RunWriter, "_put", put_then_copy)
+        whole = read_run(labtomo.acquire(config, path))
+    assert len(copies) == 6
+    for copy in copies:
+        resumed = read_run(labtomo.acquire(config, copy, resume=True))
+        assert (resumed.programme.grey == whole.programme.grey).all()
+        assert (resumed.readings.counts == whole.readings.counts).all()
+
+
+def test_a_dark_first_stage_does_not_stop_the_run(tmp_path, caplog):
+    bench = {"simulator": "ideal", "photons_per_pulse": 1e-12}
+    run = labtomo.acquire(write_config(tmp_path, adaptive=True, bench=bench), tmp_path / "run.h5")
+    assert points(run)["done"].all()
+    assert "repeats settings of the scheme" in caplog.text
+
+
+def test_it_works_through_the_real_drivers(tmp_path):
+    config = write_config(tmp_path, adaptive=True, rounds=10, pulses_per_round=7200)
+    with labtomo.emulate(config, tmp_path / "wired.yaml"):
+        run = labtomo.acquire(tmp_path / "wired.yaml", tmp_path / "run.h5")
+    assert labtomo.reconstruct(run, trials=0).fidelity > 0.998

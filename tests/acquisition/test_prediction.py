@@ -1,0 +1,80 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import born, random_kets, write_config
+
+import labtomo
+from labtomo import Measurements
+from labtomo.acquisition.light import Light, bench_light
+from labtomo.bench import Bench
+from labtomo.estimation.mle import maximum_likelihood
+from labtomo.estimation.quick_fit import quick_fit
+from labtomo.masks.calibration import nominal_calibration
+from labtomo.schemes.multiply_symmetric import paper_fiducial, symmetric_kets
+
+PAPER = {"fiducial": {"alpha_abs": 0.54, "alpha_arg_pi": 0.4}}
+
+
+def predict(folder, **keys):
+    return labtomo.dry_run(write_config(folder, **keys)).prediction
+
+
+@pytest.mark.parametrize("background", [0, 0.01])
+@pytest.mark.parametrize("exposure", [30, 1e3, 1e8])
+def test_the_quick_fit_is_close_to_the_certified_one(exposure, background, rng):
+    kets, ket = symmetric_kets(paper_fiducial(12, 0.54, 0.4)), random_kets(rng, 12)
+    truth = np.outer(ket, ket.conj())
+    counts = rng.poisson(exposure * (born(kets, truth) + background))
+    measurements = Measurements(kets, counts, exposure, exposure * background)
+    exact = maximum_likelihood(measurements).unnormalised
+    miss = np.linalg.norm(quick_fit(measurements, truth) - exact)
+    assert miss < 0.05 * np.linalg.norm(exact - truth)
+
+
+@pytest.mark.parametrize(
+    "keys", [{"state": "psi2", "scheme": PAPER}, {"state": "psi3", "adaptive": True}]
+)
+def test_the_prediction_is_within_30_per_cent_of_simulated_runs(keys, tmp_path):
+    # At D = 15 one run's error scatters little, so that a few fix its mean.
+    keys = keys | {"dimension": 15, "rounds": 1, "pulses_per_round": 1_500_000}
+    errors = []
+    for seed in range(4 if "adaptive" in keys else 8):
+        bench = {"simulator": "ideal", "seed": seed, "photons_per_pulse": 0.3}
+        run = labtomo.acquire(write_config(tmp_path, bench=bench, **keys), tmp_path / f"{seed}.h5")
+        result = labtomo.reconstruct(run, trials=0)
+        difference = result.rho - result.dataset.run.true_state
+        errors.append([np.linalg.norm(difference) ** 2, 1 - result.fidelity])
+    predicted = predict(tmp_path, bench=bench, **keys)
+    expected = pytest.approx(np.mean(errors, axis=0), rel=0.3)
+    assert [predicted.squared_error, predicted.infidelity] == expected
+
+
+def test_the_benchs_efficiency_and_dark_counts_are_used(tmp_path):
+    bench = {"simulator": "realistic", "efficiency": 0.1, "dark_counts_per_pulse": 0}
+    dim, ideal, noisy = (
+        predict(tmp_path, dimension=15, state="psi3", bench=each)
+        for each in (
+            bench,
+            {"simulator": "ideal", "photons_per_pulse": 0.09},
+            bench | {"dark_counts_per_pulse": 0.1},
+        )
+    )
+    assert dim.squared_error == pytest.approx(ideal.squared_error, rel=0.3)
+    assert noisy.squared_error > 3 * dim.squared_error
+    assert "  not included" in dict(dim.rows()).keys() - dict(ideal.rows()).keys()
+
+
+def test_a_real_benchs_light_comes_from_its_calibration_or_is_labelled_as_assumed(tmp_path):
+    simulator = labtomo.dry_run(write_config(tmp_path)).bench
+    real = Bench(simulator.slm, simulator.aom, simulator.counter, simulator.setup)
+    measured = replace(nominal_calibration(), light_per_pulse=0.4, dark_per_pulse=1e-3)
+    assert bench_light(real, measured) == Light(0.4, 1e-3, assumed=False)
+    assert str(bench_light(real, nominal_calibration())).startswith("an assumed 0.9 ")
+
+
+@pytest.mark.parametrize("adaptive", [False, True])
+def test_a_bench_without_light_learns_nothing(adaptive, tmp_path):
+    bench = {"simulator": "ideal", "photons_per_pulse": 1e-12}
+    predicted = predict(tmp_path, dimension=15, state="psi3", bench=bench, adaptive=adaptive)
+    assert predicted.infidelity == pytest.approx(14 / 15)

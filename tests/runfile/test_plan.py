@@ -1,0 +1,28 @@
+import numpy as np
+from helpers import write_config
+from hypothesis import given
+from hypothesis import strategies as st
+
+import labtomo
+from labtomo.runfile.plan import plan_rounds, share_pulses
+
+
+@given(st.integers(4, 300), st.integers(0, 10**6), st.integers(1, 12), st.integers(0, 99))
+def test_each_round_has_every_setting_once_and_exactly_its_pulses(settings, extra, rounds, seed):
+    plan = plan_rounds(share_pulses(settings + extra, settings, rounds), seed)
+    assert (np.sort(plan.setting.reshape(rounds, -1)) == np.arange(settings)).all()
+    assert (np.bincount(plan.round, plan.pulses) == settings + extra).all()
+    assert np.ptp(plan.pulses) <= 1
+    assert np.ptp(np.bincount(plan.setting, plan.pulses)) <= 1
+
+
+def test_orders_and_budgets(tmp_path):
+    def plan(**keys):
+        return labtomo.dry_run(write_config(tmp_path, **keys)).programme.plan
+
+    assert plan(order="plain").setting.tolist() == list(range(9)) * 3
+    assert len({tuple(order) for order in plan().setting.reshape(3, 9)}) == 3
+    assert (plan().setting == plan().setting).all()
+    assert (plan().setting != plan(order_seed=5).setting).any()
+    assert plan().pulses.sum() == 3 * 30_000
+    assert (plan(pulses_per_setting=77).pulses == 77).all()
