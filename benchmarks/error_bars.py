@@ -12,15 +12,15 @@ import numpy as np
 from counts import depolarised, measure, random_ket
 
 from labtomo import Measurements, fidelity
-from labtomo.acquisition.adaptive import STAGES
+from labtomo.acquisition.schedule import STAGES
 from labtomo.estimation.goodness import fit_test
 from labtomo.estimation.information import Information
 from labtomo.estimation.interval import fidelity_interval
 from labtomo.estimation.mle import maximum_likelihood
 from labtomo.estimation.monte_carlo import monte_carlo
 from labtomo.estimation.next_kets import choose_kets
-from labtomo.schemes.auto import auto_fiducial
 from labtomo.schemes.multiply_symmetric import symmetric_kets
+from labtomo.schemes.stored import auto_fiducial
 from labtomo.states import normalised
 from labtomo.support.parallel import job_count, on_processes, on_threads, one_blas_thread
 

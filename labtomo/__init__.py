@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from labtomo.errors import InstrumentError as InstrumentError
     from labtomo.errors import LabtomoError as LabtomoError
     from labtomo.errors import StorageError as StorageError
+    from labtomo.estimation.entanglement import negativity as negativity
     from labtomo.estimation.measurements import Measurements as Measurements
     from labtomo.masks.calibration_folder import read_calibration as read_calibration
     from labtomo.reporting import Report as Report
@@ -36,7 +37,6 @@ if TYPE_CHECKING:
     from labtomo.reporting import watch as watch
     from labtomo.schemes.alpha_map import alpha_map as alpha_map
     from labtomo.schemes.design import design as design
-    from labtomo.schemes.pairs import negativity as negativity
     from labtomo.schemes.pairs import pair_kets as pair_kets
     from labtomo.schemes.pairs import write_pair_table as write_pair_table
     from labtomo.states import fidelity as fidelity
@@ -64,7 +64,7 @@ _HOMES = {
     "fidelity": "states",
     "init": "config.examples",
     "load": "analysis.dataset",
-    "negativity": "schemes.pairs",
+    "negativity": "estimation.entanglement",
     "pair_kets": "schemes.pairs",
     "plan_pulses": "acquisition.budget",
     "read_calibration": "masks.calibration_folder",

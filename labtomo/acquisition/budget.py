@@ -4,22 +4,31 @@ import math
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 from typing import Any
 
-from labtomo.acquisition.adaptive import STAGES
-from labtomo.acquisition.budget_subject import changed, subject
+import numpy as np
+
 from labtomo.acquisition.job import Acquisition
-from labtomo.acquisition.light import Light, bench_light
 from labtomo.acquisition.planning import build_programme
 from labtomo.acquisition.prediction import mean_errors
-from labtomo.acquisition.rehearsal import prepared_ket, setting_pulses
+from labtomo.acquisition.rehearsal import Light, bench_light, prepared_ket, setting_pulses
+from labtomo.acquisition.schedule import STAGES
 from labtomo.bench.backends import build_bench
-from labtomo.config.experiment import Experiment
+from labtomo.config.bench import BenchConfig
+from labtomo.config.experiment import Experiment, ExperimentConfig, read_experiment
+from labtomo.config.scheme import SchemeConfig
+from labtomo.config.validation import Place
 from labtomo.errors import InputError
 from labtomo.masks.amplitude_phase import displayed_kets
 from labtomo.schemes.design import Design
+from labtomo.states import normalised
 from labtomo.support import limits
+from labtomo.support.text_files import TextFile
 from labtomo.support.words import Row, duration
+from labtomo.support.yaml_tree import Document, read_yaml
+
+_PAPER_BENCH = Document(TextFile(Path("the ideal bench"), ""), {"simulator": "ideal"}, {})
 
 
 @dataclass(frozen=True)
@@ -39,7 +48,7 @@ class Cost:
 
 
 @dataclass(frozen=True)
-class PulsePlan:
+class PulseBudget:
     """What a mean error costs for a pure state and, if it is a squared error, a fully mixed one."""
 
     measure: str
@@ -73,7 +82,7 @@ def plan_pulses(
     infidelity: float | None = None,
     bench: str | os.PathLike[str] | None = None,
     photons: float | None = None,
-) -> PulsePlan:
+) -> PulseBudget:
     """The cost of a mean squared Frobenius `error`, or of a mean `infidelity`, with a design.
 
     `bench` is a bench file or an experiment file, whose state, rounds, calibration and `adaptive`
@@ -110,7 +119,7 @@ def plan_pulses(
     signal = light.detected * throughput
     noise = (signal + design.dimension * light.dark) / signal**2
     mixed = design.error_times_photons * design.throughput * noise / (target * config.rounds)
-    return PulsePlan(
+    return PulseBudget(
         measure=measure,
         target=target,
         pure=cost(experiment, _solve(pure_error, target, mixed, least)),
@@ -154,3 +163,29 @@ def _solve(error: Callable[[float], float], target: float, pulses: float, least:
         if abs(excess) < 0.15 or stuck:
             break
     return pulses
+
+
+def subject(design: Design, path: str | os.PathLike[str] | None) -> tuple[Experiment, bool]:
+    """The experiment of a file, with the design's fiducial; and whether it has the file's state.
+
+    A bench file, an experiment of another dimension, or none gets a random state on that bench.
+    """
+    scheme = SchemeConfig(fiducial=tuple(design.fiducial))
+    place = Place(_PAPER_BENCH if path is None else read_yaml(Path(path)))
+    if path is not None and "bench" in place.document.data:
+        given = read_experiment(path)
+        if given.config.dimension == design.dimension:
+            return changed(given, scheme=scheme), True
+        bench, place = given.bench, given.bench_place
+    else:
+        bench = place.validate(BenchConfig, place.document.data)
+    state = normalised(np.random.default_rng(0).normal(size=2 * design.dimension).view(complex))
+    config = ExperimentConfig.model_validate(
+        {"dimension": design.dimension, "state": tuple(state), "bench": bench, "scheme": scheme}
+    )
+    return Experiment(config, state, bench, place, place), False
+
+
+def changed(experiment: Experiment, **keys: object) -> Experiment:
+    """The experiment with some of its top-level keys replaced."""
+    return replace(experiment, config=experiment.config.model_copy(update=keys))

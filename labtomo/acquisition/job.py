@@ -17,7 +17,7 @@ from labtomo.config.experiment import Experiment, read_experiment
 from labtomo.errors import InputError
 from labtomo.projectors import ILL_CONDITIONED
 from labtomo.runfile.layout import file_image
-from labtomo.runfile.run import Programme
+from labtomo.runfile.programme import Programme
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,8 +15,8 @@ from labtomo.bench import Geometry, Masks
 from labtomo.config.bench import GeometryConfig
 from labtomo.errors import InputError
 from labtomo.masks.geometry import PANELS
+from labtomo.runfile.programme import Programme
 from labtomo.runfile.reader import is_hdf5, read_run
-from labtomo.runfile.run import Programme
 from labtomo.support.arrays import Grey
 from labtomo.support.spreadsheet import csv_bytes
 from labtomo.support.storage import refuse_existing, storage_errors

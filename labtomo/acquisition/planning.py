@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from labtomo.acquisition.adaptive import plan_stages
 from labtomo.acquisition.cycling import cycled
 from labtomo.acquisition.monitoring import monitoring_greys, with_monitoring
+from labtomo.acquisition.schedule import plan_stages, pulses_per_round
 from labtomo.bench import Bench, Simulator
 from labtomo.config.experiment import Experiment
 from labtomo.errors import InputError
@@ -24,8 +24,7 @@ from labtomo.masks.calibration_folder import read_calibration
 from labtomo.masks.calibration_trust import calibration_warnings, is_flawed
 from labtomo.projectors import checked_condition_number, singular_values
 from labtomo.runfile.identity import plain
-from labtomo.runfile.plan import pulses_per_round
-from labtomo.runfile.run import Programme
+from labtomo.runfile.programme import Programme
 from labtomo.schemes.custom import fingerprint
 from labtomo.schemes.scheme import Scheme, build_scheme
 from labtomo.states import fidelity, normalised

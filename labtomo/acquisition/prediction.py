@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labtomo.acquisition.light import Light, bench_light
-from labtomo.acquisition.rehearsal import rehearsals, setting_pulses
+from labtomo.acquisition.rehearsal import Light, bench_light, rehearsals, setting_pulses
 from labtomo.bench import Bench
 from labtomo.masks.calibration_trust import is_flawed
-from labtomo.runfile.run import Programme
+from labtomo.runfile.programme import Programme
 from labtomo.support.arrays import Complex, Real
 from labtomo.support.parallel import one_blas_thread
 from labtomo.support.words import Row

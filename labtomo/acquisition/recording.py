@@ -11,15 +11,16 @@ from pathlib import Path
 
 import numpy as np
 
+from labtomo.acquisition.adaptive import next_stage
 from labtomo.acquisition.sequencer import Point, run_points
-from labtomo.acquisition.steering import next_stage
 from labtomo.bench import Bench, Setup, Simulator
 from labtomo.errors import InputError, StorageError
 from labtomo.runfile.identity import require_same
 from labtomo.runfile.layout import file_image
 from labtomo.runfile.plan import Plan
+from labtomo.runfile.programme import Programme
 from labtomo.runfile.reader import read_run
-from labtomo.runfile.run import Event, Programme, Readings, Run, Status
+from labtomo.runfile.run import Event, Readings, Run, Status
 from labtomo.runfile.writer import RunWriter
 from labtomo.support.arrays import Real
 from labtomo.support.interrupts import interruptible, uninterrupted

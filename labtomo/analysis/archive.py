@@ -12,7 +12,7 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from labtomo.analysis.dataset import Dataset, load
-from labtomo.analysis.reconstruction import Options, PathName, Progress, analyse
+from labtomo.analysis.reconstruction import Options, PathName, TrialObserver, analyse
 from labtomo.analysis.result import Result
 from labtomo.errors import InputError
 from labtomo.support.parallel import Map, job_count, on_processes, on_threads, one_blas_thread
@@ -51,7 +51,7 @@ def reconstruct_archive(
     calibration: PathName | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
-    progress: Progress | None = None,
+    progress: TrialObserver | None = None,
 ) -> Generator[Outcome, None, None]:
     """Yield a result or a failure for each file in turn, just as `reconstruct` would give it.
 
@@ -124,7 +124,7 @@ def _analyse(
     options: Options,
     dataset: Dataset | Failure,
     workers: Map | None = None,
-    progress: Progress | None = None,
+    progress: TrialObserver | None = None,
 ) -> Outcome:
     if isinstance(dataset, Failure):
         return dataset
@@ -145,7 +145,7 @@ def _one_by_one(
     count: int,
     options: Options,
     workers: Map,
-    progress: Progress | None,
+    progress: TrialObserver | None,
 ) -> Iterator[Outcome]:
     def overall(before: int, done: int, trials: int) -> None:
         if progress:
@@ -162,7 +162,7 @@ def _counted(
     outcomes: Generator[Outcome, None, None],
     count: int,
     options: Options,
-    progress: Progress | None,
+    progress: TrialObserver | None,
 ) -> Iterator[Outcome]:
     each = max(options.trials, 1)
     with closing(outcomes):

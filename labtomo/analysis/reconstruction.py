@@ -14,6 +14,7 @@ from labtomo.analysis.dataset import Dataset, load
 from labtomo.analysis.result import Result
 from labtomo.analysis.summary import p_text
 from labtomo.errors import InputError
+from labtomo.estimation.entanglement import negativities, negativity
 from labtomo.estimation.goodness import FAILS_BELOW, fit_test
 from labtomo.estimation.information import Information
 from labtomo.estimation.interval import fidelity_interval
@@ -22,7 +23,7 @@ from labtomo.estimation.measurements import Measurements
 from labtomo.estimation.mle import maximum_likelihood
 from labtomo.estimation.monte_carlo import MonteCarlo, monte_carlo
 from labtomo.projectors import ILL_CONDITIONED
-from labtomo.schemes import pairs as bipartite
+from labtomo.schemes.pairs import check_subsystems
 from labtomo.states import fidelity, given_ket
 from labtomo.support import limits
 from labtomo.support.arrays import Boolean, Complex
@@ -30,7 +31,7 @@ from labtomo.support.parallel import Map, job_count, on_threads, one_blas_thread
 
 PathName = str | os.PathLike[str]
 Source = PathName | Dataset | Measurements
-Progress = Callable[[int, int], None]
+TrialObserver = Callable[[int, int], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,7 @@ def reconstruct(
     subsystems: tuple[int, int] | None = None,
     calibration: PathName | None = None,
     jobs: int | None = None,
-    progress: Progress | None = None,
+    progress: TrialObserver | None = None,
 ) -> Result:
     """Rebuild the density matrix from a run file, a counts table or measurements.
 
@@ -79,7 +80,7 @@ def reconstruct(
 
 
 def analyse(
-    dataset: Dataset, options: Options, workers: Map, progress: Progress | None = None
+    dataset: Dataset, options: Options, workers: Map, progress: TrialObserver | None = None
 ) -> Result:
     """A dataset's result, with the Monte Carlo's trials left to `workers`."""
     try:
@@ -105,7 +106,7 @@ def _dataset(source: Source, calibration: PathName | None) -> Dataset:
 def _estimate(dataset: Dataset, options: Options) -> Result:
     measurements, target = dataset.measurements, _target(dataset, options.target)
     if parts := options.subsystems:
-        bipartite.check_subsystems(parts, measurements.dimension)
+        check_subsystems(parts, measurements.dimension)
     condition_number = inversion.condition_number(dataset)
     fit = maximum_likelihood(measurements)
     _require_signal(measurements, fit)
@@ -129,18 +130,18 @@ def _estimate(dataset: Dataset, options: Options) -> Result:
         fidelity_unbiased=None if interval is None else interval.estimate,
         p_value=test.p_value,
         degrees_of_freedom=test.degrees_of_freedom,
-        negativity=bipartite.negativity(fit.rho, parts) if parts else None,
+        negativity=negativity(fit.rho, parts) if parts else None,
     )
 
 
 def _resampled(
-    result: Result, options: Options, workers: Map, progress: Progress | None
+    result: Result, options: Options, workers: Map, progress: TrialObserver | None
 ) -> MonteCarlo:
     rounds = max(result.dataset.rounds, 1) if options.resample == "mean" else 1
     around, parts = result.dataset.measurements.scaled(1 / rounds), options.subsystems
-    negativities = partial(bipartite.negativities, subsystems=parts) if parts else None
+    entanglement = partial(negativities, subsystems=parts) if parts else None
     return monte_carlo(
-        around, result.target, options.trials, options.seed, workers, progress, negativities
+        around, result.target, options.trials, options.seed, workers, progress, entanglement
     )
 
 

@@ -15,7 +15,7 @@ from labtomo.estimation.goodness import FAILS_BELOW
 from labtomo.estimation.likelihood import Fit
 from labtomo.estimation.monte_carlo import MonteCarlo
 from labtomo.runfile.run import SIMULATED
-from labtomo.support.arrays import Complex, Real
+from labtomo.support.arrays import Complex, Real, complex_dict
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -154,8 +154,3 @@ class Result:
             "unconverged": trials.unconverged,
             "empty": trials.empty,
         }
-
-
-def complex_dict(array: Complex | None) -> dict[str, Any] | None:
-    """A complex array in JSON's types."""
-    return None if array is None else {"real": array.real.tolist(), "imag": array.imag.tolist()}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from labtomo.calibrating.fit import BenchFit
-from labtomo.calibrating.model import DARK, LINEAR, QUADRATIC, Prediction
+from labtomo.calibrating.model import DARK, LINEAR, QUADRATIC, MeanCounts
 from labtomo.support.arrays import Complex, Real
 
 _DETECTOR_ROWS = 60
@@ -13,7 +13,7 @@ _HEADROOM = 1.2  # a run's masks put the slits in phase, which no sweep quite do
 
 
 @dataclass(frozen=True, eq=False)
-class Tables:
+class Columns:
     """`panels` (4, 4, 256) and `slits` (4, D) hold amplitude, phase and the errors of the two.
 
     `detector` (3, rows) holds light, counts a pulse and their error. Each panel's top amplitude is
@@ -30,7 +30,7 @@ class Tables:
     light_per_pulse: float
 
 
-def tabulate(fit: BenchFit, phase_falls: bool) -> Tables:
+def tabulate(fit: BenchFit, phase_falls: bool) -> Columns:
     """Counts cannot tell a bench from its conjugate, so the way that SLM4's phase goes is given."""
     bench, covariance, index = fit.bench, fit.covariance, fit.bench.index
     response, slopes = bench.response()
@@ -59,7 +59,7 @@ def tabulate(fit: BenchFit, phase_falls: bool) -> Tables:
     dark_error = float(np.sqrt(covariance.diagonal()[index.scalars[DARK]]))
     dark = max(0.0, float(bench.scalars[DARK]))
     light = float(abs(field).sum() * abs(units.prod())) ** 2
-    return Tables(panels, slits, _detector(fit, index.scalars), gap_field, dark, dark_error, light)
+    return Columns(panels, slits, _detector(fit, index.scalars), gap_field, dark, dark_error, light)
 
 
 def _columns(field: Complex, slopes: Complex, rows: np.ndarray, covariance: Real) -> Real:
@@ -74,7 +74,7 @@ def _columns(field: Complex, slopes: Complex, rows: np.ndarray, covariance: Real
 
 
 def _detector(fit: BenchFit, scalar_rows: np.ndarray) -> Real:
-    top = _HEADROOM * Prediction(fit.bench, fit.sweeps).light.max()
+    top = _HEADROOM * MeanCounts(fit.bench, fit.sweeps).light.max()
     light = top * np.linspace(0, 1, _DETECTOR_ROWS + 1) ** 1.5
     counts = fit.bench.detected(light)[0]
     rows = scalar_rows[[LINEAR, QUADRATIC]]

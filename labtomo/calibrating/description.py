@@ -8,7 +8,7 @@ from labtomo.masks.calibration import Calibration
 from labtomo.support.words import Row, aligned, printable
 
 
-def summarise(calibration: Calibration) -> str:
+def describe(calibration: Calibration) -> str:
     """The calibration's main figures, one part of the bench a line."""
     origin = " (simulated data)" if calibration.simulated else ""
     return printable(f"{calibration.source}{origin}\n{aligned(_rows(calibration))}")

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from labtomo.analysis.conditions import totals
-from labtomo.calibrating.columns import Tables, tabulate
+from labtomo.calibrating.columns import Columns, tabulate
 from labtomo.calibrating.fit import BenchFit, fit_bench
 from labtomo.calibrating.model import Sweeps
 from labtomo.errors import InputError
@@ -17,7 +17,7 @@ _LARGE_MISFIT = 0.05
 _LARGE_ERROR = 0.02
 
 
-def analyse(runs: Sequence[Run], phase_falls: bool) -> tuple[Tables, str]:
+def evaluate(runs: Sequence[Run], phase_falls: bool) -> tuple[Columns, str]:
     """The tables, and sentences on what is doubtful about them. The first run is the survey."""
     sweeps = sweeps_of(runs)
     fit = fit_bench(sweeps)
@@ -62,7 +62,7 @@ def _require_light(survey: Run) -> None:
         )
 
 
-def _caveats(runs: Sequence[Run], sweeps: Sweeps, fit: BenchFit, tables: Tables) -> Iterator[str]:
+def _caveats(runs: Sequence[Run], sweeps: Sweeps, fit: BenchFit, tables: Columns) -> Iterator[str]:
     if len(runs) == 1 or not runs[-1].complete:
         yield f"It is unfinished: only {len(sweeps.counts)} of its points were measured."
     if blocked := len(sweeps.counts) - len(fit.sweeps.counts):

@@ -19,8 +19,8 @@ from labtomo.calibrating.model import (
     SCALARS,
     STRAY_IMAG,
     STRAY_REAL,
+    MeanCounts,
     Parameters,
-    Prediction,
     Sweeps,
 )
 from labtomo.support.arrays import Boolean, Real
@@ -113,7 +113,7 @@ def _coarse_penalty(bench: Parameters) -> Real:
 
 def _with_light(bench: Parameters, sweeps: Sweeps) -> Boolean:
     steady = replace(bench, drift=np.full(_DRIFT_KNOTS, np.quantile(bench.drift, 0.9)))
-    signal = Prediction(steady, sweeps).signal
+    signal = MeanCounts(steady, sweeps).signal
     # A coarse model misplaces the dark fringes, so it must not be believed to the last count.
     scale = min(1, 200 / signal.mean())
     background = sweeps.pulses * abs(bench.scalars[DARK]) + 0.05 * signal.mean()
@@ -136,7 +136,7 @@ def _guess(sweeps: Sweeps, slm2_turns: float, slm4_turns: float) -> Parameters:
         scalars=np.zeros(len(SCALARS)),
         polar=np.zeros(4, dtype=bool),
     )
-    brightness = sweeps.counts.sum() / Prediction(bench, sweeps).mean.sum()
+    brightness = sweeps.counts.sum() / MeanCounts(bench, sweeps).mean.sum()
     return replace(bench, slits=slits * np.sqrt(brightness))
 
 
@@ -146,7 +146,7 @@ def _descend(
     """Levenberg and Marquardt's method. Also returns the Cholesky factor of its last step."""
 
     def objective(trial: Parameters) -> float:
-        counts, mean = sweeps.counts + FLOOR, (Prediction(trial, sweeps).mean + FLOOR).clip(1e-3)
+        counts, mean = sweeps.counts + FLOOR, (MeanCounts(trial, sweeps).mean + FLOOR).clip(1e-3)
         deviance = 2 * (mean - counts + counts * np.log(counts / mean)).sum()
         return float(deviance + trial.vector @ penalty @ trial.vector)
 
@@ -173,7 +173,7 @@ def _descend(
 
 def _normal_equations(bench: Parameters, sweeps: Sweeps) -> tuple[Real, Real]:
     """The Fisher information and the score."""
-    prediction = Prediction(bench, sweeps)
+    prediction = MeanCounts(bench, sweeps)
     weight = prediction.weight[:, None]
     banded, dense = prediction.jacobian()
     banded, dense = (banded * weight).tocsr(), dense * weight
@@ -219,7 +219,7 @@ def _penalty(bench: Parameters, curves: list[Real], drift: Real) -> Real:
 
 def _scatter(bench: Parameters, sweeps: Sweeps) -> tuple[float, float]:
     """The dispersion and the misfit."""
-    mean = Prediction(bench, sweeps).mean.clip(0)
+    mean = MeanCounts(bench, sweeps).mean.clip(0)
     squares = (sweeps.counts - mean) ** 2
     dispersion = (squares / (mean + FLOOR)).sum() / (mean / (mean + FLOOR)).sum()
     return float(dispersion), float(np.sqrt(max(0, (squares - mean).sum()) / (mean @ mean)))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import yaml
 
-from labtomo.calibrating.columns import Tables
+from labtomo.calibrating.columns import Columns
 from labtomo.calibrating.plot import calibration_figure
 from labtomo.errors import InputError
 from labtomo.masks.calibration_folder import FORMAT_VERSION, MANIFEST
@@ -40,7 +40,7 @@ def make_empty(folder: Path, resumable: bool = True) -> None:
         )
 
 
-def write_folder(folder: Path, runs: Sequence[Run], tables: Tables, caveats: str) -> None:
+def write_folder(folder: Path, runs: Sequence[Run], tables: Columns, caveats: str) -> None:
     """Write the tables and the plot, then the manifest, which marks the calibration as finished."""
     run = runs[0]
     counts = sum(run.readings.counts[run.readings.done].sum() for run in runs)

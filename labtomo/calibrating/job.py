@@ -13,19 +13,21 @@ import numpy as np
 
 from labtomo.acquisition.planning import bench_identity, config_texts
 from labtomo.acquisition.recording import Observer, Progress, record
+from labtomo.acquisition.schedule import share_pulses
 from labtomo.bench import Bench
 from labtomo.bench.backends import build_bench
 from labtomo.calibrating import sweeps
-from labtomo.calibrating.evaluation import analyse, sweeps_of
+from labtomo.calibrating.evaluation import evaluate, sweeps_of
 from labtomo.calibrating.folder import SURVEY, SWEEPS, make_empty, publish_once, write_folder
 from labtomo.calibrating.sweep_choice import informative_masks
 from labtomo.config.experiment import Experiment, read_experiment
 from labtomo.errors import InputError
 from labtomo.masks.calibration import Calibration, nominal_calibration
 from labtomo.masks.calibration_folder import MANIFEST, read_calibration
-from labtomo.runfile.plan import Kind, Plan, share_pulses
+from labtomo.runfile.plan import Kind, Plan
+from labtomo.runfile.programme import Programme
 from labtomo.runfile.reader import read_run
-from labtomo.runfile.run import Programme, Run
+from labtomo.runfile.run import Run
 from labtomo.schemes.scheme import Scheme
 from labtomo.support import limits
 from labtomo.support.arrays import Grey
@@ -119,9 +121,7 @@ def budget(pulses: int | None, resumed: Path | None) -> int:
     return DEFAULT_PULSES if pulses is None else pulses
 
 
-def plan_calibration(
-    config: str | os.PathLike[str], pulses: int = DEFAULT_PULSES
-) -> CalibrationJob:
+def calibration_job(config: str | os.PathLike[str], pulses: int = DEFAULT_PULSES) -> CalibrationJob:
     """Check the calibration of an experiment's bench. Its state and scheme play no part."""
     if not _MIN_PULSES <= pulses <= limits.MAX_PULSES:
         raise InputError(
@@ -145,7 +145,7 @@ def calibrate(
     `resume` completes an unfinished one. Counts cannot show which way a phase turns: SLM4's is
     taken to rise with the grey level, unless `phase_falls`. `progress` follows every point.
     """
-    job = plan_calibration(config, budget(pulses, Path(output) if resume else None))
+    job = calibration_job(config, budget(pulses, Path(output) if resume else None))
     job.measure(Path(output), resume, progress)
     return finish(Path(output), phase_falls)
 
@@ -155,7 +155,7 @@ def finish(folder: Path, phase_falls: bool) -> Calibration:
     if not (folder / MANIFEST).exists():
         runs = _runs(folder)
         with _fitting(folder):
-            tables, caveats = analyse(runs, phase_falls)
+            tables, caveats = evaluate(runs, phase_falls)
         write_folder(folder, runs, tables, caveats)
     return read_calibration(folder)
 

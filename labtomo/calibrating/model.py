@@ -113,7 +113,7 @@ class Parameters:
         return light * kept, kept
 
 
-class Prediction:
+class MeanCounts:
     """The mean counts (N,) of the sweeps on a bench, and the inverse of their shot noise."""
 
     def __init__(self, bench: Parameters, sweeps: Sweeps) -> None:

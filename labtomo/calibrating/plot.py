@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from labtomo.calibrating.columns import Tables
+from labtomo.calibrating.columns import Columns
 from labtomo.support import plotting
 from labtomo.support.arrays import Real
 
@@ -13,7 +13,7 @@ _QUANTITIES = ("field amplitude", "phase (rad)")
 
 
 @plotting.styled()
-def calibration_figure(tables: Tables, title: str) -> Figure:
+def calibration_figure(tables: Columns, title: str) -> Figure:
     """Every table, with bands and bars of two standard deviations."""
     figure = plotting.new_figure(4.2, 2.6 * plotting.COLUMN_IN)
     figure.suptitle(f"{title}; bands and bars are ±2σ")

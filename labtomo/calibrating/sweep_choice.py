@@ -8,7 +8,7 @@ ranked by how far they would shrink the errors that matter to a reconstruction.
 import numpy as np
 
 from labtomo.calibrating.fit import coarse_fit, coarse_precision
-from labtomo.calibrating.model import INCOHERENCE, Parameters, Prediction, Sweeps
+from labtomo.calibrating.model import INCOHERENCE, MeanCounts, Parameters, Sweeps
 from labtomo.calibrating.sweeps import random_masks
 from labtomo.support.arrays import Grey, Real
 
@@ -30,7 +30,7 @@ def informative_masks(rng: np.random.Generator, survey: Sweeps, count: int, puls
     chosen = []
     for _ in range(0, count, _BATCH):
         masks = random_masks(rng, bench.slits.shape[1], _CANDIDATES)
-        prediction = Prediction(bench, Sweeps.of(masks, survey.gap_share, 0, pulses, 0))
+        prediction = MeanCounts(bench, Sweeps.of(masks, survey.gap_share, 0, pulses, 0))
         banded, dense = prediction.jacobian()
         slopes = np.hstack([banded.toarray(), dense])[:, columns] * prediction.weight[:, None]
         gain = (slopes @ np.linalg.inv(precision)) ** 2 @ costs

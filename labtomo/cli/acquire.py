@@ -32,7 +32,7 @@ def acquire(
 ) -> None:
     """Run an experiment and store every count."""
     from labtomo.acquisition import job as acquisition
-    from labtomo.acquisition.commentary import Commentary
+    from labtomo.acquisition.live import Commentary
     from labtomo.acquisition.recording import Progress
     from labtomo.cli.meter import RunMeter
 

@@ -67,7 +67,7 @@ def calibrate(
             job.refit_calibration(config, _required(output), phase_falls=phase_falls), phase_falls
         )
         return
-    work = job.plan_calibration(config, job.budget(pulses, output if resume else None))
+    work = job.calibration_job(config, job.budget(pulses, output if resume else None))
     warn(work.experiment.warnings)
     if dry_run:
         print(printable(f"{config} (dry run)\n{aligned(_budget(work))}"))
@@ -115,9 +115,9 @@ def _budget(work: "CalibrationJob") -> Iterator[Row]:
 
 
 def _print_result(calibration: "Calibration", phase_falls: bool) -> None:
-    from labtomo.calibrating.description import summarise
+    from labtomo.calibrating.description import describe
 
     warn([calibration.caveats] if calibration.caveats else [])
-    print(summarise(calibration))
+    print(describe(calibration))
     if not phase_falls and not calibration.simulated:
         warn([_PHASE_SIGN])

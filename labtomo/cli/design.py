@@ -45,13 +45,13 @@ def design(
     as_json: Annotated[bool, typer.Option("--json", help="One JSON object.")] = False,
 ) -> None:
     """Find the best fiducial, and plan the pulses for a wanted error."""
-    from labtomo.schemes import design as fiducial
+    from labtomo.schemes.design import design as find
 
     if map_path:
         from labtomo.support.plotting import figure_format
 
         figure_format(map_path)
-    found = fiducial.design(dimension, objective.value)
+    found = find(dimension, objective.value)
     output, rows = found.to_dict() | {"plan": None, "map": None}, list(found.rows())
     if (error, infidelity, bench, photons) != (None,) * 4:
         from labtomo.acquisition.budget import plan_pulses

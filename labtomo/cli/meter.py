@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Self
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+from rich.progress import BarColumn, TaskProgressColumn, TextColumn
+from rich.progress import Progress as Bar
 
-from labtomo.acquisition import recording
+from labtomo.acquisition.recording import Progress
 from labtomo.cli.output import tell
 from labtomo.support.words import duration
 
@@ -20,7 +21,7 @@ class Meter:
     """One task's progress. Nothing shows until the first update."""
 
     def __init__(self) -> None:
-        self._bar = Progress(
+        self._bar = Bar(
             TextColumn("{task.description}", markup=False),
             BarColumn(bar_width=20),
             TaskProgressColumn(),
@@ -70,7 +71,7 @@ class RunMeter(Meter):
         self._opening = f"{verb} {path}. Ctrl-C stops it, and loses nothing."
         self._counts, self._duration_s = 0, 0.0
 
-    def points(self, progress: recording.Progress) -> None:
+    def points(self, progress: Progress) -> None:
         if self._opening:  # only now is it true that the file is being written
             tell(self._opening)
             self._opening = ""

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import cho_solve
 from scipy.special import ndtr
 
-from labtomo.estimation import adaptive_bias as steering
+from labtomo.estimation.adaptive_bias import positivity_prior, prior_error, steering_bias
 from labtomo.estimation.information import Information, lower_factor
 from labtomo.projectors import expectations, from_coordinates, to_coordinates
 from labtomo.states import fidelity
@@ -38,7 +38,7 @@ class Interval:
 def fidelity_interval(information: Information, target: Complex, steered: Boolean) -> Interval:
     """`steered` (M,) marks the rows whose kets an adaptive run chose from its own estimate."""
     measurements, basis = information.measurements, information.basis
-    prior = steering.positivity_prior(information, target) if steered.any() else 0
+    prior = positivity_prior(information, target) if steered.any() else 0
     factor = lower_factor(information.matrix + prior)
 
     scale = np.trace(information.fit.unnormalised).real
@@ -58,10 +58,8 @@ def fidelity_interval(information: Information, target: Complex, steered: Boolea
     steering_variance = prior_spread = 0.0
     if steered.any():
         contrast = (overlap - estimate * trace) / (trace @ signal)
-        bias, steering_variance = steering.steering_bias(
-            information, coefficients, contrast * steered
-        )
-        prior_bias, prior_spread = steering.prior_error(information, target, contrast)
+        bias, steering_variance = steering_bias(information, coefficients, contrast * steered)
+        prior_bias, prior_spread = prior_error(information, target, contrast)
         estimate -= bias + prior_bias * (1 - estimate + bias)
 
     def plausible(truth: float) -> bool:

@@ -13,7 +13,7 @@ from labtomo.support.words import Row, duration
 MOST_EVENTS = 200
 
 
-def tables(findings: Findings) -> dict[str, list[Row]]:
+def sections(findings: Findings) -> dict[str, list[Row]]:
     """Titles and rows. A table with nothing to say is left out."""
     run, result = findings.run, findings.result
     found = {

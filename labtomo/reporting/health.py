@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from labtomo.analysis.collapse import CollapseWatch
+from labtomo.analysis.lost_beam import CollapseWatch
 from labtomo.reporting.pace import Pace, is_going
 from labtomo.reporting.timeline import scheme_points
 from labtomo.reporting.verdict import Check, Level

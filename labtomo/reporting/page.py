@@ -14,8 +14,7 @@ from pathlib import Path
 import jinja2
 
 from labtomo.analysis.summary import decimals, interval_text
-from labtomo.reporting import facts as provenance
-from labtomo.reporting import verdict
+from labtomo.reporting import facts, verdict
 from labtomo.reporting.findings import Findings
 from labtomo.reporting.gallery import Plate, plates
 from labtomo.reporting.health import run_checks
@@ -93,9 +92,9 @@ def page(
         simulated=findings.simulated,
         tiles=list(_tiles(findings, judged.pace)),
         pictures=drawn,
-        tables=provenance.tables(findings),
-        texts=provenance.texts(run),
-        made=provenance.moment(now),
+        tables=facts.sections(findings),
+        texts=facts.texts(run),
+        made=facts.moment(now),
         now_s=now.timestamp(),
         version=version("labtomo"),
         refresh=refresh,

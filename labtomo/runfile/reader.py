@@ -14,7 +14,8 @@ from labtomo.errors import InputError
 from labtomo.masks.calibration import GREY_LEVELS, Calibration
 from labtomo.runfile import layout
 from labtomo.runfile.plan import Kind, Plan
-from labtomo.runfile.run import Event, LaterSettings, Programme, Readings, Run
+from labtomo.runfile.programme import LaterSettings, Programme
+from labtomo.runfile.run import Event, Readings, Run
 from labtomo.schemes.scheme import Scheme
 from labtomo.support import limits
 from labtomo.support.text_files import HDF5_SIGNATURE, check_readable

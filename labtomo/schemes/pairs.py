@@ -1,4 +1,4 @@
-"""Two qudits, measured by local multiply symmetric settings, and their entanglement.
+"""Two qudits, measured by local multiply symmetric settings.
 
 Amplitude a·D_B + b of a pair's ket belongs to slit a of the first qudit and slit b of the second.
 """
@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from labtomo.errors import InputError
-from labtomo.schemes.auto import auto_fiducial
 from labtomo.schemes.multiply_symmetric import povm_divisors, symmetric_kets
+from labtomo.schemes.stored import auto_fiducial
 from labtomo.support import limits
-from labtomo.support.arrays import Complex, Real
+from labtomo.support.arrays import Complex
 from labtomo.support.spreadsheet import csv_bytes
 from labtomo.support.storage import publish, refuse_existing
 
@@ -62,18 +62,3 @@ def write_pair_table(
     rows = ([label, count, *ket] for label, count, ket in zip(labels, column, kets, strict=True))
     refuse_existing(Path(path))
     publish(Path(path), csv_bytes([header, *rows]))
-
-
-def negativity(rho: ArrayLike, subsystems: Subsystems) -> float:
-    """(‖ρ^T_B‖₁ − 1)/2 of a density matrix: 0 if separable, (D − 1)/2 if maximally entangled."""
-    matrix = np.asarray(rho, dtype=complex)
-    if matrix.ndim != 2 or len(matrix) != len(matrix.T) or not np.isfinite(matrix).all():
-        raise InputError("rho must be a square matrix of finite numbers")
-    return float(negativities(matrix[None], subsystems)[0])
-
-
-def negativities(states: Complex, subsystems: Subsystems) -> Real:
-    """The negativity (B,) of each of the density matrices (B, D, D)."""
-    check_subsystems(subsystems, states.shape[-1])
-    transposed = states.reshape(len(states), *subsystems, *subsystems).swapaxes(2, 4)
-    return np.asarray((-np.linalg.eigvalsh(transposed.reshape(states.shape))).clip(0).sum(axis=1))

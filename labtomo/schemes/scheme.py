@@ -10,7 +10,6 @@ from labtomo.config.scheme import Alpha, Fiducial, SchemeConfig
 from labtomo.config.validation import Place
 from labtomo.errors import InputError, quoted, suggest
 from labtomo.projectors import checked_condition_number, singular_values
-from labtomo.schemes.auto import auto_fiducial
 from labtomo.schemes.custom import custom_kets
 from labtomo.schemes.mub import mub_kets
 from labtomo.schemes.multiply_symmetric import (
@@ -21,6 +20,7 @@ from labtomo.schemes.multiply_symmetric import (
 )
 from labtomo.schemes.sic import orbit, sic_fiducial
 from labtomo.schemes.standard import standard_kets
+from labtomo.schemes.stored import auto_fiducial
 from labtomo.states import unit_ket
 from labtomo.support.arrays import Complex, Real
 

@@ -23,3 +23,8 @@ def table_text(fiducials: list[Complex], digits: int) -> str:
         for ket in fiducials
     )
     return "{\n" + ",\n".join(rows) + "\n}\n"
+
+
+def auto_fiducial(dimension: int) -> Complex:
+    """The stored fiducial (D,) with the least error per pulse."""
+    return stored_fiducial("auto", dimension)

@@ -10,3 +10,8 @@ Real = NDArray[np.floating[Any]]
 Integer = NDArray[np.signedinteger[Any]]
 Boolean = NDArray[np.bool_]
 Grey = NDArray[np.uint8]
+
+
+def complex_dict(array: Complex | None) -> dict[str, Any] | None:
+    """A complex array in JSON's types."""
+    return None if array is None else {"real": array.real.tolist(), "imag": array.imag.tolist()}

@@ -6,7 +6,7 @@ import pytest
 from helpers import points, random_kets, write_config
 
 import labtomo
-from labtomo.acquisition.steering import next_stage
+from labtomo.acquisition.adaptive import next_stage
 from labtomo.runfile.reader import read_run
 from labtomo.runfile.writer import RunWriter
 

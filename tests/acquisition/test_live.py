@@ -7,8 +7,8 @@ from helpers import ROOT, write_config
 
 import labtomo
 from labtomo.acquisition import live as estimates
-from labtomo.acquisition.commentary import Commentary
-from labtomo.analysis.collapse import CollapseWatch
+from labtomo.acquisition.live import Commentary
+from labtomo.analysis.lost_beam import CollapseWatch
 from labtomo.runfile.reader import read_run
 
 

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 import labtomo
 from labtomo.acquisition.monitoring import with_monitoring
 from labtomo.acquisition.recording import point_durations_s
-from labtomo.runfile.plan import Kind, plan_rounds, share_pulses
+from labtomo.acquisition.schedule import plan_rounds, share_pulses
+from labtomo.runfile.plan import Kind
 
 
 @given(

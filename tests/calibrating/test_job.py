@@ -10,8 +10,8 @@ from wiring import wired
 
 import labtomo
 from labtomo.analysis.dataset import from_run
-from labtomo.calibrating.evaluation import analyse
-from labtomo.calibrating.job import plan_calibration
+from labtomo.calibrating.evaluation import evaluate
+from labtomo.calibrating.job import calibration_job
 from labtomo.runfile.reader import read_run
 from labtomo.sim.realistic import RealisticWorld
 
@@ -48,7 +48,7 @@ def assert_shot_noise_limited(folder, bench):
 def test_the_tables_hold_the_hidden_flaws_within_their_errors(lab):
     folder, bench = lab
     calibration = labtomo.read_calibration(folder / "cal")
-    world = plan_calibration(flawed_config(folder, bench)).bench.world
+    world = calibration_job(flawed_config(folder, bench)).bench.world
     claimed = np.hypot(
         calibration.amplitude_error, calibration.amplitude * calibration.phase_error_rad
     )
@@ -81,7 +81,7 @@ def test_a_blocked_beam_is_left_out_and_the_phase_may_fall(lab):
     counts, done = sweeps.readings.counts.copy(), np.arange(len(sweeps.readings.done)) < 2000
     counts[500:900] = 0
     sweeps = with_counts(replace(sweeps, readings=replace(sweeps.readings, done=done)), counts)
-    tables, caveats = analyse([survey, sweeps], phase_falls=True)
+    tables, caveats = evaluate([survey, sweeps], phase_falls=True)
     assert "unfinished: only 3536" in caveats
     assert "blocked for 4" in caveats
     assert "does not explain" not in caveats
@@ -138,7 +138,7 @@ def test_resuming_a_finished_calibration_changes_nothing(lab, tmp_path):
 
 def test_the_default_takes_no_longer_than_three_runs_at_dimension_15(tmp_path):
     config = write_config(tmp_path, dimension=15, state="psi1", rounds=10)
-    assert plan_calibration(config).duration_s <= 3 * labtomo.dry_run(config).duration_s
+    assert calibration_job(config).duration_s <= 3 * labtomo.dry_run(config).duration_s
 
 
 def test_a_bench_without_light_stops_after_the_survey(cli, tmp_path):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from labtomo.calibrating.model import Parameters, Prediction, Sweeps
+from labtomo.calibrating.model import MeanCounts, Parameters, Sweeps
 from labtomo.calibrating.sweeps import random_masks
 
 
@@ -14,10 +14,10 @@ def test_the_jacobian_is_the_derivative_of_the_means(rng):
         polar=np.array([False, True, True, False]),
     )
     sweeps = Sweeps.of(random_masks(rng, 5, 60), 0.7, rng.random(60), 100, 0)
-    banded, dense = Prediction(bench, sweeps).jacobian()
+    banded, dense = MeanCounts(bench, sweeps).jacobian()
 
     def mean(step):
-        return Prediction(bench.with_vector(bench.vector + step), sweeps).mean
+        return MeanCounts(bench.with_vector(bench.vector + step), sweeps).mean
 
     slopes = [(mean(step) - mean(-step)) / 2e-6 for step in 1e-6 * np.eye(len(bench.vector))]
     assert np.hstack([banded.toarray(), dense]) == pytest.approx(np.transpose(slopes), abs=1e-5)

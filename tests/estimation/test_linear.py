@@ -4,8 +4,8 @@ from helpers import born, random_kets, random_state
 
 from labtomo import InputError, Measurements
 from labtomo.estimation.linear import kets_condition_number, linear_inversion, symmetric_inversion
-from labtomo.schemes.auto import auto_fiducial
 from labtomo.schemes.multiply_symmetric import symmetric_kets
+from labtomo.schemes.stored import auto_fiducial
 
 
 def test_any_kets_with_exposure_and_background(rng):

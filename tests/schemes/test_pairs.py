@@ -4,7 +4,8 @@ from helpers import born, random_kets, random_state
 
 import labtomo
 from labtomo import InputError
-from labtomo.schemes.pairs import negativity, pair_kets, write_pair_table
+from labtomo.estimation.entanglement import negativity
+from labtomo.schemes.pairs import pair_kets, write_pair_table
 from labtomo.schemes.scheme import named_scheme
 
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import labtomo
-from labtomo.runfile.plan import plan_rounds, share_pulses
+from labtomo.acquisition.schedule import plan_rounds, share_pulses
 
 
 @given(st.integers(4, 300), st.integers(0, 10**6), st.integers(1, 12), st.integers(0, 99))
