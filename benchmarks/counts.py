@@ -4,8 +4,8 @@ import numpy as np
 
 from labtomo import Measurements
 from labtomo.projectors import expectations
+from labtomo.schemes.fiducials import auto_fiducial
 from labtomo.schemes.multiply_symmetric import symmetric_kets
-from labtomo.schemes.stored import auto_fiducial
 from labtomo.states import normalised
 from labtomo.support.arrays import Complex
 

@@ -19,8 +19,8 @@ from labtomo.estimation.interval import fidelity_interval
 from labtomo.estimation.mle import maximum_likelihood
 from labtomo.estimation.monte_carlo import monte_carlo
 from labtomo.estimation.next_kets import choose_kets
+from labtomo.schemes.fiducials import auto_fiducial
 from labtomo.schemes.multiply_symmetric import symmetric_kets
-from labtomo.schemes.stored import auto_fiducial
 from labtomo.states import normalised
 from labtomo.support.parallel import job_count, on_processes, on_threads, one_blas_thread
 

@@ -3,11 +3,13 @@
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
 import labtomo
 from labtomo.acquisition.prediction import predicted_error
+from labtomo.estimation.mle import maximum_likelihood
 
 SLITS_32 = f"state: [{', '.join(f'{1 + slit % 3}+{slit % 5}j' for slit in range(32))}]"
 # The dimension, the runs, and the rest of the file.
@@ -24,6 +26,10 @@ CASES = [
 ]
 
 
+def certified_fit(measurements: labtomo.Measurements, guess: object, bursts: int = 0) -> np.ndarray:
+    return maximum_likelihood(measurements).unnormalised
+
+
 def compare(folder: Path, dimension: int, runs: int, keys: str) -> None:
     config, errors = folder / "experiment.yaml", []
     for seed in range(runs):
@@ -37,13 +43,16 @@ def compare(folder: Path, dimension: int, runs: int, keys: str) -> None:
     job, start = labtomo.dry_run(config), time.process_time()
     predicted = predicted_error(job.programme, job.bench)
     seconds = time.process_time() - start
+    with mock.patch("labtomo.acquisition.prediction.quick_fit", certified_fit):
+        predicted_error(job.programme, job.bench)
+    gain = (time.process_time() - start) / seconds - 1
     ratios = [predicted.squared_error, predicted.infidelity] / np.mean(errors, axis=0)
     name = keys.replace(SLITS_32, "").replace("\n", " ").strip()
-    print(f"D = {dimension}, {name}: {ratios[0]:.2f}, {ratios[1]:.2f}; {seconds:.1f} s", flush=True)
+    print(f"D = {dimension}, {name}: {ratios[0]:.2f}, {ratios[1]:.2f}; {gain:.1f}", flush=True)
 
 
 if __name__ == "__main__":
-    print("predicted over simulated: squared error, infidelity; the prediction's CPU time")
+    print("predicted over simulated: squared error, infidelity; the quick fit's gain in speed")
     for case in CASES:
         with tempfile.TemporaryDirectory() as name:
             compare(Path(name), *case)

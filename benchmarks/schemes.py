@@ -16,8 +16,8 @@ import yaml
 
 import labtomo
 from labtomo.schemes.alpha_map import PAPER_ALPHAS, alpha_map
+from labtomo.schemes.bases import PRIME_POWERS
 from labtomo.schemes.design import design
-from labtomo.schemes.mub import PRIME_POWERS
 from labtomo.sim.optics import Optics
 from labtomo.support import plotting
 from labtomo.support.parallel import one_blas_thread

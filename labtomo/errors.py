@@ -1,6 +1,7 @@
 """The failures that labtomo explains to its user, each with its exit status."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -16,12 +17,29 @@ class InputError(LabtomoError, ValueError):
     exit_status = 2
 
 
+class NoEstimateError(InputError):
+    """The input is sound, but its counts do not fix a state, or do not yet."""
+
+    def __init__(self, message: str, obstacle: str = "") -> None:
+        super().__init__(message)
+        self.obstacle = obstacle
+
+
 class InstrumentError(LabtomoError):
     """An instrument failed, or gave an answer that cannot be trusted."""
 
 
 class StorageError(LabtomoError):
     """A result cannot be written."""
+
+
+@contextmanager
+def blamed(place: object) -> Iterator[None]:
+    """Put a place in front of an InputError that names none."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def suggest(word: str, valid: Iterable[str]) -> str:

@@ -1,5 +1,8 @@
 """The linear map from a Hermitian matrix to its expectation values on a list of kets."""
 
+from contextlib import suppress
+from functools import partial
+
 import numpy as np
 
 from labtomo.errors import InputError
@@ -8,6 +11,7 @@ from labtomo.support.arrays import Complex, Real
 # A direction seen this much more faintly than the best one counts as not measured.
 RANK_TOLERANCE = 1e-6
 ILL_CONDITIONED = 1000  # a condition number past this is warned of, before a run and after it
+_LEAST_LANCZOS_DIMENSION = 32
 
 
 def expectations(kets: Complex, matrix: Complex) -> Real:
@@ -50,9 +54,23 @@ def gram_matrix(kets: Complex) -> Real:
     return gram
 
 
-def singular_values(kets: Complex) -> Real:
-    """The D² singular values of the design matrix."""
-    return np.asarray(np.sqrt(np.linalg.eigvalsh(gram_matrix(kets)).clip(0)))
+def condition_number(kets: Complex, gram: Real | None = None) -> float:
+    """Of the map from ρ to its expectations on any kets. Refuses kets that do not fix the state."""
+    gram = gram_matrix(kets) if gram is None else gram
+    if kets.shape[1] >= _LEAST_LANCZOS_DIMENSION:  # where finding every singular value is slow
+        from scipy.linalg import cho_factor, cho_solve
+        from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+
+        with suppress(np.linalg.LinAlgError, ArpackError):
+            solve = partial(cho_solve, cho_factor(gram), check_finite=False)
+            start = np.random.default_rng(0).normal(size=len(gram))
+            ends = [
+                eigsh(operator, 1, v0=start, tol=1e-6, maxiter=20)[0][0]
+                for operator in (gram, LinearOperator(gram.shape, solve, dtype=float))
+            ]
+            if (number := float(np.sqrt(np.prod(ends)))) < 0.1 / RANK_TOLERANCE:
+                return number
+    return checked_condition_number(np.sqrt(np.linalg.eigvalsh(gram).clip(0)))
 
 
 def checked_condition_number(values: Real) -> float:

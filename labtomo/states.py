@@ -9,10 +9,7 @@ from labtomo.support.arrays import Complex
 PAPER_STATES = ("psi1", "psi2", "psi3")
 
 # Slit l of psi3 has the phase −π/n, with n from this table; 0 stands for no phase.
-_PSI3_DIVISORS = {
-    6: (0, 8, 0, 8, 4, 8),
-    15: (0, 10, 9, 10, 7, 0, 8, 6, 0, 10, 7, 8, 10, 6, 0),
-}
+_PSI3_DIVISORS = {6: (0, 8, 0, 8, 4, 8), 15: (0, 10, 9, 10, 7, 0, 8, 6, 0, 10, 7, 8, 10, 6, 0)}
 _PSI2_SLIT = {6: 0, 15: 7}
 
 

@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+import tomllib
 
 import pytest
 import yaml
@@ -74,3 +75,13 @@ def test_the_readme_lists_every_page_and_the_api_page_every_name():
     assert not [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme]
     assert not [name for name in labtomo.__all__ if f"`{name}`" not in api]
     assert all(getattr(labtomo, name).__doc__ for name in labtomo.__all__)
+
+
+def test_the_architecture_page_and_the_wheel_have_every_package():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    diagram = blocks(ROOT / "docs" / "architecture.md")[0][1]
+    for folder in ("labtomo", "drivers", "sim", "configs", "calibration"):
+        for path in (ROOT / folder).rglob("__init__.py"):
+            name = ".".join(path.parent.relative_to(ROOT).parts)
+            assert "labtomo." + name in listed or name in listed, name
+    assert all(f"{path.parent.name}/" in diagram for path in ROOT.glob("labtomo/*/__init__.py"))

@@ -1,7 +1,6 @@
 """How many pulses, and how much bench time, a wanted error takes."""
 
 import math
-import os
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -11,8 +10,13 @@ import numpy as np
 
 from labtomo.acquisition.job import Acquisition
 from labtomo.acquisition.planning import build_programme
-from labtomo.acquisition.prediction import mean_errors
-from labtomo.acquisition.rehearsal import Light, bench_light, prepared_ket, setting_pulses
+from labtomo.acquisition.prediction import (
+    Light,
+    bench_light,
+    mean_errors,
+    prepared_ket,
+    setting_exposures,
+)
 from labtomo.acquisition.schedule import STAGES
 from labtomo.bench.backends import build_bench
 from labtomo.config.bench import BenchConfig
@@ -20,10 +24,10 @@ from labtomo.config.experiment import Experiment, ExperimentConfig, read_experim
 from labtomo.config.scheme import SchemeConfig
 from labtomo.config.validation import Place
 from labtomo.errors import InputError
-from labtomo.masks.amplitude_phase import displayed_kets
 from labtomo.schemes.design import Design
 from labtomo.states import normalised
 from labtomo.support import limits
+from labtomo.support.storage import PathName
 from labtomo.support.text_files import TextFile
 from labtomo.support.words import Row, duration
 from labtomo.support.yaml_tree import Document, read_yaml
@@ -80,7 +84,7 @@ def plan_pulses(
     *,
     error: float | None = None,
     infidelity: float | None = None,
-    bench: str | os.PathLike[str] | None = None,
+    bench: PathName | None = None,
     photons: float | None = None,
 ) -> PulseBudget:
     """The cost of a mean squared Frobenius `error`, or of a mean `infidelity`, with a design.
@@ -111,11 +115,11 @@ def plan_pulses(
         return Cost(whole * config.rounds, config.rounds, whole, hours)
 
     def pure_error(per_round: float) -> float:
-        pulses = setting_pulses(programme) * per_round / (1000 * least)
+        pulses = setting_exposures(programme) * per_round / (1000 * least)
         errors = mean_errors(programme, light, pulses, prepared_ket(programme))
         return float(getattr(errors, measure))
 
-    throughput = displayed_kets(programme.grey[:settings], programme.calibration)[1].mean()
+    throughput = programme.encoding.measured(programme.masks[programme.stage(0)[1]])[1].mean()
     signal = light.detected * throughput
     noise = (signal + design.dimension * light.dark) / signal**2
     mixed = design.error_times_photons * design.throughput * noise / (target * config.rounds)
@@ -147,7 +151,7 @@ def _target(
 def _job(experiment: Experiment, per_round: int) -> Acquisition:
     sized = changed(experiment, pulses_per_round=per_round, pulses_per_setting=None)
     bench = build_bench(sized)
-    return Acquisition(sized, bench, build_programme(sized, bench))
+    return Acquisition(sized, bench, build_programme(sized, bench.setup))
 
 
 def _solve(error: Callable[[float], float], target: float, pulses: float, least: int) -> float:
@@ -165,7 +169,7 @@ def _solve(error: Callable[[float], float], target: float, pulses: float, least:
     return pulses
 
 
-def subject(design: Design, path: str | os.PathLike[str] | None) -> tuple[Experiment, bool]:
+def subject(design: Design, path: PathName | None) -> tuple[Experiment, bool]:
     """The experiment of a file, with the design's fiducial; and whether it has the file's state.
 
     A bench file, an experiment of another dimension, or none gets a random state on that bench.

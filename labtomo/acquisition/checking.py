@@ -1,20 +1,20 @@
 """`labtomo check`: try each instrument, then the light, and say what to fix."""
 
 import math
-import os
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from labtomo.bench import Bench, Geometry, Masks, Simulator
+from labtomo.bench import Bench, Simulator
 from labtomo.bench.backends import build_bench
 from labtomo.config.experiment import read_experiment
 from labtomo.errors import InputError, InstrumentError
 from labtomo.support import limits
-from labtomo.support.arrays import Grey
+from labtomo.support.arrays import Mask
 from labtomo.support.interrupts import interruptible
+from labtomo.support.storage import PathName
 
 _SIGMAS = 3
 _LEAST_DIMMING = 0.2
@@ -39,7 +39,7 @@ class Finding:
 
 
 def check(
-    config: str | os.PathLike[str],
+    config: PathName,
     *,
     pulses: int = 500,
     hold_s: float = 5.0,
@@ -79,35 +79,27 @@ def _steps(bench: Bench, pulses: int, hold_s: float) -> Generator[Finding, None,
         return
     try:
         with bench:
-            bench.slm.show(_identifying_masks(bench.setup.geometry))
-            yield Finding("pattern", "SLM1 shows one white bar, SLM2 two, SLM3 three, SLM4 four")
+            pictures, seen = bench.encoding.identifying()
+            bench.slm.show(pictures)
+            yield Finding("pattern", seen)
             bench.setup.clock.sleep(hold_s)
             yield from _light(bench, pulses)
     except InstrumentError as error:
         yield Finding("counting", str(error), ok=False)
 
 
-def _identifying_masks(geometry: Geometry) -> Masks:
-    bar_px = max(geometry.width_px // 16, 1)
-    bars = replace(geometry, offsets_px=(0,) * 4, mirrors=(False,) * 4)
-    bars = replace(bars, dimension=4, slit_width_px=bar_px, slit_pitch_px=2 * bar_px)
-    return Masks(bars, 255 * np.tri(4, dtype=np.uint8))
-
-
 def _light(bench: Bench, pulses: int) -> Iterator[Finding]:
-    def count(grey: Grey) -> tuple[int, str]:
-        bench.show(grey)
+    def count(mask: Mask) -> tuple[int, str]:
+        bench.show(mask)
         counts = bench.count(pulses)
         rate_hz = counts / pulses * bench.setup.repetition_rate_hz
         return counts, f"{counts} counts in {pulses} gates ({rate_hz:.3g} /s)"
 
-    shut = np.zeros((4, bench.setup.geometry.dimension), dtype=np.uint8)
-    clear = shut.copy()
-    clear[::2] = 255
+    clear = bench.encoding.open()
     if isinstance(bench, Simulator):
         bench.show(clear)
         bench.set_attenuators()
-    dark, text = count(shut)
+    dark, text = count(np.zeros_like(clear))
     yield Finding("dark", f"{text}, slits closed")
     bright, text = count(clear)
     if not _dimmer(dark, bright):
@@ -115,15 +107,9 @@ def _light(bench: Bench, pulses: int) -> Iterator[Finding]:
         yield Finding("bright", f"{text}, slits open; {cure}", ok=False)
         return
     yield Finding("bright", f"{text}, slits open")
-    for panel in range(4):
-        grey = clear.copy()
-        if panel % 2:
-            grey[panel, ::2] = 128
-        else:
-            grey[panel] = 0
-        counts, text = count(grey)
-        text += ", every other slit at grey 128" if panel % 2 else ", its slits closed"
-        yield _judge_panel(f"SLM{panel + 1}", text, counts, bright)
+    for panel, (mask, how) in enumerate(bench.encoding.spoilers(), 1):
+        counts, text = count(mask)
+        yield _judge_panel(f"SLM{panel}", f"{text}, {how}", counts, bright)
 
 
 def _judge_panel(name: str, text: str, counts: int, bright: int) -> Finding:

@@ -16,18 +16,14 @@ from labtomo.bench import Simulator
 from labtomo.bench.backends import build_bench
 from labtomo.config.experiment import Experiment, read_experiment
 from labtomo.errors import InputError
-from labtomo.support.storage import publish, refuse_existing
+from labtomo.support.storage import PathName, publish, refuse_existing
 
 _HEADER = "# Written by labtomo emulate. Its addresses hold only while that command runs.\n"
 
 
 @contextmanager
 def emulate(
-    config: str | os.PathLike[str],
-    output: str | os.PathLike[str],
-    *,
-    counter: str = "sr400",
-    faults: float = 0.0,
+    config: PathName, output: PathName, *, counter: str = "sr400", faults: float = 0.0
 ) -> Iterator[Any]:
     """Serve emulated instruments on this computer for as long as the `with` block lasts.
 
@@ -57,7 +53,7 @@ def _set_source(experiment: Experiment, bench: Simulator) -> None:
     config = experiment.config
     if config.calibration and not config.calibration.exists():  # it may yet be measured here
         experiment = replace(experiment, config=config.model_copy(update={"calibration": None}))
-    bench.show(build_programme(experiment, bench).source_grey)
+    bench.show(build_programme(experiment, bench.setup).source_mask)
     bench.set_attenuators()
 
 

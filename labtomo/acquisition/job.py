@@ -10,7 +10,7 @@ from pathlib import Path
 
 from labtomo.acquisition.planning import bench_warnings, build_programme
 from labtomo.acquisition.prediction import Prediction, predicted_error
-from labtomo.acquisition.recording import Observer, blank_run, point_durations_s, record
+from labtomo.acquisition.recording import Observer, blank_run, record
 from labtomo.bench import Bench
 from labtomo.bench.backends import build_bench
 from labtomo.config.experiment import Experiment, read_experiment
@@ -18,6 +18,7 @@ from labtomo.errors import InputError
 from labtomo.projectors import ILL_CONDITIONED
 from labtomo.runfile.layout import file_image
 from labtomo.runfile.programme import Programme
+from labtomo.support.storage import PathName
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +31,12 @@ class Acquisition:
 
     @property
     def simulated(self) -> bool:
-        return self.experiment.bench.simulated
+        return self.bench.setup.simulated
 
     @property
     def duration_s(self) -> float:
-        """The bench time that pulses and settling need."""
-        return float(point_durations_s(self.programme.plan, self.bench.setup).sum())
+        """The bench time that counting and settling need."""
+        return float(self.bench.setup.duration_s(self.programme.plan.exposure).sum())
 
     @property
     def file_bytes(self) -> int:
@@ -53,10 +54,7 @@ class Acquisition:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What the technician should know before the run."""
-        warnings = [
-            *self.experiment.warnings,
-            *bench_warnings(self.experiment, self.bench, self.programme),
-        ]
+        warnings = [*self.experiment.warnings, *bench_warnings(self.programme)]
         if self.condition_number > ILL_CONDITIONED:
             warnings.append(
                 f"The condition number is {self.condition_number:.0f}, so noise will swamp part "
@@ -64,7 +62,7 @@ class Acquisition:
             )
         return tuple(warnings)
 
-    def output_path(self, output: str | os.PathLike[str] | None, resume: bool) -> Path:
+    def output_path(self, output: PathName | None, resume: bool) -> Path:
         """The run file's path: the one given, or a new dated name in the current folder."""
         if output is not None:
             return Path(output)
@@ -80,16 +78,16 @@ class Acquisition:
         record(self.programme, self.bench, path, resume=resume, observer=progress)
 
 
-def dry_run(config: str | os.PathLike[str]) -> Acquisition:
+def dry_run(config: PathName) -> Acquisition:
     """Check an experiment file and work out its run, without touching an instrument."""
     experiment = read_experiment(config)
     bench = build_bench(experiment)
-    return Acquisition(experiment, bench, build_programme(experiment, bench))
+    return Acquisition(experiment, bench, build_programme(experiment, bench.setup))
 
 
 def acquire(
-    config: str | os.PathLike[str],
-    output: str | os.PathLike[str] | None = None,
+    config: PathName,
+    output: PathName | None = None,
     *,
     resume: bool = False,
     progress: Observer | None = None,

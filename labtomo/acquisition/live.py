@@ -1,9 +1,10 @@
 """What the terminal says during a run. Estimates are made on a thread, from the run file."""
 
-import threading
 from collections import deque
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Self
 
@@ -41,60 +42,31 @@ def estimate_after(path: Path, round_index: int) -> str:
     )
 
 
-class RoundEstimates:
-    """Works through the finished rounds. When the bench outruns it, the oldest are skipped."""
-
-    def __init__(self, path: Path, show: Callable[[str], None]) -> None:
-        self._path, self._show = path, show
-        self._waiting: deque[int] = deque(maxlen=_BACKLOG)
-        self._changed = threading.Condition()
-        self._closing = False
-        self._thread = threading.Thread(target=self._work, daemon=True)
-        self._thread.start()
-
-    def request(self, round_index: int) -> None:
-        """Returns at once."""
-        with self._changed:
-            self._waiting.append(round_index)
-            self._changed.notify()
-
-    def close(self, patience_s: float) -> None:
-        """Give the rounds still waiting that long, then end after the one in hand."""
-        with self._changed:
-            self._closing = True
-            self._changed.notify()
-        self._thread.join(patience_s)
-        with self._changed:
-            self._waiting.clear()
-        self._thread.join()
-
-    def _work(self) -> None:
-        while True:
-            with self._changed:
-                self._changed.wait_for(lambda: self._waiting or self._closing)
-                if not self._waiting:
-                    return
-                round_index = self._waiting.popleft()
-            self._show(estimate_after(self._path, round_index))
-
-
 class Commentary:
-    """An observer that shows each round's estimate, and warns when the counts collapse."""
+    """An observer that shows each round's estimate, and warns when the counts collapse.
+
+    When the bench outruns the estimates, the oldest are skipped.
+    """
 
     def __init__(self, path: Path, show: Callable[[str], None], estimates: bool = True) -> None:
         self._path, self._show, self._estimating = path, show, estimates
         self._watch: CollapseWatch | None = None
+        self._thread = ThreadPoolExecutor(1)
+        self._waiting: deque[Future[None]] = deque()
 
     def __enter__(self) -> Self:
-        self._estimates = RoundEstimates(self._path, self._show)
         return self
 
     def __exit__(self, failure: object, *details: object) -> None:
-        self._estimates.close(patience_s=0 if failure else 2)
+        wait(self._waiting, timeout=0 if failure else 2)
+        self._thread.shutdown(cancel_futures=True)
 
     def __call__(self, progress: Progress) -> None:
         self._watch = self._watch or CollapseWatch(read_run(self._path), progress.index)
         if message := self._watch.see(progress.index, progress.counts):
             self._show(f"Warning: {message}")
         if self._estimating and progress.ends_round and progress.done < progress.total:
-            self._estimates.request(progress.round)
+            estimate = partial(estimate_after, self._path, progress.round)
+            self._waiting.append(self._thread.submit(lambda: self._show(estimate())))
+            if len(self._waiting) > _BACKLOG:
+                self._waiting.popleft().cancel()

@@ -8,23 +8,20 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from labtomo.acquisition.adaptive import next_stage
 from labtomo.acquisition.sequencer import Point, run_points
-from labtomo.bench import Bench, Setup, Simulator
+from labtomo.bench import Bench, Reading, Simulator
 from labtomo.errors import InputError, StorageError
-from labtomo.runfile.identity import require_same
-from labtomo.runfile.layout import file_image
-from labtomo.runfile.plan import Plan
-from labtomo.runfile.programme import Programme
+from labtomo.runfile.programme import Programme, require_same
 from labtomo.runfile.reader import read_run
-from labtomo.runfile.run import Event, Readings, Run, Status
-from labtomo.runfile.writer import RunWriter
-from labtomo.support.arrays import Real
+from labtomo.runfile.run import Event, Readings, Run, Sitting, Status
+from labtomo.runfile.writer import RunWriter, store
 from labtomo.support.interrupts import interruptible, uninterrupted
-from labtomo.support.storage import publish, refuse_existing, require_space, sole_writer
+from labtomo.support.storage import refuse_existing, sole_writer
 
 # A virtual clock finishes thousands of points a second, so they share their trips to the disk.
 _VIRTUAL_BATCH_S = 0.05
@@ -50,17 +47,19 @@ class Progress:
 Observer = Callable[[Progress], None]
 
 
-def point_durations_s(plan: Plan, setup: Setup) -> Real:
-    """The bench time that each point needs for settling and pulses."""
-    return np.asarray(setup.settling_time_s + plan.pulses / setup.repetition_rate_hz)
-
-
 def blank_run(programme: Programme) -> Run:
-    """The run before its first pulse."""
+    """The run before its first point."""
+    readings = Readings.blank(len(programme.plan), programme.setup.singles)
+    sitting = _sitting(programme, {})
+    return Run(programme, readings, sitting.started, (sitting,))
+
+
+def _sitting(programme: Programme, instruments: dict[str, str]) -> Sitting:
     software = {name: version(name) for name in _PACKAGES}
     software |= {"python": platform.python_version(), "system": platform.platform()}
-    created = datetime.now().astimezone().isoformat(timespec="milliseconds")
-    return Run(programme, Readings.blank(len(programme.plan)), created, software=software)
+    now = datetime.now().astimezone().isoformat(timespec="milliseconds")
+    texts = programme.config_text, programme.bench_text
+    return Sitting(now, programme.setup, instruments, software, *texts)
 
 
 def record(
@@ -80,42 +79,24 @@ def record(
     if not resume:
         refuse_existing(path, "choose another name, or add --resume to continue that run")
     with interruptible(), sole_writer(path):
-        run = resumable_run(programme, path) if resume else blank_run(programme)
-        if not resume:
-            require_space(path, len(file_image(run)))
-        elif run.complete:
+        run = read_run(path) if resume else blank_run(programme)
+        require_same(run.programme.identity, programme.identity, path)
+        if run.complete:
             if run.status != Status.COMPLETE:  # it was killed after its last point
-                with RunWriter(path) as writer:
-                    writer.write_status(Status.COMPLETE)
+                store(replace(run, status=Status.COMPLETE, reason=""), path, anew=True)
             return
+        bench.encoding = run.programme.encoding
         with bench.reserved(), bench:
-            run = _prepared(run, bench)
-            if not resume:
-                publish(path, file_image(run))
+            if isinstance(bench, Simulator):  # its source is set as a technician sets a real one
+                bench.show(run.programme.source_mask)
+                bench.set_attenuators()
+                bench.seek(int(run.readings.exposure[run.readings.done].sum()), run.elapsed_s)
+                run = run if resume else replace(run, true_state=bench.true_state())
+            earlier = run.sittings if resume else ()
+            run = replace(run, sittings=(*earlier, _sitting(programme, bench.identities())))
+            store(replace(run, status=Status.RUNNING, reason=""), path, anew=resume)
             with RunWriter(path) as writer:
                 _Recording(run, bench, writer, observer).carry_out(resume)
-
-
-def resumable_run(programme: Programme, path: Path) -> Run:
-    """The run at `path`, refused unless it is the programme's experiment."""
-    run = read_run(path)
-    require_same(run.programme.identity, programme.identity, path)
-    return run
-
-
-def _prepared(run: Run, bench: Bench) -> Run:
-    """Set a simulator's source as a technician sets a real one, and note who the bench is."""
-    if isinstance(bench, Simulator):
-        bench.show(run.programme.source_grey)
-        bench.set_attenuators()
-        done = run.readings.done
-        bench.seek(int(run.programme.plan.pulses[done].sum()), _last_end_s(run))
-        run = replace(run, true_state=bench.true_state())
-    return replace(run, instruments=bench.identities())
-
-
-def _last_end_s(run: Run) -> float:
-    return float(run.readings.end_s[run.readings.done].max(initial=0))
 
 
 class _Recording:
@@ -128,22 +109,21 @@ class _Recording:
         self.ends_round = np.diff(self.plan.round, append=-1) != 0
         self.clock = bench.setup.clock
         self.done = int(run.readings.done.sum())
-        self.unsaved: list[tuple[int, int, float, float]] = []
+        self.unsaved: dict[int, dict[str, Any]] = {}
         self.began = self.saved = time.monotonic()
-        self.durations_s = point_durations_s(self.plan, bench.setup)
+        self.durations_s = bench.setup.duration_s(self.plan.exposure)
         self.work_left_s = float(self.durations_s[~run.readings.done].sum())
         self.work_done_s = 0.0
         # A simulated bench's time stands still between sittings; a real one's goes on.
         age_s = time.time() - datetime.fromisoformat(run.created).timestamp()
-        start_s = _last_end_s(run) if isinstance(bench, Simulator) else max(age_s, _last_end_s(run))
+        start_s = run.elapsed_s if isinstance(bench, Simulator) else max(age_s, run.elapsed_s)
         self.origin_s = self.clock.now_s() - start_s
 
     def carry_out(self, resumed: bool) -> None:
         try:
-            self.writer.write_status(Status.RUNNING)
             if resumed:
                 self.note("resumed", f"labtomo {version('labtomo')}")
-                for role, identity in self.run.instruments.items():
+                for role, identity in self.run.sittings[-1].instruments.items():
                     self.note("instrument", f"{role}: {identity}")
             run_points(self.bench, self.pending(), self)
         except BaseException as error:
@@ -157,25 +137,23 @@ class _Recording:
         self.end(Status.COMPLETE)
 
     def pending(self) -> Iterator[Point]:
-        """The points still to measure. An adaptive stage is chosen when its first one is due."""
-        programme = self.run.programme
-        grey, ready = programme.grey.copy(), np.ones(len(programme.grey), dtype=bool)
-        if programme.later:
-            ready[len(programme.scheme.kets) : len(programme.kets)] = programme.later.chosen
+        """The points still to measure. A later stage is chosen when its first one is due."""
+        programme, plan = self.run.programme, self.plan
+        masks, chosen = programme.masks.copy(), programme.chosen.copy()
         for index in np.flatnonzero(~self.run.readings.done).tolist():
-            if not ready[self.plan.mask[index]]:
+            if not chosen[plan.mask[index]]:
                 self.save()
-                run = read_run(self.writer.path)
-                first, kets, levels = next_stage(run, int(self.plan.setting[index]))
-                self.writer.write_settings(first, kets, levels)
-                grey[first : first + len(kets)], ready[first : first + len(kets)] = levels, True
-            yield Point(index, grey[self.plan.mask[index]], int(self.plan.pulses[index]))
+                settings, rows = programme.stage(stage := int(plan.stage[index]))
+                kets, masks[rows] = next_stage(read_run(self.writer.path), stage)
+                self.writer.write_stage(settings[0], kets, rows[0], masks[rows])
+                chosen[rows] = True
+            yield Point(index, masks[plan.mask[index]], plan.exposure[index].item())
 
-    def record(self, point: Point, counts: int, start_s: float, end_s: float) -> None:
+    def record(self, point: Point, reading: Reading, start_s: float, end_s: float) -> None:
         with uninterrupted():
-            self.unsaved.append(
-                (point.index, counts, start_s - self.origin_s, end_s - self.origin_s)
-            )
+            times = {"start_s": start_s - self.origin_s, "end_s": end_s - self.origin_s}
+            sitting = {"sitting": len(self.run.sittings) - 1}
+            self.unsaved[point.index] = vars(reading) | times | sitting
             self.done += 1
             overdue = time.monotonic() > self.saved + _VIRTUAL_BATCH_S
             if self.clock.speed is not None or overdue or self.ends_round[point.index]:
@@ -192,8 +170,8 @@ class _Recording:
                     round=int(self.plan.round[point.index]),
                     rounds=self.rounds,
                     ends_round=bool(self.ends_round[point.index]),
-                    counts=counts,
-                    pulses=point.pulses,
+                    counts=reading.counts,
+                    pulses=int(reading.exposure) if self.bench.setup.source == "pulsed" else 0,
                     duration_s=end_s - start_s,
                     remaining_s=max(0.0, self.work_left_s * pace),
                 )

@@ -1,30 +1,30 @@
-"""The sequencer: show a mask, fire its pulses, record the counts; and again."""
+"""The sequencer: show a mask, count for its exposure, record the reading; and again."""
 
 import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
-from labtomo.bench import Bench, CountRateError
+from labtomo.bench import Bench, CountRateError, Reading
 from labtomo.errors import InstrumentError
-from labtomo.support.arrays import Grey
+from labtomo.support.arrays import Mask
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """One row of the plan, with the grey levels (4, D) to show."""
+    """One row of the plan, with the mask to show."""
 
     index: int
-    grey: Grey
-    pulses: int
+    mask: Mask
+    exposure: float
 
 
 class Recorder(Protocol):
     """Where the sequencer's results go. Times are those of the bench's clock."""
 
-    def record(self, point: Point, counts: int, start_s: float, end_s: float) -> None:
+    def record(self, point: Point, reading: Reading, start_s: float, end_s: float) -> None:
         """Keep a finished point."""
 
     def note(self, kind: str, text: str) -> None:
@@ -39,9 +39,9 @@ def run_points(bench: Bench, points: Iterable[Point], recorder: Recorder) -> Non
             try:
                 if failures:
                     bench.reopen(failures)
-                bench.show(point.grey)
+                bench.show(point.mask)
                 start_s = clock.now_s()
-                counts = bench.count(point.pulses)
+                reading = bench.measure(point.exposure)
                 break
             except InstrumentError as error:
                 bench.close()  # the light goes off before anything else
@@ -49,4 +49,4 @@ def run_points(bench: Bench, points: Iterable[Point], recorder: Recorder) -> Non
                 if isinstance(error, CountRateError) or failures == retries:
                     raise
                 log.warning("%s. Reconnecting, retry %d of %d.", error, failures + 1, retries)
-        recorder.record(point, counts, start_s, clock.now_s())
+        recorder.record(point, reading, start_s, clock.now_s())

@@ -12,10 +12,11 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from labtomo.analysis.dataset import Dataset, load
-from labtomo.analysis.reconstruction import Options, PathName, TrialObserver, analyse
+from labtomo.analysis.reconstruction import Options, TrialObserver, analyse
 from labtomo.analysis.result import Result
 from labtomo.errors import InputError
 from labtomo.support.parallel import Map, job_count, on_processes, on_threads, one_blas_thread
+from labtomo.support.storage import PathName
 
 _SUFFIXES = (".h5", ".hdf5", ".csv")
 _SUMMARY_HEADER = b"source,dimension,"

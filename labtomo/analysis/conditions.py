@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from labtomo.analysis.drift import Repeats, fit_drift
-from labtomo.analysis.flashes import flashes
 from labtomo.analysis.lost_beam import blocked_stretch
-from labtomo.masks.amplitude_phase import displayed_kets
+from labtomo.analysis.repeats import flashes
 from labtomo.masks.calibration import Calibration
 from labtomo.runfile.plan import Kind
 from labtomo.runfile.run import Run
@@ -30,7 +29,7 @@ class Conditions:
     flashed: Boolean
     power: Real
     expected: Real
-    dark_per_pulse: float
+    dark_rate: float
 
 
 def assess(run: Run, calibration: Calibration) -> Conditions:
@@ -38,7 +37,7 @@ def assess(run: Run, calibration: Calibration) -> Conditions:
     flashed = flashes(run)
     plan, done = run.programme.plan, run.readings.done & ~flashed
     run = replace(run, readings=replace(run.readings, done=done))
-    dark = _dark_per_pulse(run, calibration)
+    dark = _dark_rate(run, calibration)
     lit = done & (plan.kind != Kind.DARK)
     usable = lit.copy()
     points = _repeats(run, usable, dark)
@@ -55,39 +54,36 @@ def assess(run: Run, calibration: Calibration) -> Conditions:
     return Conditions(usable, lit & ~usable, flashed, power, expected, dark)
 
 
-def totals(run: Run, kind: Kind) -> tuple[float, float]:
-    """The counts and the pulses of a run's finished points of one kind."""
-    chosen = run.readings.done & (run.programme.plan.kind == kind)
-    return float(run.readings.counts[chosen].sum()), float(run.programme.plan.pulses[chosen].sum())
-
-
-def _repeats(run: Run, chosen: Boolean, dark_per_pulse: float) -> Repeats:
+def _repeats(run: Run, chosen: Boolean, dark_rate: float) -> Repeats:
     plan = run.programme.plan
-    mask, pulses = np.unique(plan.mask[chosen], return_inverse=True)[1], plan.pulses[chosen]
-    return Repeats(mask, pulses, run.readings.counts[chosen], dark_per_pulse * pulses)
+    mask, exposure = (
+        np.unique(plan.mask[chosen], return_inverse=True)[1],
+        run.readings.exposure[chosen],
+    )
+    return Repeats(mask, exposure, run.readings.counts[chosen], dark_rate * exposure)
 
 
-def _dark_per_pulse(run: Run, calibration: Calibration) -> float:
+def _dark_rate(run: Run, calibration: Calibration) -> float:
     """From the dark points, pooled with the calibration's value unless they contradict it."""
-    counts, pulses = totals(run, Kind.DARK)
+    counts, exposure = run.totals(Kind.DARK)
     known, error = float(calibration.dark_per_pulse), float(calibration.dark_error_per_pulse)
-    if not pulses:
+    if not exposure:
         return known
-    measured = counts / pulses - _leak_per_pulse(run, calibration)
-    variance = max(counts, known * pulses, 1) / pulses**2
+    measured = counts / exposure - _leak_rate(run, calibration)
+    variance = max(counts, known * exposure, 1) / exposure**2
     if error and (measured - known) ** 2 < 3**2 * (variance + error**2):
         measured += (known - measured) * variance / (variance + error**2)
     return max(0.0, measured)
 
 
-def _leak_per_pulse(run: Run, calibration: Calibration) -> float:
+def _leak_rate(run: Run, calibration: Calibration) -> float:
     """The counts that get through the shut panels of a dark point, scaled from the references."""
-    counts, pulses = totals(run, Kind.REFERENCE)
-    if not pulses:
+    counts, exposure = run.totals(Kind.REFERENCE)
+    if not exposure:
         return 0.0
     plan = run.programme.plan
     masks = [plan.mask[plan.kind == kind][0] for kind in (Kind.DARK, Kind.REFERENCE)]
-    grey = run.programme.grey[masks]
-    kets, throughput = displayed_kets(grey, calibration)
-    shut, bright = throughput * abs((kets.conj() * calibration.prepared_field(grey)).sum(1)) ** 2
-    return float(counts / pulses * shut / bright) if bright else 0.0
+    shown, encoding = run.programme.masks[masks], run.programme.setup.encoding_with(calibration)
+    kets, throughput = encoding.measured(shown)
+    shut, bright = throughput * abs((kets.conj() * encoding.prepared(shown)).sum(1)) ** 2
+    return float(counts / exposure * shut / bright) if bright else 0.0

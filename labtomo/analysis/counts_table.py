@@ -5,7 +5,7 @@ from pathlib import Path
 from labtomo.errors import InputError
 from labtomo.estimation.measurements import Measurements
 from labtomo.runfile.run import PARTIAL, SIMULATED
-from labtomo.schemes.ket_table import read_ket_table
+from labtomo.schemes.custom import read_ket_table
 from labtomo.support import limits
 
 WARNING = "WARNING: "  # an export leaves its run's warnings in the notes, each after this

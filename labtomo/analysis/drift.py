@@ -17,14 +17,14 @@ class Repeats:
     """Points in order of time. `mask` numbers their masks from 0; `background` is in counts."""
 
     mask: Integer
-    pulses: Integer
+    exposure: Real
     counts: Integer
     background: Real
 
     def signal(self, gain: Real | float = 1.0) -> Real:
         """Each point's mean counts above background, if a mask's rate changes only by `gain`."""
         total = np.bincount(self.mask, self.counts - self.background).clip(0)
-        weight = self.pulses * gain
+        weight = self.exposure * gain
         return np.asarray(weight * (total / np.bincount(self.mask, weight))[self.mask])
 
 
@@ -35,10 +35,10 @@ def fit_drift(points: Repeats, calibration: Calibration) -> tuple[Real, Real]:
     for. So a steady laser gets no correction, and shot noise is not mistaken for drift.
     """
     count, masks = len(points.mask), int(points.mask.max()) + 1
-    rate = points.signal() / points.pulses
+    rate = points.signal() / points.exposure
     intercept = calibration.detector_tangent(rate)[1]
     elasticity = (1 - intercept / rate.clip(1e-300)).clip(0, 1)  # under 1 near saturation
-    middle = (np.cumsum(points.pulses) - points.pulses / 2) / points.pulses.sum()
+    middle = (np.cumsum(points.exposure) - points.exposure / 2) / points.exposure.sum()
     in_time = interpolation(middle, min(count // 2 + 2, _MOST_KNOTS))
     effect = (in_time * elasticity[:, None]).tocsr()
     of_mask = sparse.csr_array((np.ones(count), (points.mask, np.arange(count))))

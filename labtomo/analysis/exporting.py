@@ -1,7 +1,6 @@
 """`labtomo export`: the counts as a table, or the result as NumPy or MATLAB arrays."""
 
 import io
-import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ from labtomo.analysis.reconstruction import reconstruct
 from labtomo.analysis.result import Result
 from labtomo.errors import InputError
 from labtomo.support.spreadsheet import csv_bytes
-from labtomo.support.storage import publish, refuse_existing
+from labtomo.support.storage import PathName, publish, refuse_existing
 from labtomo.support.words import printable
 
 _OF_THE_RESULT = "rho rho_linear target eigenvalues fidelity fidelity_interval purity entropy_bits"
@@ -24,10 +23,10 @@ _OF_THE_TRIALS = "trials rho_mean fidelities fidelity_mean fidelity_std purities
 
 
 def export(
-    source: str | os.PathLike[str] | Result,
-    output: str | os.PathLike[str],
+    source: PathName | Result,
+    output: PathName,
     *,
-    calibration: str | os.PathLike[str] | None = None,
+    calibration: PathName | None = None,
     **options: Any,
 ) -> tuple[str, ...]:
     """Write a new .csv, .npz or .mat file, and return the warnings about what it holds.

@@ -2,51 +2,43 @@
 
 import numpy as np
 
+from labtomo import projectors
 from labtomo.analysis.dataset import Dataset
 from labtomo.errors import InputError
-from labtomo.estimation.linear import kets_condition_number, linear_inversion, symmetric_inversion
-from labtomo.estimation.measurements import Measurements
-from labtomo.schemes.scheme import Scheme
-from labtomo.support.arrays import Complex
+from labtomo.estimation.linear import linear_inversion, symmetric_inversion
+from labtomo.support.arrays import Complex, Real
 
 
-def condition_number(dataset: Dataset) -> float:
+def condition_number(dataset: Dataset, gram: Real | None = None) -> float:
     """Of the nominal settings measured so far. Refuses those that do not fix the state."""
     kets = dataset.measurements.kets
     if dataset.run and dataset.settings is not None:
-        scheme, measured = dataset.run.programme.scheme, np.unique(dataset.settings)
-        if (measured < len(scheme.kets)).sum() == len(scheme.kets):
-            return scheme.condition_number
+        programme = dataset.run.programme
+        if np.isin(programme.stage(0)[0], dataset.settings).all():
+            return programme.scheme.condition_number
         # The displayed kets' small errors would make too few settings look complete.
-        kets = dataset.run.programme.kets[measured]
+        kets = programme.kets[np.unique(dataset.settings)]
     try:
-        return kets_condition_number(kets)
+        return projectors.condition_number(kets, gram)
     except InputError as error:
         raise InputError(f"{error}; measure more settings") from None
 
 
-def rho_linear(dataset: Dataset) -> Complex | None:
-    """The linear inversion with trace 1; None if noise has made its trace zero or less.
+def invert(dataset: Dataset) -> tuple[float, Complex | None]:
+    """The condition number, and the linear inversion with trace 1; None if noise left it no trace.
 
     An adaptive run's later settings are left out: they depend on the noise, which would bias it.
     """
-    if whole := _whole_scheme(dataset):
-        scheme, measurements = whole
-        fiducial = scheme.fiducial
-        estimate = None if fiducial is None else symmetric_inversion(measurements, fiducial)
-        if estimate is None:
-            estimate = linear_inversion(measurements, scheme.weights)
-    else:
-        estimate = linear_inversion(dataset.measurements)
+    measurements, run, own = dataset.measurements, dataset.run, ~dataset.steered
+    gram = None if run else projectors.gram_matrix(measurements.kets)
+    number, estimate, weights = condition_number(dataset, gram), None, None
+    settings = dataset.settings
+    if run and settings is not None and np.array_equal(settings[own], run.programme.stage(0)[0]):
+        scheme = run.programme.scheme
+        measurements, weights = measurements.rows(own), scheme.weights
+        if scheme.fiducial is not None:
+            estimate = symmetric_inversion(measurements, scheme.fiducial)
+    if estimate is None:
+        estimate = linear_inversion(measurements, weights, gram)
     trace = np.trace(estimate).real
-    return estimate / trace if trace > 1e-12 * abs(estimate).max() else None
-
-
-def _whole_scheme(dataset: Dataset) -> tuple[Scheme, Measurements] | None:
-    """A run's scheme and the measurements of its settings, if each has exactly one row."""
-    if dataset.run is None or dataset.settings is None:
-        return None
-    scheme = dataset.run.programme.scheme
-    own = dataset.settings < len(scheme.kets)
-    whole = np.array_equal(dataset.settings[own], np.arange(len(scheme.kets)))
-    return (scheme, dataset.measurements.rows(own)) if whole else None
+    return number, estimate / trace if trace > 1e-12 * abs(estimate).max() else None

@@ -1,10 +1,13 @@
 """A lost beam: noticed within a few points as a run goes, and found exactly afterwards."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from labtomo.runfile.plan import Kind
 from labtomo.runfile.run import Run
-from labtomo.support.arrays import Integer, Real
+from labtomo.support.arrays import Boolean, Integer, Real
+from labtomo.support.words import duration
 
 _LOW = 0.2  # of the expected counts
 _SURE_COUNTS = 30  # Poisson noise takes this many below _LOW less than once in a million
@@ -20,7 +23,7 @@ def blocked_stretch(counts: Integer | Real, signal: Real, background: Real) -> s
     """The consecutive points most surely without the expected signal, if any are.
 
     It reaches out to the first point on each side that surely had light, and takes that in too,
-    since it may have had light for only part of its pulses.
+    since it may have had light for only part of its exposure.
     """
     lit, blocked = (background + share * signal + 1e-12 for share in (1, _BLOCKED))
     evidence = np.append(0, np.cumsum(counts * np.log(blocked / lit) + lit - blocked))
@@ -48,11 +51,11 @@ class CollapseWatch:
         self._masks = np.where(plan.kind == Kind.TOMOGRAPHY, plan.setting, plan.mask)
         kets = programme.scheme.kets
         overlap = abs(kets.conj() @ programme.state) ** 2
-        self._brightness = np.zeros(len(programme.grey))
-        self._brightness[: len(kets)] = np.where(
+        self._brightness = np.zeros(len(programme.masks))
+        self._brightness[programme.stage(0)[0]] = np.where(
             overlap > 0.9 * overlap.mean(), overlap / (abs(kets) ** 2).max(axis=1), 0
         )
-        self._counts, self._pulses = np.zeros((2, len(programme.grey)))
+        self._counts, self._exposure = np.zeros((2, len(programme.masks)))
         self._low: list[tuple[int, float]] = []
         self._judged = 0
         self.collapsed = False
@@ -62,8 +65,8 @@ class CollapseWatch:
 
     def see(self, index: int, counts: int) -> str | None:
         """Take a finished point; returns a message when the counts collapse or come back."""
-        mask, pulses = self._masks[index], self._plan.pulses[index]
-        expected = self._expected_rate(mask) * pulses
+        mask, exposure = self._masks[index], self._plan.exposure[index]
+        expected = self._expected_rate(mask) * exposure
         if counts < _LOW * expected:
             self._low.append((counts, expected))
             return self._alarm()
@@ -73,7 +76,7 @@ class CollapseWatch:
             self._low, self.collapsed = [], False
         if not self._low:
             self._counts[mask] += counts
-            self._pulses[mask] += pulses
+            self._exposure[mask] += exposure
         if self._plan.kind[index] == Kind.TOMOGRAPHY and self._brightness[mask]:
             self._judged += 1
             if self._judged == 2 * _SURE_POINTS and not self._counts.any():
@@ -82,16 +85,16 @@ class CollapseWatch:
         return "The counts are back." if recovered else None
 
     def _expected_rate(self, mask: int) -> float:
-        """Counts a pulse, or 0 for a mask that says nothing about the beam."""
+        """Counts a unit of exposure, or 0 for a mask that says nothing about the beam."""
         bright = self._brightness > 0
         counts = self._counts[bright].sum()
         if counts < _SURE_COUNTS:
             return 0.0
         if self._counts[mask] >= _SURE_COUNTS:
-            rate = self._counts[mask] / self._pulses[mask]
-            return float(rate) if rate > 0.3 * counts / self._pulses[bright].sum() else 0.0
+            rate = self._counts[mask] / self._exposure[mask]
+            return float(rate) if rate > 0.3 * counts / self._exposure[bright].sum() else 0.0
         # A flawed bench does not prepare quite the intended state, so ask for half.
-        return float(0.5 * self._brightness[mask] * counts / (self._brightness @ self._pulses))
+        return float(0.5 * self._brightness[mask] * counts / (self._brightness @ self._exposure))
 
     def _alarm(self) -> str | None:
         counts, expected = np.sum(self._low[-100:], axis=0)
@@ -102,4 +105,28 @@ class CollapseWatch:
             f"The counts have collapsed: {counts:.0f} in the last bright points, where at least "
             f"{expected:.0f} were expected. Check the laser and the beam path. The run goes on; "
             "Ctrl-C stops it, and --resume continues it."
+        )
+
+
+def blocked_warnings(run: Run, left_out: Boolean) -> Iterator[str]:
+    """Sentences on the points left out for a blocked beam, and on one that never came."""
+    if (blocked := np.flatnonzero(left_out)).size:
+        start_s, end_s = run.readings.start_s[blocked[0]], run.readings.end_s[blocked[-1]]
+        yield (
+            f"The beam was blocked, or nearly so, for {blocked.size} points between "
+            f"{duration(start_s)} and {duration(end_s)} into the run. They are left out of the "
+            "estimate, and stay in the run file."
+        )
+    dark_counts, dark_exposure = run.totals(Kind.DARK)
+    lit = [run.totals(kind) for kind in (Kind.REFERENCE, Kind.TOMOGRAPHY)]
+    # A dark count is as likely to fall at one moment as at another.
+    if dark_exposure and all(
+        counts * dark_exposure - dark_counts * exposure
+        <= 3 * np.sqrt((counts + dark_counts) * exposure * dark_exposure)
+        and counts < 0.01 * exposure
+        for counts, exposure in lit
+    ):
+        yield (
+            "The reference points are not clearly brighter than the dark ones, so the beam seems "
+            "blocked throughout. Check the laser, the beam path and the detector."
         )

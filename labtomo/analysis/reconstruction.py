@@ -1,19 +1,16 @@
 """`labtomo reconstruct`: from a file or from measurements to a result."""
 
-import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from labtomo.analysis import inversion
-from labtomo.analysis.dataset import Dataset, load
+from labtomo.analysis.dataset import Dataset, describe_progress, load
 from labtomo.analysis.result import Result
-from labtomo.analysis.summary import p_text
-from labtomo.errors import InputError
+from labtomo.errors import InputError, NoEstimateError, blamed
 from labtomo.estimation.entanglement import negativities, negativity
 from labtomo.estimation.goodness import FAILS_BELOW, fit_test
 from labtomo.estimation.information import Information
@@ -26,10 +23,11 @@ from labtomo.projectors import ILL_CONDITIONED
 from labtomo.schemes.pairs import check_subsystems
 from labtomo.states import fidelity, given_ket
 from labtomo.support import limits
-from labtomo.support.arrays import Boolean, Complex
+from labtomo.support.arrays import Complex
 from labtomo.support.parallel import Map, job_count, on_threads, one_blas_thread
+from labtomo.support.storage import PathName
+from labtomo.support.words import p_text
 
-PathName = str | os.PathLike[str]
 Source = PathName | Dataset | Measurements
 TrialObserver = Callable[[int, int], None]
 
@@ -83,14 +81,20 @@ def analyse(
     dataset: Dataset, options: Options, workers: Map, progress: TrialObserver | None = None
 ) -> Result:
     """A dataset's result, with the Monte Carlo's trials left to `workers`."""
+    dimension = dataset.measurements.dimension
+    with blamed(f"{dataset.source}: target"):
+        target = dataset.target if options.target is None else given_ket(options.target, dimension)
+    if options.subsystems:
+        with blamed(dataset.source):
+            check_subsystems(options.subsystems, dimension)
     try:
         with one_blas_thread():
-            result = _estimate(dataset, options)
+            result = _estimate(dataset, target, options)
             trials = _resampled(result, options, workers, progress) if options.trials else None
     except InputError as error:
-        unfinished = dataset.run and not dataset.run.complete
-        state = f". {dataset.warnings[0]}" if unfinished else ""
-        raise InputError(f"{dataset.source}: {error}{state}") from None
+        run = dataset.run
+        state = f". {describe_progress(run)}" if run and not run.complete else ""
+        raise NoEstimateError(f"{dataset.source}: {error}{state}", str(error)) from None
     result = replace(result, monte_carlo=trials)
     return replace(result, warnings=(*dataset.warnings, *_warnings(result)))
 
@@ -103,17 +107,14 @@ def _dataset(source: Source, calibration: PathName | None) -> Dataset:
     return source if isinstance(source, Dataset) else Dataset("measurements", source)
 
 
-def _estimate(dataset: Dataset, options: Options) -> Result:
-    measurements, target = dataset.measurements, _target(dataset, options.target)
-    if parts := options.subsystems:
-        check_subsystems(parts, measurements.dimension)
-    condition_number = inversion.condition_number(dataset)
+def _estimate(dataset: Dataset, target: Complex | None, options: Options) -> Result:
+    measurements, parts = dataset.measurements, options.subsystems
+    condition_number, rho_linear = inversion.invert(dataset)
     fit = maximum_likelihood(measurements)
     _require_signal(measurements, fit)
-    rho_linear = inversion.rho_linear(dataset)
     information = Information.at(measurements, fit)
     test = fit_test(information)
-    interval = None if target is None else fidelity_interval(information, target, _steered(dataset))
+    interval = None if target is None else fidelity_interval(information, target, dataset.steered)
     if interval and target is not None and test.p_value < FAILS_BELOW:
         # Under a wrong model the two estimates can part, and neither is the one to believe.
         interval = interval.including(fidelity(target, fit.rho))
@@ -143,21 +144,6 @@ def _resampled(
     return monte_carlo(
         around, result.target, options.trials, options.seed, workers, progress, entanglement
     )
-
-
-def _steered(dataset: Dataset) -> Boolean:
-    if dataset.run is None or dataset.settings is None:
-        return np.zeros(len(dataset.measurements), dtype=bool)
-    return dataset.settings >= len(dataset.run.programme.scheme.kets)
-
-
-def _target(dataset: Dataset, amplitudes: ArrayLike | None) -> Complex | None:
-    if amplitudes is None:
-        return dataset.target
-    try:
-        return given_ket(amplitudes, dataset.measurements.dimension)
-    except InputError as error:
-        raise InputError(f"target: {error}") from None
 
 
 def _require_signal(measurements: Measurements, fit: Fit) -> None:

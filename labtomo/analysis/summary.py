@@ -1,31 +1,34 @@
 """A result in words, for the terminal and for notebooks."""
 
-from __future__ import annotations
-
-import math
 from collections.abc import Iterator
 from html import escape
-from typing import TYPE_CHECKING
 
-from labtomo.support.words import ROUNDING, Row, aligned, printable, with_error
-
-if TYPE_CHECKING:
-    from labtomo.analysis.result import Result
+from labtomo.analysis.estimate import Estimate
+from labtomo.support.words import (
+    ROUNDING,
+    Row,
+    aligned,
+    decimals,
+    interval_text,
+    p_text,
+    printable,
+    with_error,
+)
 
 QUOTE_ADVICE = "Quote the interval. It covers counting statistics only, not the bench's flaws."
 
 
-def summarise(result: Result) -> str:
+def summarise(result: Estimate) -> str:
     """The result's figures, one a line."""
     return printable(f"{_title(result)}\n{aligned(result_rows(result))}")
 
 
-def with_warnings(result: Result) -> str:
+def with_warnings(result: Estimate) -> str:
     """The summary, and then each warning."""
     return printable("\n".join([summarise(result), *(f"Warning: {w}" for w in result.warnings)]))
 
 
-def as_html(result: Result) -> str:
+def as_html(result: Estimate) -> str:
     """The same as a table. Whatever came from a file stays text."""
     cell = 'style="text-align: left"'
     rows = "".join(
@@ -35,24 +38,7 @@ def as_html(result: Result) -> str:
     return f"<table><caption>{escape(printable(_title(result)))}</caption>{rows}</table>"
 
 
-def decimals(interval: tuple[float, float]) -> int:
-    """How many it takes to show two digits of an interval's width; four at least."""
-    return min(max(1 - math.floor(math.log10(interval[1] - interval[0])), 4), 15)
-
-
-def interval_text(interval: tuple[float, float]) -> str:
-    """The bounds, rounded outwards."""
-    digits = decimals(interval)
-    low, high = math.floor(interval[0] * 10**digits), math.ceil(interval[1] * 10**digits)
-    return f"{low / 10**digits:.{digits}f} to {high / 10**digits:.{digits}f}"
-
-
-def p_text(p_value: float) -> str:
-    """A p-value, without digits that its approximations do not bear."""
-    return f"p = {p_value:.2g}" if p_value >= 1e-4 else "p < 0.0001"
-
-
-def result_rows(result: Result) -> Iterator[Row]:
+def result_rows(result: Estimate) -> Iterator[Row]:
     """The labels and figures of the summary."""
     measurements, trials, fit = result.dataset.measurements, result.monte_carlo, result.fit
     counts = f"{measurements.counts.sum():,.0f} counts on {result.dataset.setting_count} settings"
@@ -85,11 +71,11 @@ def result_rows(result: Result) -> Iterator[Row]:
             yield "  element errors", f"σ up to {largest:.2g}; --json lists them all"
 
 
-def _title(result: Result) -> str:
+def _title(result: Estimate) -> str:
     return result.source + (" (simulated data)" if result.simulated else "")
 
 
-def _fidelity_rows(result: Result) -> Iterator[Row]:
+def _fidelity_rows(result: Estimate) -> Iterator[Row]:
     if result.fidelity is None:
         yield "fidelity", "no target state; give one with --target"
         return
@@ -110,7 +96,7 @@ def _fidelity_rows(result: Result) -> Iterator[Row]:
         yield "", "The state's own figure lies outside it, since positivity biases that figure."
 
 
-def _fit_test(result: Result, p_value: float) -> str:
+def _fit_test(result: Estimate, p_value: float) -> str:
     if not result.degrees_of_freedom:
         return "cannot be made: the fit has as many free parameters as settings"
     verdict = "FAILED" if result.fit_test_failed else "passed"

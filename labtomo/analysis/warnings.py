@@ -5,10 +5,9 @@ from datetime import datetime
 
 import numpy as np
 
-from labtomo.analysis.conditions import Conditions, totals
-from labtomo.masks.calibration import Calibration
-from labtomo.masks.calibration_trust import calibration_warnings, is_flawed
-from labtomo.runfile.plan import Kind
+from labtomo.analysis.conditions import Conditions
+from labtomo.analysis.lost_beam import blocked_warnings
+from labtomo.masks.calibration import Calibration, calibration_warnings
 from labtomo.runfile.run import Run
 from labtomo.support.words import duration
 
@@ -22,9 +21,9 @@ def run_warnings(
     run: Run, calibration: Calibration, conditions: Conditions, rounds_p_value: float | None
 ) -> Iterator[str]:
     """Sentences on the calibration, the beam, the laser and the detector."""
-    identity, created = run.programme.identity, datetime.fromisoformat(run.created)
-    yield from calibration_warnings(calibration, identity, created, run.simulated)
-    yield from _blocked(run, conditions)
+    setup, created = run.programme.setup, datetime.fromisoformat(run.created)
+    yield from calibration_warnings(calibration, created, setup.flawed, run.simulated)
+    yield from blocked_warnings(run, conditions.blocked)
     if (flashed := np.flatnonzero(conditions.flashed)).size:
         first = flashed[0]
         yield (
@@ -45,42 +44,19 @@ def run_warnings(
             "alignment or the state drifted during the run. The estimate is their average, and "
             "its error bars leave that out."
         )
-    if is_flawed(identity):
+    if setup.flawed:
         yield from _saturation(run, calibration, conditions)
-
-
-def _blocked(run: Run, conditions: Conditions) -> Iterator[str]:
-    if (blocked := np.flatnonzero(conditions.blocked)).size:
-        start_s, end_s = run.readings.start_s[blocked[0]], run.readings.end_s[blocked[-1]]
-        yield (
-            f"The beam was blocked, or nearly so, for {blocked.size} points between "
-            f"{duration(start_s)} and {duration(end_s)} into the run. They are left out of the "
-            "estimate, and stay in the run file."
-        )
-    dark_counts, dark_pulses = totals(run, Kind.DARK)
-    lit = [totals(run, kind) for kind in (Kind.REFERENCE, Kind.TOMOGRAPHY)]
-    # A dark count is as likely to fall in one pulse as in another.
-    if dark_pulses and all(
-        counts * dark_pulses - dark_counts * pulses
-        <= 3 * np.sqrt((counts + dark_counts) * pulses * dark_pulses)
-        and counts < 0.01 * pulses
-        for counts, pulses in lit
-    ):
-        yield (
-            "The reference points are not clearly brighter than the dark ones, so the beam seems "
-            "blocked throughout. Check the laser, the beam path and the detector."
-        )
 
 
 def _saturation(run: Run, calibration: Calibration, conditions: Conditions) -> Iterator[str]:
     plan = run.programme.plan
-    used = conditions.usable & (plan.kind == Kind.TOMOGRAPHY)
-    counts, pulses = (
-        np.bincount(plan.mask[used], x[used]) for x in (run.readings.counts, plan.pulses)
+    used = conditions.usable & plan.tomography
+    counts, exposure = (
+        np.bincount(plan.mask[used], x[used]) for x in (run.readings.counts, run.readings.exposure)
     )
-    brightest = (counts / pulses.clip(1)).max()
-    surely = ((counts - 3 * np.sqrt(counts)) / pulses.clip(1)).max() - conditions.dark_per_pulse
-    opening = f"the brightest setting gave {brightest:.2f} counts a pulse"
+    brightest = (counts / exposure.clip(1e-9)).max()
+    surely = ((counts - 3 * np.sqrt(counts)) / exposure.clip(1e-9)).max() - conditions.dark_rate
+    opening = f"the brightest setting gave {brightest:.2f} counts a {run.programme.setup.unit}"
     if calibration.detector is None:
         if surely > _SAFE_COUNTS_PER_PULSE:
             yield (

@@ -1,9 +1,10 @@
 """What the sequencer needs from a bench. Drivers and simulators implement these classes."""
 
-from labtomo.bench.assembly import Bench, Simulator
+from labtomo.bench.assembly import Bench, Reading, Simulator
 from labtomo.bench.clock import Clock, VirtualClock, WallClock
-from labtomo.bench.devices import AOM, SLM, Counter, Device, LiveCounter, PolledAOM, Setup
+from labtomo.bench.devices import AOM, SLM, Counter, Device, LiveCounter, PolledAOM
 from labtomo.bench.rate_limit import CountRateError
+from labtomo.bench.setup import Setup
 from labtomo.masks.geometry import Geometry, Masks
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "LiveCounter",
     "Masks",
     "PolledAOM",
+    "Reading",
     "Setup",
     "Simulator",
     "VirtualClock",

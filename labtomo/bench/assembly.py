@@ -3,16 +3,20 @@
 import logging
 from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 from labtomo.bench.clock import WallClock
-from labtomo.bench.devices import AOM, SLM, Counter, LiveCounter, PolledAOM, Setup
+from labtomo.bench.devices import AOM, SLM, Connection, Counter, LiveCounter, PolledAOM
 from labtomo.bench.rate_limit import RateWatch, enforce_limit, safe_pieces
 from labtomo.bench.reservation import reserved
+from labtomo.bench.setup import Setup
 from labtomo.config.fields import Section
 from labtomo.errors import InstrumentError
-from labtomo.masks.geometry import Masks
-from labtomo.support.arrays import Complex, Grey
+from labtomo.masks.calibration import nominal_calibration
+from labtomo.masks.encoding import Encoding
+from labtomo.support.arrays import Complex, Mask
 from labtomo.support.interrupts import uninterrupted
 
 log = logging.getLogger(__name__)
@@ -20,7 +24,16 @@ log = logging.getLogger(__name__)
 _LIGHT_IN_DOUBT = "THE LIGHT MAY STILL BE ON: block the beam by hand"
 
 
-class Bench:
+@dataclass(frozen=True)
+class Reading:
+    """What a point gave: its counts, the exposure that it really had, and any singles."""
+
+    counts: int
+    exposure: float
+    singles: tuple[int, ...] = ()
+
+
+class Bench(Connection):
     """A context manager that leaves the light off however it ends."""
 
     def __init__(self, slm: SLM, aom: AOM, counter: Counter, setup: Setup) -> None:
@@ -66,14 +79,6 @@ class Bench:
         """Keep other labtomo processes from these instruments, across reconnections too."""
         return reserved((self.aom, self.counter, self.slm))
 
-    def __enter__(self) -> Self:
-        try:
-            self.open()
-        except BaseException:
-            self.close()
-            raise
-        return self
-
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         self.close()
         if error and self._light_in_doubt:  # said again, since retries' warnings bury it
@@ -87,9 +92,18 @@ class Bench:
             "counter": self.counter.identity(),
         }
 
-    def show(self, grey: Grey) -> None:
-        """Show grey levels (4, D), and wait until they have settled."""
-        self.slm.show(Masks(self.setup.geometry, grey))
+    @cached_property
+    def encoding(self) -> Encoding:
+        """How masks are drawn. A run puts its own in place of this uncalibrated one."""
+        return self.setup.encoding_with(nominal_calibration())
+
+    def show(self, grey: Mask) -> None:
+        """Show a mask, and wait until the panels have settled."""
+        self.slm.show(self.encoding.pictures(grey))
+
+    def measure(self, exposure: float) -> Reading:
+        """Count for an exposure, behind the mask that is showing."""
+        return Reading(self.count(int(exposure)), exposure)
 
     def count(self, gates: int) -> int:
         """The counts in exactly that many gates. Raises CountRateError past the limit."""

@@ -6,10 +6,10 @@ from typing import Any
 
 from labtomo.bench.assembly import Bench, EmulatedBench
 from labtomo.bench.clock import VirtualClock, WallClock
-from labtomo.bench.devices import Setup
+from labtomo.bench.setup import Setup
 from labtomo.config.bench import ROLES, BenchConfig
 from labtomo.config.experiment import Experiment
-from labtomo.config.validation import Place
+from labtomo.config.validation import Place, plain
 from labtomo.errors import quoted, suggest
 from labtomo.masks.geometry import fit_geometry
 
@@ -29,11 +29,15 @@ def build_bench(experiment: Experiment) -> Bench:
         clock=WallClock(),
         max_count_rate_hz=config.max_count_rate_hz,
         retries=config.retries,
+        simulator=config.simulator,
+        emulated=bool(config.emulator_speed),
     )
     if config.simulator:
         simulator = _backend("simulator", config.simulator, place / "simulator")
         settings = place.validate(simulator.Settings, config.model_extra, also=_BENCH_KEYS)
         bench: Bench = simulator.build(settings, setup)
+        keys = plain(settings.model_dump())
+        bench.setup = replace(bench.setup, simulator=config.simulator, backends=keys)
         return bench
     for key in config.model_extra or ():
         cure = "it needs 'simulator' beside it" if key in ("seed", "speed") else None
@@ -42,16 +46,21 @@ def build_bench(experiment: Experiment) -> Bench:
     setup = replace(setup, max_count_rate_hz=limit_hz, retry_wait_s=config.retry_wait_s)
     if speed := config.emulator_speed:
         setup = replace(setup, clock=VirtualClock() if speed == "virtual" else WallClock(speed))
-    slm, aom, counter = (_device(role, config, setup, place / role) for role in ROLES)
+    own: dict[str, Any] = {}
+    setup = replace(setup, backends=own)
+    slm, aom, counter = (_device(role, config, setup, place / role, own) for role in ROLES)
     return (EmulatedBench if speed else Bench)(slm, aom, counter, setup)
 
 
-def _device(role: str, config: BenchConfig, setup: Setup, place: Place) -> Any:
+def _device(role: str, config: BenchConfig, setup: Setup, place: Place, own: dict[str, Any]) -> Any:
+    """A role's driver. Its checked settings are added to `own`."""
     section = getattr(config, role)
     if section is None:
         raise place.error("is missing; a bench needs slm, aom and counter, or 'simulator: ideal'")
     driver = _backend(role, section.driver, place / "driver")
     settings = place.validate(driver.Settings, section.model_extra, also=["driver"])
+    keys = {"driver": section.driver} | plain(settings)
+    own |= {f"{role}.{key}": value for key, value in keys.items()}
     with place.blamed():
         return driver(settings, setup)
 

@@ -3,50 +3,24 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
-from labtomo.bench.clock import Clock
+from labtomo.bench.setup import Setup
 from labtomo.config.fields import Section
 from labtomo.errors import InstrumentError
-from labtomo.masks.geometry import Geometry, Masks
+from labtomo.masks.geometry import Masks
 
 _SHORTEST_POLL_S, _LONGEST_POLL_S = 0.002, 0.1
 
 
-@dataclass(frozen=True)
-class Setup:
-    """What every device of a bench shares."""
+class Connection:
+    """Something that is open inside a `with` block, and closed however that ends."""
 
-    geometry: Geometry
-    wavelength_m: float
-    repetition_rate_hz: float
-    settling_time_s: float
-    clock: Clock
-    max_count_rate_hz: float | None = None
-    retries: int = 0
-    retry_wait_s: float = 0.0
-
-
-class Device(ABC):
-    """An instrument. Making one contacts nothing; it can be opened again after it is closed."""
-
-    Settings: ClassVar[type[Section]] = Section
-    """The keys of this driver's section in a config."""
-
-    def __init__(self, settings: Any, setup: Setup) -> None:
-        self.settings = settings
-        self.setup = setup
-
-    def open(self) -> None:  # noqa: B027 (optional)
+    def open(self) -> None:
         """Connect and set everything up afresh, with the light off."""
 
-    def close(self) -> None:  # noqa: B027 (optional)
+    def close(self) -> None:
         """Disconnect. Also called after a failed `open`, and may be called twice."""
-
-    @abstractmethod
-    def identity(self) -> str:
-        """Make, model and serial number, for the run file."""
 
     def __enter__(self) -> Self:
         try:
@@ -56,8 +30,23 @@ class Device(ABC):
             raise
         return self
 
-    def __exit__(self, *exception: object) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         self.close()
+
+
+class Device(Connection, ABC):
+    """An instrument. Making one contacts nothing; it can be opened again after it is closed."""
+
+    Settings: ClassVar[type[Section]] = Section
+    """The keys of this driver's section in a config."""
+
+    def __init__(self, settings: Any, setup: Setup) -> None:
+        self.settings = settings
+        self.setup = setup
+
+    @abstractmethod
+    def identity(self) -> str:
+        """Make, model and serial number, for the run file."""
 
 
 class SLM(Device):

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from labtomo.bench.devices import LiveCounter, Setup
+from labtomo.bench.devices import LiveCounter
+from labtomo.bench.setup import Setup
 from labtomo.errors import InstrumentError
 
 _WATCH_EVERY_S = 1.0

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from labtomo.analysis.conditions import totals
 from labtomo.calibrating.columns import Columns, tabulate
 from labtomo.calibrating.fit import BenchFit, fit_bench
 from labtomo.calibrating.model import Sweeps
@@ -27,32 +26,27 @@ def evaluate(runs: Sequence[Run], phase_falls: bool) -> tuple[Columns, str]:
 
 def sweeps_of(runs: Sequence[Run]) -> Sweeps:
     """The finished points of a survey, and of the sweeps that followed it, if any did."""
-    survey, identity = runs[0], runs[0].programme.identity
-    if any((run.programme.plan.kind == Kind.TOMOGRAPHY).any() for run in runs):
+    survey, geometry = runs[0], runs[0].programme.setup.geometry
+    if any(run.programme.plan.tomography.any() for run in runs):
         raise InputError("a tomography run is not a calibration's sweeps")
     if not survey.complete:
         raise InputError("the survey is unfinished, so nothing can be fitted; go on with --resume")
     _require_light(survey)
-    try:
-        gap_share = (
-            identity["bench.geometry.slit_pitch_px"] / identity["bench.geometry.slit_width_px"] - 1
-        )
-    except (KeyError, TypeError, ZeroDivisionError):
-        raise InputError("the survey is damaged: its geometry is lost; use the original") from None
+    gap_share = geometry.slit_pitch_px / geometry.slit_width_px - 1
     parts = []
     for number, run in enumerate(runs):
         plan, done = run.programme.plan, run.readings.done
         # The gap lets the laser's power jump between the two.
         time = np.linspace(0.2, 1, len(plan)) if number else np.linspace(0, 0.15, len(plan))
-        columns = run.programme.grey[plan.mask], time, plan.pulses, run.readings.counts
+        columns = run.programme.masks[plan.mask], time, plan.exposure, run.readings.counts
         parts.append([column[done] for column in columns])
     grey, time, pulses, counts = map(np.concatenate, zip(*parts, strict=True))
     return Sweeps.of(grey, gap_share, time, pulses, counts)
 
 
 def _require_light(survey: Run) -> None:
-    counts, pulses = totals(survey, Kind.SWEEP)
-    dark_counts, dark_pulses = totals(survey, Kind.DARK)
+    counts, pulses = survey.totals(Kind.SWEEP)
+    dark_counts, dark_pulses = survey.totals(Kind.DARK)
     if counts - 2 * pulses * dark_counts / max(dark_pulses, 1) < _LEAST_COUNTS:
         raise InputError(
             f"the survey holds too little light: {counts:.0f} counts in {pulses:.0f} pulses, "

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import yaml
 
+from labtomo.bench import Setup
 from labtomo.calibrating.columns import Columns
-from labtomo.calibrating.plot import calibration_figure
+from labtomo.calibrating.presentation import calibration_figure
 from labtomo.errors import InputError
 from labtomo.masks.calibration_folder import FORMAT_VERSION, MANIFEST
 from labtomo.masks.calibration_tables import DETECTOR_COLUMNS, PANEL_COLUMNS, SLIT_COLUMNS
@@ -55,7 +56,7 @@ def write_folder(folder: Path, runs: Sequence[Run], tables: Columns, caveats: st
         "format_version": FORMAT_VERSION,
         "created": created,
         "simulated": run.simulated,
-        **_bench(run.programme.identity),
+        **_bench(run.programme.setup),
         **{name: f"{name}.csv" for name in csvs},
         "dark_counts_per_pulse": _short(tables.dark_per_pulse),
         "dark_error_per_pulse": _short(tables.dark_error_per_pulse),
@@ -94,19 +95,18 @@ def _short(value: float) -> float:
     return float(f"{value:.6g}")
 
 
-def _bench(identity: dict[str, Any]) -> dict[str, Any]:
+def _bench(setup: Setup) -> dict[str, Any]:
     """The wavelength and the geometry, as an experiment file spells them."""
-    given = {key.removeprefix("bench.geometry."): value for key, value in identity.items()}
-    pixel_um = given["pixel_pitch_m"] * 1e6
-    panels = zip(PANELS, given["offsets_px"], given["mirrors"], strict=True)
+    geometry, pixel_um = setup.geometry, setup.geometry.pixel_pitch_m * 1e6
+    panels = zip(PANELS, geometry.offsets_px, geometry.mirrors, strict=True)
     return {
-        "wavelength": f"{given['bench.wavelength'] * 1e9:.12g} nm",
-        "dimension": given["dimension"],
+        "wavelength": f"{setup.wavelength_m * 1e9:.12g} nm",
+        "dimension": geometry.dimension,
         "geometry": {
-            "panel_size_px": [given["width_px"], given["height_px"]],
+            "panel_size_px": [geometry.width_px, geometry.height_px],
             "pixel_pitch": f"{pixel_um:.12g} um",
-            "slit_width": f"{pixel_um * given['slit_width_px']:.12g} um",
-            "slit_pitch": f"{pixel_um * given['slit_pitch_px']:.12g} um",
+            "slit_width": f"{pixel_um * geometry.slit_width_px:.12g} um",
+            "slit_pitch": f"{pixel_um * geometry.slit_pitch_px:.12g} um",
             **{name: {"offset_px": offset, "mirror": mirror} for name, offset, mirror in panels},
         },
     }

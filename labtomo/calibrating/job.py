@@ -3,7 +3,6 @@
 A calibration is two runs: a survey with random masks, then sweeps chosen from what it found.
 """
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -11,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from labtomo.acquisition.planning import bench_identity, config_texts
+from labtomo.acquisition.planning import config_texts
 from labtomo.acquisition.recording import Observer, Progress, record
 from labtomo.acquisition.schedule import share_pulses
 from labtomo.bench import Bench
@@ -21,7 +20,8 @@ from labtomo.calibrating.evaluation import evaluate, sweeps_of
 from labtomo.calibrating.folder import SURVEY, SWEEPS, make_empty, publish_once, write_folder
 from labtomo.calibrating.sweep_choice import informative_masks
 from labtomo.config.experiment import Experiment, read_experiment
-from labtomo.errors import InputError
+from labtomo.config.validation import plain
+from labtomo.errors import InputError, blamed
 from labtomo.masks.calibration import Calibration, nominal_calibration
 from labtomo.masks.calibration_folder import MANIFEST, read_calibration
 from labtomo.runfile.plan import Kind, Plan
@@ -32,6 +32,7 @@ from labtomo.schemes.scheme import Scheme
 from labtomo.support import limits
 from labtomo.support.arrays import Grey
 from labtomo.support.parallel import one_blas_thread
+from labtomo.support.storage import PathName
 
 DEFAULT_PULSES = 4_480_000  # three runs at D = 15 have 4,500,000, and more points
 _MIN_PULSES = 100_000
@@ -81,17 +82,21 @@ class CalibrationJob:
             mask=np.arange(points),
             round=np.arange(points) // sweeps.POINTS_PER_ROUND,
             kind=np.where(grey.any(axis=(1, 2)), Kind.SWEEP, Kind.DARK),
-            pulses=share_pulses(pulses, points, 1).ravel(),
+            stage=np.zeros(points, dtype=int),
+            exposure=share_pulses(pulses, points, 1).ravel(),
         )
         return Programme(
             state=np.full(dimension, dimension**-0.5, dtype=complex),
             scheme=Scheme("calibration", np.zeros((0, dimension), dtype=complex), np.zeros(0)),
             plan=plan,
-            grey=grey,
-            source_grey=np.tile(sweeps.OPEN[:, None], dimension),
+            kets=np.zeros((0, dimension), dtype=complex),
+            masks=grey,
+            chosen=np.ones(points, dtype=bool),
+            source_mask=self.bench.encoding.open(),
+            setup=self.bench.setup,
             calibration=nominal_calibration(),
             identity={"scheme.name": "calibration", "--pulses": self.pulses}
-            | bench_identity(self.experiment, self.bench),
+            | plain(self.bench.setup.identity()),
             **config_texts(self.experiment),
         )
 
@@ -121,7 +126,7 @@ def budget(pulses: int | None, resumed: Path | None) -> int:
     return DEFAULT_PULSES if pulses is None else pulses
 
 
-def calibration_job(config: str | os.PathLike[str], pulses: int = DEFAULT_PULSES) -> CalibrationJob:
+def calibration_job(config: PathName, pulses: int = DEFAULT_PULSES) -> CalibrationJob:
     """Check the calibration of an experiment's bench. Its state and scheme play no part."""
     if not _MIN_PULSES <= pulses <= limits.MAX_PULSES:
         raise InputError(
@@ -132,8 +137,8 @@ def calibration_job(config: str | os.PathLike[str], pulses: int = DEFAULT_PULSES
 
 
 def calibrate(
-    config: str | os.PathLike[str],
-    output: str | os.PathLike[str],
+    config: PathName,
+    output: PathName,
     *,
     pulses: int | None = None,
     resume: bool = False,
@@ -161,7 +166,7 @@ def finish(folder: Path, phase_falls: bool) -> Calibration:
 
 
 def refit_calibration(
-    folder: str | os.PathLike[str], output: str | os.PathLike[str], *, phase_falls: bool = False
+    folder: PathName, output: PathName, *, phase_falls: bool = False
 ) -> Calibration:
     """Fit the sweeps in a calibration's folder into the new folder `output`. It needs no bench."""
     folder, output = Path(folder), Path(output)
@@ -187,10 +192,8 @@ def _runs(folder: Path) -> list[Run]:
 def _fitting(folder: Path) -> Iterator[None]:
     """Name the folder in errors. One thread makes the same counts give the same files."""
     try:
-        with one_blas_thread():
+        with one_blas_thread(), blamed(folder):
             yield
-    except InputError as error:
-        raise InputError(f"{folder}: {error}") from None
     except np.linalg.LinAlgError:
         raise InputError(
             f"{folder}: no bench fits these counts; check that all four panels follow their masks "

@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from labtomo.cli.options import ConfigArgument
 from labtomo.cli.output import command_line, tell, warn
 from labtomo.errors import InputError, InstrumentError, LabtomoError, StorageError
 from labtomo.support.words import Row, aligned, duration, printable
 
 if TYPE_CHECKING:
     from labtomo.acquisition.job import Acquisition
-
-ConfigArgument = Annotated[Path, typer.Argument(metavar="CONFIG", help="The experiment file.")]
 
 
 def acquire(
@@ -96,24 +95,19 @@ def _print_estimate(path: Path) -> None:
 
 
 def _rows(job: "Acquisition") -> Iterator[Row]:
-    from labtomo.runfile.plan import Kind
-
     config, setup = job.experiment.config, job.bench.setup
     scheme, plan, geometry = job.programme.scheme, job.programme.plan, setup.geometry
     calibration = job.programme.calibration
-    tomography = plan.kind == Kind.TOMOGRAPHY
-    yield "bench", job.experiment.bench.title
+    tomography = plan.tomography
+    yield "bench", setup.title
     yield "calibration", "none" if calibration.nominal else calibration.source
     yield "scheme", f"{scheme.name}, D = {config.dimension}"
     yield "settings", f"{len(scheme.kets)}"
-    if later := job.programme.later:
-        yield (
-            "adaptive",
-            f"{len(later.kets)} more settings, chosen in {later.stage[-1]} later stages",
-        )
+    if later := len(set(plan.setting[tomography & (plan.stage > 0)])):
+        yield "adaptive", f"{later} more settings, chosen in {plan.stages - 1} later stages"
     yield "rounds", f"{plan.rounds}, in {config.order} order ({tomography.sum():,} points)"
-    yield "pulses", f"{plan.pulses[tomography].sum():,} at {setup.repetition_rate_hz:g} Hz"
-    if (extra := plan.pulses[~tomography]).size:
+    yield "pulses", f"{plan.exposure[tomography].sum():,} at {setup.repetition_rate_hz:g} Hz"
+    if (extra := plan.exposure[~tomography]).size:
         yield "dark, reference", f"{extra.size} more points, with {extra.sum():,} pulses"
     yield "slits", f"{geometry.slit_width_px} pixels wide, every {geometry.slit_pitch_px} pixels"
     yield "duration", f"{duration(job.duration_s)} of bench time"

@@ -4,10 +4,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from labtomo.analysis.archive import Failure, Outcome
-from labtomo.analysis.summary import decimals, interval_text
 from labtomo.support.spreadsheet import csv_bytes
 from labtomo.support.storage import publish
-from labtomo.support.words import printable
+from labtomo.support.words import decimals, interval_text, printable
 
 _COLUMNS = (
     *("source", "dimension", "simulated", "total_counts"),

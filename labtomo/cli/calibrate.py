@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from labtomo.cli.acquire import resumable
+from labtomo.cli.options import whole_number
 from labtomo.cli.output import command_line, tell, warn
-from labtomo.cli.reconstruct import whole_number
 from labtomo.errors import InputError
 from labtomo.support.words import Row, aligned, duration, printable
 
@@ -46,8 +46,7 @@ def calibrate(
         bool, typer.Option("--dry-run", help="State the budget, and touch no instrument.")
     ] = False,
     phase_falls: Annotated[
-        bool,
-        typer.Option("--phase-falls", help="SLM4's phase falls as its grey level rises."),
+        bool, typer.Option("--phase-falls", help="SLM4's phase falls as its grey level rises.")
     ] = False,
 ) -> None:
     """Measure the flaws of the panels, the slits and the detector."""
@@ -107,7 +106,7 @@ def _required(output: Path | None) -> Path:
 def _budget(work: "CalibrationJob") -> Iterator[Row]:
     from labtomo.calibrating.job import POINTS, ROUNDS
 
-    yield "bench", work.experiment.bench.title
+    yield "bench", work.bench.setup.title
     yield "points", f"{POINTS:,} in {ROUNDS} rounds, D = {work.experiment.config.dimension}"
     yield "pulses", f"{work.pulses:,} at {work.bench.setup.repetition_rate_hz:g} Hz"
     yield "duration", f"{duration(work.duration_s)} of bench time"
@@ -115,7 +114,7 @@ def _budget(work: "CalibrationJob") -> Iterator[Row]:
 
 
 def _print_result(calibration: "Calibration", phase_falls: bool) -> None:
-    from labtomo.calibrating.description import describe
+    from labtomo.calibrating.presentation import describe
 
     warn([calibration.caveats] if calibration.caveats else [])
     print(describe(calibration))

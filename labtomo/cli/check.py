@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from labtomo.cli.acquire import ConfigArgument
+from labtomo.cli.options import ConfigArgument
 from labtomo.errors import InstrumentError
 from labtomo.support.words import printable
 

@@ -1,25 +1,20 @@
 """`labtomo design`."""
 
 import json
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from labtomo.support.words import aligned, printable
 
 
-class Objective(StrEnum):
-    PULSES = "pulses"
-    CONDITION = "condition"
-
-
 def design(
     dimension: Annotated[int, typer.Argument(metavar="D", help="The number of slits, 2 to 64.")],
     objective: Annotated[
-        Objective, typer.Option(help="The least error per pulse, or the least condition number.")
-    ] = Objective.PULSES,
+        Literal["pulses", "condition"],
+        typer.Option(help="The least error per pulse, or the least condition number."),
+    ] = "pulses",
     map_path: Annotated[
         Path | None,
         typer.Option(
@@ -51,7 +46,7 @@ def design(
         from labtomo.support.plotting import figure_format
 
         figure_format(map_path)
-    found = find(dimension, objective.value)
+    found = find(dimension, objective)
     output, rows = found.to_dict() | {"plan": None, "map": None}, list(found.rows())
     if (error, infidelity, bench, photons) != (None,) * 4:
         from labtomo.acquisition.budget import plan_pulses

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from labtomo.cli.acquire import ConfigArgument
+from labtomo.cli.options import ConfigArgument
 from labtomo.cli.output import command_line, tell
 from labtomo.support.words import aligned
 

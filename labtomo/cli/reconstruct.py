@@ -3,90 +3,25 @@
 import json
 import logging
 from contextlib import closing
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from labtomo.cli.options import analysing
 from labtomo.cli.output import tell, warn
-from labtomo.errors import InputError, quoted
-from labtomo.support.numbers import parse_complex, parse_integer
+from labtomo.errors import InputError
 
 if TYPE_CHECKING:
     from labtomo.analysis.archive import Outcome
 
 
-class Resample(StrEnum):
-    TOTAL = "total"
-    MEAN = "mean"
-
-
-def whole_number(given: object) -> int:
-    """An option's value, spelt as in a config: 10000, 1e4 or 10_000."""
-    try:
-        if (number := parse_integer(str(given))) >= 0:
-            return number
-    except InputError as error:
-        raise typer.BadParameter(str(error)) from None
-    raise typer.BadParameter("give 0 or more")
-
-
-TrialsOption = Annotated[
-    int, typer.Option(parser=whole_number, metavar="N", help="Monte Carlo trials; 0 skips them.")
-]
-ResampleOption = Annotated[
-    Resample, typer.Option(help="Draw around the rounds' sum, or their mean as in the paper.")
-]
-SeedOption = Annotated[int, typer.Option(min=0, help="Seeds the Monte Carlo.")]
-TargetOption = Annotated[
-    str | None,
-    typer.Option(
-        metavar="KET", help="Amplitudes for the fidelity, as in 1,0,0,1j; or psi1 to psi3."
-    ),
-]
-CalibrationOption = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="A calibration to use in place of the run's own.")
-]
-JobsOption = Annotated[int | None, typer.Option(min=1, help="Cores to use. [default: all]")]
-
-
-def parse_target(text: str | None) -> list[complex] | str | None:
-    """The amplitudes of --target, or the name of one of the paper's states."""
-    if text is None or text.startswith("psi"):
-        return text
-    try:
-        return [parse_complex(x) for x in text.strip("[] ").split(",")]
-    except InputError as error:
-        raise InputError(f"--target: {error}") from None
-
-
-def _parse_subsystems(text: str | None) -> tuple[int, int] | None:
-    if text is None:
-        return None
-    try:
-        first, second = map(int, text.split(","))
-    except ValueError:
-        raise InputError(
-            f"--subsystems: give two dimensions, as in 3,3, not {quoted(text)}"
-        ) from None
-    return first, second
-
-
+@analysing
 def reconstruct(
     files: Annotated[
         list[str],
         typer.Argument(metavar="FILE...", help="Runs, counts tables, folders or wildcards."),
     ],
-    trials: TrialsOption = 10_000,
-    resample: ResampleOption = Resample.TOTAL,
-    seed: SeedOption = 0,
-    target: TargetOption = None,
-    subsystems: Annotated[
-        str | None, typer.Option(metavar="A,B", help="Two qudits' dimensions, for the negativity.")
-    ] = None,
-    calibration: CalibrationOption = None,
-    jobs: JobsOption = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="A Dask cluster to do the work.")
     ] = None,
@@ -94,6 +29,7 @@ def reconstruct(
     csv: Annotated[
         Path | None, typer.Option(metavar="OUT.csv", help="Also write one row a file here.")
     ] = None,
+    **options: Any,
 ) -> None:
     """Rebuild the density matrix, with error bars."""
     from labtomo.analysis import archive
@@ -112,16 +48,7 @@ def reconstruct(
     with Meter() as meter:
         meter.update("Reconstructing", 0, 1, "")
         outcomes = archive.reconstruct_archive(
-            files,
-            target=parse_target(target),
-            trials=trials,
-            resample=resample.value,
-            seed=seed,
-            subsystems=_parse_subsystems(subsystems),
-            calibration=calibration,
-            jobs=jobs,
-            scheduler=scheduler,
-            progress=meter.trials,
+            files, scheduler=scheduler, progress=meter.trials, **options
         )
         with closing(outcomes):
             for number, outcome in enumerate(outcomes):

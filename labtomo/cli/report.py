@@ -3,16 +3,17 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from labtomo.cli import reconstruct as shared
+from labtomo.cli.options import analysing
 from labtomo.cli.output import tell, warn
 from labtomo.errors import InputError
 from labtomo.support.words import printable
 
 
+@analysing
 def report(
     file: Annotated[
         str, typer.Argument(metavar="FILE", help="A run, finished or not, or a counts table.")
@@ -38,35 +39,21 @@ def report(
     interval: Annotated[
         float, typer.Option(metavar="SECONDS", help="Between the pages of --watch.")
     ] = 10,
-    trials: shared.TrialsOption = 10_000,
-    resample: shared.ResampleOption = shared.Resample.TOTAL,
-    seed: shared.SeedOption = 0,
-    target: shared.TargetOption = None,
-    jobs: shared.JobsOption = None,
-    calibration: shared.CalibrationOption = None,
+    **options: Any,
 ) -> None:
     """Write a page with the verdict and the figures."""
-    from labtomo import reporting
+    import labtomo
     from labtomo.cli.meter import Meter
 
     if formats and figures is None:
         raise InputError("--format is for saved figures; name their folder with --figures DIR")
-    write: Callable[..., reporting.Report] = reporting.report
+    write: Callable[..., labtomo.Report] = labtomo.report
     if watch:
-        write = partial(reporting.watch, interval_s=interval, show=tell)
+        write = partial(labtomo.watch, interval_s=interval, show=tell)
+    wanted = ",".join(formats or ["pdf"]).lower().replace(" ", "").split(",")
     with Meter() as meter:
         written = write(
-            file,
-            output,
-            figures=figures,
-            formats=",".join(formats or ["pdf"]).lower().replace(" ", "").split(","),
-            calibration=calibration,
-            target=shared.parse_target(target),
-            trials=trials,
-            resample=resample.value,
-            seed=seed,
-            jobs=jobs,
-            progress=meter.trials,
+            file, output, figures=figures, formats=wanted, progress=meter.trials, **options
         )
     warn(written.warnings)
     tell(f"{written.headline}.")

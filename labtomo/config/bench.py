@@ -6,8 +6,9 @@ from pydantic import ConfigDict, Discriminator, Field, Tag, model_validator
 
 from labtomo.config.fields import Hertz, Metres, Number, Seconds, Section, Text, Whole
 from labtomo.errors import InputError
+from labtomo.support import limits
 
-Pixels = Annotated[Whole, Field(ge=1, le=8192)]
+Pixels = Annotated[Whole, Field(ge=1, le=limits.MAX_PANEL_PX)]
 Speed = Annotated[
     Annotated[Literal["virtual"], Tag("<word>")]
     | Annotated[Number, Field(ge=1e-3, le=1e12), Tag("<number>")],
@@ -76,18 +77,6 @@ class BenchConfig(Section):
     """The wait before the second retry. Later waits are 3, 7 and 15 times as long."""
     emulator_speed: Speed | None = None
     """The clock of `labtomo emulate`, which writes this key."""
-
-    @property
-    def simulated(self) -> bool:
-        """Whether a simulator makes the counts, directly or behind emulated instruments."""
-        return bool(self.simulator or self.emulator_speed)
-
-    @property
-    def title(self) -> str:
-        """The kind of bench, in words."""
-        if self.simulator:
-            return f"{self.simulator} simulator"
-        return "emulated instruments" if self.simulated else "real instruments"
 
     @model_validator(mode="after")
     def _not_both(self) -> Self:

@@ -5,10 +5,10 @@ from importlib.resources import files
 from pathlib import Path
 
 from labtomo.errors import InputError
-from labtomo.support.storage import publish, storage_errors
+from labtomo.support.storage import PathName, publish, storage_errors
 
 
-def init(folder: str | os.PathLike[str]) -> list[Path]:
+def init(folder: PathName) -> list[Path]:
     """Copy the examples into `folder` and return the new files. Files already there are kept."""
     folder = Path(folder)
     if folder.exists() and not folder.is_dir():

@@ -14,6 +14,7 @@ from labtomo.config.validation import Place
 from labtomo.states import given_ket
 from labtomo.support import limits
 from labtomo.support.arrays import Complex
+from labtomo.support.storage import PathName
 from labtomo.support.yaml_tree import read_yaml
 
 Pulses = Annotated[Whole, Field(ge=1, le=limits.MAX_PULSES)]
@@ -95,7 +96,7 @@ class Experiment:
         return tuple(dict.fromkeys(warning for file in files for warning in file.warnings))
 
 
-def read_experiment(path: str | os.PathLike[str]) -> Experiment:
+def read_experiment(path: PathName) -> Experiment:
     """Read and check an experiment file, and the bench file that it may name."""
     place = Place(read_yaml(Path(path)))
     config = place.validate(ExperimentConfig, place.document.data)

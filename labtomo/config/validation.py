@@ -4,8 +4,10 @@ import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TypeVar, get_args
 
+import numpy as np
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
@@ -102,3 +104,16 @@ def _explain(details: ErrorDetails, valid: list[str]) -> str:
         return f"expected {_EXPECTED[kind]}, not {quoted(given)}"
     rule = details["msg"].replace("Input should", "it must").replace("Tuple should", "it must")
     return f"{quoted(given)} is past the limit: {rule.removesuffix(' after validation')}"
+
+
+def plain(value: Any) -> Any:
+    """A setting in JSON's types. A complex number becomes [real, imaginary]."""
+    if isinstance(value, dict | BaseModel):
+        return {key: plain(item) for key, item in dict(value).items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain(item) for item in value]
+    if isinstance(value, complex):
+        return [float(value.real), float(value.imag)]
+    if isinstance(value, Path):
+        return value.name
+    return value.item() if isinstance(value, np.generic) else value

@@ -5,11 +5,11 @@ deviations, and resampling biases it again. So the interval rests on weighted le
 that constraint, which is unbiased, and respects 0 ≤ F ≤ 1 by Feldman and Cousins' ordering.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import cho_solve
+from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from labtomo.estimation.adaptive_bias import positivity_prior, prior_error, steering_bias
@@ -62,14 +62,18 @@ def fidelity_interval(information: Information, target: Complex, steered: Boolea
         prior_bias, prior_spread = prior_error(information, target, contrast)
         estimate -= bias + prior_bias * (1 - estimate + bias)
 
-    def plausible(truth: float) -> bool:
+    def plausibility(truth: float) -> float:
         variance = _variance_if_zero(information, (overlap - truth * trace) / (trace @ signal))
         sigma = np.sqrt(variance + steering_variance + (prior_spread * (1 - truth)) ** 2)
         inside = (1 - estimate, 1 - truth) if truth > 0.5 else (estimate, truth)
-        return _unified_p_value(inside[0] / sigma, inside[1] / sigma) >= _MISSES
+        return _unified_p_value(inside[0] / sigma, inside[1] / sigma) - _MISSES
 
     centre = min(max(estimate, 0.0), 1.0)
-    return Interval(_edge(plausible, centre, 0.0), centre, _edge(plausible, centre, 1.0))
+    low, high = (
+        bound if plausibility(bound) >= 0 else brentq(plausibility, centre, bound, xtol=1e-15)
+        for bound in (0.0, 1.0)
+    )
+    return Interval(low, centre, high)
 
 
 def _variance_if_zero(information: Information, contrast: Real) -> float:
@@ -88,13 +92,3 @@ def _unified_p_value(measured: float, truth: float) -> float:
     above = np.sqrt(max((measured - truth) ** 2 - min(measured, 0) ** 2, 0))
     below = above if above <= truth else (above**2 + truth**2) / max(2 * truth, 1e-100)
     return float(ndtr(-above) + ndtr(-below))
-
-
-def _edge(plausible: Callable[[float], bool], inside: float, bound: float) -> float:
-    """Where the plausible fidelities end, on the way from one of them to a bound."""
-    if plausible(bound):
-        return bound
-    for _ in range(50):
-        middle = (inside + bound) / 2
-        inside, bound = (middle, bound) if plausible(middle) else (inside, middle)
-    return bound

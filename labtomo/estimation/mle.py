@@ -1,10 +1,24 @@
-"""Poisson maximum likelihood."""
+"""Maximum likelihood by a primal-dual interior-point method: some twenty sure Newton steps.
+
+The optimum has X ≥ 0, Z = I − Σ y |k><k| ≥ 0, XZ = 0, and y N = n for each row's mean N and counts
+n. Each step linearises these with XZ = μI in the Nesterov-Todd scaling, and shrinks μ by
+Mehrotra's rule.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import LinAlgError
 
-from labtomo.estimation import interior_point
 from labtomo.estimation.likelihood import Fit, Whitened, divergence
 from labtomo.estimation.measurements import Measurements
+from labtomo.estimation.newton import NewtonSystem
+from labtomo.projectors import expectations, projector_sum
+from labtomo.support.arrays import Complex, Real
+from labtomo.support.parallel import stop_if_abandoned
+
+_TO_BOUNDARY = 0.98
+_CENTRING_STEPS = 40
 
 
 def maximum_likelihood(measurements: Measurements, max_iterations: int = 100) -> Fit:
@@ -15,5 +29,91 @@ def maximum_likelihood(measurements: Measurements, max_iterations: int = 100) ->
     measurements.require_counts()
     problem, counts = Whitened.of(measurements), measurements.counts
     tolerance = float(np.minimum(1e-11 * counts.sum(), 1e-4))
-    x, gap, iterations = interior_point.solve(problem, counts, tolerance, max_iterations)
+    x, gap, iterations = solve(problem, counts, tolerance, max_iterations)
     return Fit(problem.unwhiten(x), gap, 2 * divergence(counts, problem.mean_counts(x)), iterations)
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """X = basis · diag(scale) · basis†, Z = basis⁻† · diag(scale) · basis⁻¹, and y."""
+
+    basis: Complex
+    scale: Real
+    ratios: Real
+    iterative: bool = True  # the systems only get harder, so one failure ends the attempts
+
+    @property
+    def x(self) -> Complex:
+        return np.asarray((self.basis * self.scale) @ self.basis.conj().T)
+
+
+def solve(
+    problem: Whitened, counts: Real, tolerance: float, max_iterations: int
+) -> tuple[Complex, float, int]:
+    """The best X found, its certified gap, and the steps taken."""
+    point = _start(problem, counts)
+    best = point.x, problem.gap(point.x, counts, point.ratios), 0
+    for iteration in range(1, max_iterations + 1):
+        # Once μ is far below the gap, rounding is all that is left of it.
+        if best[1] <= tolerance or point.scale @ point.scale < 1e-4 * tolerance:
+            break
+        try:
+            point = _step(problem, counts, point)
+        except LinAlgError:
+            break
+        if (gap := problem.gap(point.x, counts, point.ratios)) < best[1]:
+            best = point.x, gap, iteration
+    return best
+
+
+def central_point(problem: Whitened, counts: Real, mu: float) -> Iterate:
+    """Roughly the minimum of L − μ ln det X, where XZ = μI."""
+    point = _start(problem, counts, mu)
+    for _ in range(_CENTRING_STEPS):
+        try:
+            point = _step(problem, counts, point, mu)
+        except LinAlgError:
+            break
+        if abs(point.scale**2 / mu - 1).max() < 0.2:
+            break
+    return point
+
+
+def _start(problem: Whitened, counts: Real, least_mu: float = 0) -> Iterate:
+    dimension = problem.kets.shape[1]
+    level = np.sqrt(counts.sum() / dimension + least_mu)
+    basis = np.eye(dimension, dtype=complex) * np.sqrt(level)
+    return Iterate(basis, np.full(dimension, level), counts / problem.mean_counts(basis**4))
+
+
+def _step(problem: Whitened, counts: Real, point: Iterate, least_mu: float = 0) -> Iterate:
+    stop_if_abandoned()
+    scale, ratios = point.scale, point.ratios
+    kets = problem.kets @ point.basis.conj()
+    mean = abs(kets) ** 2 @ scale + problem.background
+    system = NewtonSystem(kets * (ratios / mean)[:, None] ** 0.25, point.iterative)
+    gradient = projector_sum(kets, 1 - counts / mean)
+    centre = np.diag(scale)
+
+    def direction(target: Complex | Real, slack: float) -> tuple[Complex, Complex, Real, float]:
+        """dX, dZ, dy with dX + dZ = target − centre, and the longest step that stays positive."""
+        dx = system.solve(target - gradient, slack * scale.min())
+        dz = target - centre - dx
+        dy = (counts - ratios * (mean + expectations(kets, dx))) / mean
+        relative = np.linalg.eigvalsh(np.array([dx, dz]) / np.sqrt(np.outer(scale, scale)))
+        shrink = max(-relative.min(), (-dy[counts > 0] / ratios[counts > 0]).max())
+        return dx, dz, dy, 1 / max(shrink, _TO_BOUNDARY)
+
+    dx, dz, _, reach = direction(0 * centre, 0.3)
+    reach = min(reach, 1)
+    mu = float(scale @ scale) / len(scale)
+    predicted = float(np.vdot(centre + reach * dx, centre + reach * dz).real) / len(scale)
+    goal = mu * max(predicted / mu, 0.03) ** 2
+    wanted = max(goal, least_mu) * np.eye(len(scale))
+    second_order = (goal > least_mu) * reach**2 * (dx @ dz + dz @ dx)
+    dx, dz, dy, reach = direction((2 * wanted - second_order) / (scale + scale[:, None]), 0.03)
+    length = _TO_BOUNDARY * reach
+    root_x, root_z = np.linalg.cholesky(centre + length * np.array([dx, dz]))
+    _, scale, right = np.linalg.svd(root_z.conj().T @ root_x)
+    basis = point.basis @ root_x @ right.conj().T / np.sqrt(scale)
+    return Iterate(basis, scale, ratios + length * dy, system.iterative)

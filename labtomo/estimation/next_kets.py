@@ -24,23 +24,23 @@ def settings_per_stage(dimension: int) -> int:
     return len(_ADMIXTURES) * (dimension - 1)
 
 
-def choose_kets(measurements: Measurements, pulses: int, rng: np.random.Generator) -> Complex:
-    """Unit kets for the next stage of a run of `pulses` in all, whose exposures are in pulses."""
+def choose_kets(measurements: Measurements, exposure: float, rng: np.random.Generator) -> Complex:
+    """Unit kets for the next stage of a run that has that exposure in all."""
     background = measurements.background.sum() / measurements.exposure.sum()
-    return kets_around(maximum_likelihood(measurements).unnormalised, background, pulses, rng)
+    return kets_around(maximum_likelihood(measurements).unnormalised, background, exposure, rng)
 
 
 def kets_around(
-    unnormalised: Complex, background: float, pulses: int, rng: np.random.Generator
+    unnormalised: Complex, background: float, exposure: float, rng: np.random.Generator
 ) -> Complex:
-    """The same from an estimate ϱ and a background, both in counts a pulse."""
+    """The same from an estimate ϱ and a background, both in counts a unit of exposure."""
     dimension = len(unnormalised)
-    counts_per_pulse = np.trace(unnormalised).real
-    weights, vectors = np.linalg.eigh(unnormalised / counts_per_pulse)
+    rate = np.trace(unnormalised).real
+    weights, vectors = np.linalg.eigh(unnormalised / rate)
     intensity = max(
-        _COUNTS_PER_DIRECTION * dimension / (pulses * counts_per_pulse),
+        _COUNTS_PER_DIRECTION * dimension / (exposure * rate),
         _SHARE_OF_IMPURITY * (1 - weights[-1]) / (dimension - 1),
-        background / counts_per_pulse,  # anything fainter would drown in the dark counts
+        background / rate,  # anything fainter would drown in the dark counts
     )
     leading = vectors[:, -1]
     # A random basis of the other directions, which unlike their eigenvectors is unambiguous.

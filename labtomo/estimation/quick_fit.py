@@ -2,6 +2,7 @@
 
 L-BFGS on ϱ = TT† is slow because T's faint columns are far less stiff than its bright one. So it
 runs in short bursts, and before each the columns are rescaled by their expected curvature.
+A dry run's rehearsals use it, for the gain in speed that benchmarks/prediction.py measures.
 """
 
 import numpy as np

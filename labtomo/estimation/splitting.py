@@ -13,9 +13,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs
+from scipy.linalg import lapack
 
-from labtomo.estimation import interior_point
+from labtomo.estimation import mle
 from labtomo.estimation.likelihood import CONVERGED_GAP, Whitened
 from labtomo.projectors import (
     design_matrix,
@@ -65,7 +65,7 @@ class Splitting:
     def around(cls, problem: Whitened, counts: Real, sets: int) -> "Splitting":
         """Prepare for that many Poisson samples, whose means are `counts` (M,)."""
         lit = counts > 0
-        centre = interior_point.central_point(problem, counts, _MU)
+        centre = mle.central_point(problem, counts, _MU)
         basis = centre.basis / np.sqrt(_STIFFNESS)
         kets = problem.kets @ basis.conj()
         curvature = np.maximum(counts[lit], 1) / problem.mean_counts(centre.x)[lit] ** 2
@@ -91,7 +91,7 @@ class Splitting:
         scaled, converged = self._iterate(counts[:, self.lit].astype(self.design.dtype, order="C"))
         x = self.basis @ from_coordinates(scaled) @ self.basis.conj().T
         for straggler in np.flatnonzero(~converged):
-            x[straggler], gap, _ = interior_point.solve(
+            x[straggler], gap, _ = mle.solve(
                 self.problem, counts[straggler], CONVERGED_GAP / 10, max_iterations=100
             )
             converged[straggler] = gap < CONVERGED_GAP
@@ -163,8 +163,7 @@ def _positive_parts(coordinates: Real) -> Real:
 
 def _shifted_inverse(matrix: Real, shift: float) -> Real:
     """(matrix + shift · I)⁻¹ of a positive matrix."""
-    potrf, potri = get_lapack_funcs(("potrf", "potri"), (matrix,))
     shifted = np.array(matrix, order="F")
     shifted[np.diag_indices_from(shifted)] += shift + 1e-14 * matrix.diagonal()
-    upper = potri(potrf(shifted, overwrite_a=True)[0], overwrite_c=True)[0]
+    upper = lapack.dpotri(lapack.dpotrf(shifted, overwrite_a=True)[0], overwrite_c=True)[0]
     return np.asarray(upper + np.triu(upper, 1).T)

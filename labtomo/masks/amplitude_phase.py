@@ -1,11 +1,18 @@
-"""Grey levels for a ket, and the ket that given grey levels really display."""
+"""The paper's encoding: an amplitude panel and a phase panel prepare, and two more project.
 
+A mask is the grey level (4, D) of each slit on SLM1 to SLM4.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from labtomo.masks.calibration import GREY_LEVELS, Calibration
+from labtomo.masks.encoding import Encoding
+from labtomo.masks.geometry import Masks
 from labtomo.support.arrays import Complex, Grey, Real
 
 if TYPE_CHECKING:
@@ -17,58 +24,85 @@ if TYPE_CHECKING:
 _PREPARATION_PRICE, _PROJECTION_PRICE, _SCHEME_PRICE = 1e-4, 3e-3, 5e-2
 
 
-def preparation_greys(ket: Complex, calibration: Calibration) -> Grey:
-    """Levels (2, D) of SLM1 and SLM2 that prepare a ket, in spite of the slits' gain and phase."""
-    gain = np.ones(len(ket)) if calibration.slit_field is None else calibration.slit_field
-    return _greys(ket / gain, abs(gain) ** 2, calibration, 0, _PREPARATION_PRICE)
+class AmplitudePhase(Encoding):
+    """Slits on four panels."""
 
+    preparing_panels: ClassVar = {0: "amplitude", 1: "phase"}
+    projecting_panels: ClassVar = {2: "amplitude", 3: "phase"}
 
-def projection_greys(kets: Complex, calibration: Calibration) -> Grey:
-    """Levels (M, 2, D) of SLM3 and SLM4. They show the conjugate, since they act as a bra."""
-    return _greys(kets.conj(), np.ones(kets.shape[-1]), calibration, 2, _PROJECTION_PRICE)
+    def preparing(self, ket: Complex) -> Grey:
+        gain = np.ones(len(ket)) * self._slit_field
+        levels = self._levels(ket / gain, abs(gain) ** 2, 0, _PREPARATION_PRICE, True)
+        return np.concatenate([levels, self.open()[2:]])
 
+    def projecting(
+        self, prepared: Grey, kets: Complex, *, exact: bool = True, turn: float | None = None
+    ) -> Grey:
+        field = kets.conj() * np.exp(2j * np.pi * (turn or 0))  # the panels act as a bra
+        price = _PROJECTION_PRICE if exact else _SCHEME_PRICE
+        levels = self._levels(field, np.ones(kets.shape[-1]), 2, price, turn is None)
+        return np.concatenate([np.broadcast_to(prepared[:2], levels.shape), levels], axis=1)
 
-def scheme_greys(kets: Complex, calibration: Calibration, turn: float | None = None) -> Grey:
-    """As `projection_greys`, but brighter and less exact. `turn` fixes the global phase."""
-    field = kets.conj() * np.exp(2j * np.pi * (turn or 0))
-    return _greys(field, np.ones(kets.shape[-1]), calibration, 2, _SCHEME_PRICE, turn is None)
+    def prepared(self, masks: Grey) -> Complex:
+        first, second = self.calibration.response[:2]
+        return np.asarray(self._slit_field * first[masks[..., 0, :]] * second[masks[..., 1, :]])
 
+    def measured(self, masks: Grey) -> tuple[Complex, Real]:
+        """Light from around the slits adds a fixed field. It is coherent with the state that the
+        masks prepare, so it acts as a little of that state added to every ket.
+        """
+        response = self.calibration.response
+        field = response[2, masks[:, 2]] * response[3, masks[:, 3]]
+        if gap_field := self.calibration.gap_field:
+            prepared = self.prepared(masks)
+            power = (abs(prepared) ** 2).sum(axis=1, keepdims=True)
+            field += gap_field * prepared.conj() / np.where(power > 0, power, 1)
+        norm = np.linalg.norm(field, axis=1)
+        return field.conj() / np.where(norm > 0, norm, 1)[:, None], norm**2 / masks.shape[-1]
 
-def with_preparation(preparation: Grey, projections: Grey) -> Grey:
-    """All four panels' levels (M, 4, D)."""
-    return np.concatenate([np.broadcast_to(preparation, projections.shape), projections], axis=1)
+    def open(self) -> Grey:
+        return np.tile(np.array([[255], [0]], dtype=np.uint8), (2, self.geometry.dimension))
 
+    def dark(self) -> Grey:
+        mask, dimension = self.open(), self.geometry.dimension
+        mask[::2] = self.calibration.amplitude[::2].argmin(axis=1)[:, None]
+        mask[3] = GREY_LEVELS * np.arange(dimension) // dimension  # what leaks through cancels
+        return mask
 
-def displayed_kets(grey: Grey, calibration: Calibration) -> tuple[Complex, Real]:
-    """The unit kets (M, D) that masks (M, 4, D) project on, and the throughput (M,) of each.
+    def spoilers(self) -> Iterator[tuple[Grey, str]]:
+        for panel in self.panels:
+            mask, phase = self.open(), panel % 2
+            mask[panel, :: 1 + phase] = 128 * phase
+            yield mask, "every other slit at grey 128" if phase else "its slits closed"
 
-    Light from around the slits adds a fixed field. It is coherent with the state that the masks
-    prepare, so it acts as a little of that state added to every ket.
-    """
-    response = calibration.response
-    field = response[2, grey[:, 2]] * response[3, grey[:, 3]]
-    if calibration.gap_field:
-        prepared = calibration.prepared_field(grey)
-        power = (abs(prepared) ** 2).sum(axis=1, keepdims=True)
-        field += calibration.gap_field * prepared.conj() / np.where(power > 0, power, 1)
-    norm = np.linalg.norm(field, axis=1)
-    return field.conj() / np.where(norm > 0, norm, 1)[:, None], norm**2 / grey.shape[-1]
+    def pictures(self, mask: Grey) -> Masks:
+        return Masks(self.geometry, mask)
 
+    def identifying(self) -> tuple[Masks, str]:
+        bar_px = max(self.geometry.width_px // 16, 1)
+        bars = replace(self.geometry, offsets_px=(0,) * 4, mirrors=(False,) * 4)
+        bars = replace(bars, dimension=4, slit_width_px=bar_px, slit_pitch_px=2 * bar_px)
+        seen = "SLM1 shows one white bar, SLM2 two, SLM3 three, SLM4 four"
+        return Masks(bars, 255 * np.tri(4, dtype=np.uint8)), seen
 
-def _greys(
-    field: Complex,
-    weights: Real,
-    calibration: Calibration,
-    panel: int,
-    price_of_light: float,
-    free_phase: bool = True,
-) -> Grey:
-    """Levels (..., 2, D) of a panel and the next, for fields (..., D)."""
-    if calibration.nominal:
-        return _nominal_greys(field)
-    palette = _palette(calibration, panel)
-    grey = palette.greys(np.atleast_2d(field), weights, price_of_light, free_phase)
-    return grey.reshape(*field.shape[:-1], 2, -1)
+    def table(self, mask: Grey) -> Iterator[dict[str, int]]:
+        for (panel, slit), grey in np.ndenumerate(mask):
+            left, width = int(self.geometry.left_edges(panel)[slit]), self.geometry.slit_width_px
+            yield dict(slm=panel + 1, slit=slit, first_column=left, width_px=width, grey=int(grey))  # noqa: C408
+
+    @property
+    def _slit_field(self) -> Complex | float:
+        return 1 if self.calibration.slit_field is None else self.calibration.slit_field
+
+    def _levels(
+        self, field: Complex, weights: Real, panel: int, price_of_light: float, free_phase: bool
+    ) -> Grey:
+        """Levels (..., 2, D) of a panel and the next, for fields (..., D)."""
+        if self.calibration.nominal:
+            return _nominal_greys(field)
+        palette = _palette(self.calibration, panel)
+        grey = palette.greys(np.atleast_2d(field), weights, price_of_light, free_phase)
+        return grey.reshape(*field.shape[:-1], 2, -1)
 
 
 @lru_cache(maxsize=2)

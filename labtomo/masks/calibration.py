@@ -1,12 +1,16 @@
 """What labtomo believes about the bench: its panels, its slits and its detector."""
 
 import hashlib
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from datetime import datetime
 
 import numpy as np
 
-from labtomo.support.arrays import Complex, Grey, Real
+from labtomo.support.arrays import Complex, Real
+
+_FRESH_DAYS = 30
+
 
 GREY_LEVELS = 256
 NOMINAL = "nominal"
@@ -73,12 +77,6 @@ class Calibration:
         rounded = np.concatenate(numbers).astype(complex).round(9) + 0  # + 0: no negative zero
         return hashlib.sha256(rounded.astype("<c16").tobytes()).hexdigest()[:12]
 
-    def prepared_field(self, grey: Grey) -> Complex:
-        """The field (..., D) in each slit behind SLM2, for masks (..., 2 or 4, D)."""
-        response = self.response
-        gain = 1 if self.slit_field is None else self.slit_field
-        return np.asarray(gain * response[0, grey[..., 0, :]] * response[1, grey[..., 1, :]])
-
     def detector_tangent(self, counts_per_pulse: Real) -> tuple[Real, Real]:
         """Slope and intercept of counts against light, at each rate above the dark counts."""
         if self.detector is None:
@@ -100,3 +98,32 @@ def nominal_calibration() -> Calibration:
         amplitude=np.array([grey / 255, flat] * 2),
         phase_rad=np.array([0 * flat, 2 * np.pi * grey / GREY_LEVELS] * 2),
     )
+
+
+def calibration_warnings(
+    calibration: Calibration, when: datetime, flawed: bool, simulated: bool
+) -> Iterator[str]:
+    """For a run made at that time, on a bench that has flaws or none, and is simulated or not."""
+    if calibration.nominal:
+        if flawed:
+            yield (
+                "There is no calibration, so the panels and the detector are taken to be perfect, "
+                "and their flaws will pass for part of the state. 'labtomo calibrate' measures "
+                "them, and its result can be applied to a run afterwards too."
+            )
+        return
+    if calibration.simulated and not simulated:
+        yield (
+            f"The calibration in {calibration.source} is simulated and says nothing about real "
+            "instruments. Measure your own with 'labtomo calibrate'."
+        )
+    made = datetime.fromisoformat(calibration.created or when.isoformat())
+    days = (when.date() - made.date()).days
+    if abs(days) > _FRESH_DAYS:
+        yield (
+            f"The calibration is {'old' if days > 0 else 'much newer than the run'}: it was made "
+            f"on {made.date()}, {abs(days)} days {'before' if days > 0 else 'after'} the run. "
+            "Panels change with temperature and age, so calibrate close to a run."
+        )
+    if calibration.caveats:
+        yield f"About the calibration in {calibration.source}: {calibration.caveats}"

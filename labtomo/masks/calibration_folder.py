@@ -20,6 +20,7 @@ from labtomo.masks.calibration_tables import read_detector, read_panel, read_sli
 from labtomo.masks.geometry import PANELS, Geometry, fit_geometry
 from labtomo.support import limits
 from labtomo.support.numbers import parse_complex
+from labtomo.support.storage import PathName
 from labtomo.support.yaml_tree import read_yaml
 
 MANIFEST = "calibration.yaml"
@@ -56,10 +57,8 @@ class Manifest(Section):
     notes: Text = ""
 
 
-def read_calibration(
-    folder: str | os.PathLike[str], bench: Mapping[str, Any] | None = None
-) -> Calibration:
-    """The calibration in a folder. With a run's identity as `bench`, another bench's is refused."""
+def read_calibration(folder: PathName, bench: Mapping[str, Any] | None = None) -> Calibration:
+    """The calibration in a folder. With a `Setup.identity()`, another bench's is refused."""
     path = Path(folder) if Path(folder).name == MANIFEST else Path(folder) / MANIFEST
     if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on an over-long name)
         raise InputError(

@@ -6,7 +6,8 @@ import numpy as np
 
 from labtomo.config.bench import GeometryConfig
 from labtomo.config.validation import Place
-from labtomo.support.arrays import Grey
+from labtomo.support import limits
+from labtomo.support.arrays import Grey, Integer
 
 PANELS = ("slm1", "slm2", "slm3", "slm4")
 
@@ -29,9 +30,25 @@ class Geometry:
         """From the left edge of the first slit to the right edge of the last."""
         return (self.dimension - 1) * self.slit_pitch_px + self.slit_width_px
 
+    @property
+    def fits(self) -> bool:
+        """Whether the slits are apart, and all on every panel."""
+        panels, room = len(PANELS), self.width_px - self.span_px
+        return (
+            0 < self.slit_width_px < self.slit_pitch_px
+            and all(0 < side <= limits.MAX_PANEL_PX for side in (self.width_px, self.height_px))
+            and len(self.offsets_px) == len(self.mirrors) == panels
+            and all(0 <= self.first_column(panel) <= room for panel in range(panels))
+        )
+
     def first_column(self, panel: int) -> int:
         """The leftmost column of the pattern on a panel (0 to 3)."""
         return (self.width_px - self.span_px) // 2 + self.offsets_px[panel]
+
+    def left_edges(self, panel: int) -> Integer:
+        """The leftmost column (D,) of each slit on a panel."""
+        edges = self.first_column(panel) + self.slit_pitch_px * np.arange(self.dimension)
+        return edges[::-1] if self.mirrors[panel] else edges
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +61,7 @@ class Masks:
     def frame(self, panel: int) -> Grey:
         """A panel's read-only picture (height, width), with grey level 0 around the slits."""
         geometry = self.geometry
-        levels = self.grey[panel, ::-1] if geometry.mirrors[panel] else self.grey[panel]
-        edges = geometry.first_column(panel) + geometry.slit_pitch_px * np.arange(len(levels))
+        edges, levels = geometry.left_edges(panel), self.grey[panel]
         row = np.zeros(geometry.width_px, dtype=np.uint8)
         row[edges[:, None] + np.arange(geometry.slit_width_px)] = levels[:, None]
         return np.broadcast_to(row, (geometry.height_px, geometry.width_px))

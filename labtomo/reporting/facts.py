@@ -56,13 +56,15 @@ def _provenance(findings: Findings) -> Iterator[Row]:
     scheme, plan = programme.scheme, programme.plan
     yield "state in the config", _ket(programme.state)
     yield "started", moment(datetime.fromisoformat(run.created))
-    yield "bench time", duration(run.readings.end_s[done].max(initial=0))
-    adaptive = f", then {len(programme.later.kets)} adaptive ones" if programme.later else ""
+    yield "bench time", duration(run.elapsed_s)
+    later = len(set(plan.setting[plan.tomography & (plan.stage > 0)]))
+    adaptive = f", then {later} adaptive ones" if later else ""
     yield "scheme", f"{scheme.name}, {len(scheme.kets)} settings{adaptive}"
     if scheme.fiducial is not None:
         yield "fiducial", _ket(scheme.fiducial)
     yield "rounds", str(plan.rounds)
-    yield "pulses", f"{plan.pulses[done].sum():,} of {plan.pulses.sum():,}"
+    had, planned = run.readings.exposure[done].sum(), plan.exposure.sum()
+    yield f"{programme.setup.unit}s", f"{had:,.0f} of {planned:,.0f}"
     yield "calibration", _calibration(programme.calibration)
     if result and (used := result.dataset.calibration) and used is not programme.calibration:
         yield "reprocessed with", _calibration(used)

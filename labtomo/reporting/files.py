@@ -10,11 +10,11 @@ from typing import Any
 from labtomo.analysis.result import Result
 from labtomo.errors import InputError, quoted, suggest
 from labtomo.reporting import gallery
-from labtomo.reporting.findings import FilePath, Findings, examine
+from labtomo.reporting.findings import Findings, examine
 from labtomo.reporting.page import SIGNATURE, judge, page, pictures
 from labtomo.support import limits
 from labtomo.support.plotting import FORMATS
-from labtomo.support.storage import publish, refuse_existing, storage_errors
+from labtomo.support.storage import PathName, publish, refuse_existing, storage_errors
 from labtomo.support.text_files import check_readable
 
 
@@ -38,7 +38,7 @@ class Destination:
 
     @classmethod
     def checked(
-        cls, source: str, output: FilePath | None, folder: FilePath | None, formats: Sequence[str]
+        cls, source: str, output: PathName | None, folder: PathName | None, formats: Sequence[str]
     ) -> "Destination":
         default = Path(source).parent / f"{Path(source).stem}.html"
         if Path(source).suffix != ".h5" and os.path.lexists(default.with_suffix(".h5")):
@@ -75,10 +75,10 @@ class Destination:
 
 
 def report(
-    source: FilePath | Result,
-    output: FilePath | None = None,
+    source: PathName | Result,
+    output: PathName | None = None,
     *,
-    figures: FilePath | None = None,
+    figures: PathName | None = None,
     formats: Sequence[str] = ("pdf",),
     **options: Any,
 ) -> Report:

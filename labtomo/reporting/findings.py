@@ -8,13 +8,11 @@ from typing import Any
 from labtomo.analysis.dataset import Dataset, describe_progress, load
 from labtomo.analysis.reconstruction import reconstruct
 from labtomo.analysis.result import Result
-from labtomo.errors import InputError
-from labtomo.runfile.plan import Kind
+from labtomo.errors import NoEstimateError, blamed
 from labtomo.runfile.reader import is_hdf5, read_run
 from labtomo.runfile.run import SIMULATED, Run
 from labtomo.states import given_ket
-
-FilePath = str | os.PathLike[str]
+from labtomo.support.storage import PathName
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,28 +42,21 @@ class Findings:
         return SIMULATED in self.caveat
 
 
-def examine(path: FilePath, calibration: FilePath | None = None, **options: Any) -> Findings:
+def examine(path: PathName, calibration: PathName | None = None, **options: Any) -> Findings:
     """Reconstruct a file with these options, or find out why its run gives no state."""
     run = read_run(path) if is_hdf5(Path(path)) else None
-    if run and options.get("target") is not None:
-        try:
+    if run and options.get("target") is not None:  # refused now, not once there are counts
+        with blamed(f"{path}: target"):
             given_ket(options["target"], run.programme.dimension)
-        except InputError as error:
-            raise InputError(f"{path}: target: {error}") from None
     dataset: Dataset | None = None
     try:
         dataset = load(path, calibration)
         return Findings.of(reconstruct(dataset, **options))
-    except InputError as error:
-        about_the_counts = f"{os.fspath(path)}: "
-        if not run or Kind.TOMOGRAPHY not in run.programme.plan.kind:
+    except NoEstimateError as error:
+        if not (run := (dataset and dataset.run) or run):
             raise
-        if not str(error).startswith(about_the_counts):
-            raise
-        run = (dataset and dataset.run) or run
-        obstacle = str(error).removeprefix(about_the_counts).replace(describe_progress(run), "")
         warnings = _besides_progress(run, dataset.warnings if dataset else ())
-        return Findings(os.fspath(path), run, None, warnings, obstacle.strip(". "))
+        return Findings(os.fspath(path), run, None, warnings, error.obstacle)
 
 
 def _besides_progress(run: Run | None, warnings: tuple[str, ...]) -> tuple[str, ...]:

@@ -49,7 +49,7 @@ def plates(findings: Findings) -> list[Plate]:
     if run is None:
         return chosen
     if run.readings.done.any():
-        adaptive = " Adaptive settings are chosen to be dark." if run.programme.later else ""
+        adaptive = " Adaptive settings are chosen to be dark." if run.programme.adaptive else ""
         rate = Plate(
             "count-rate",
             "Count rate",
@@ -64,7 +64,7 @@ def plates(findings: Findings) -> list[Plate]:
         Plate(
             "masks",
             "Example masks",
-            "The grey level of each slit, from 0 (black) to 255 (white), before any mirroring.",
+            "The middle of each panel's picture, from grey level 0 (black) to 255 (white).",
             partial(panels.masks, run),
         ),
         Plate(

@@ -28,8 +28,7 @@ def run_checks(run: Run, pace: Pace) -> Iterator[Check]:
 
 def _progress(run: Run, pace: Pace) -> tuple[Level, str, str]:
     if run.complete:
-        resumes = sum(event.kind == "resumed" for event in run.events)
-        sittings = f", in {resumes + 1} sittings" if resumes else ""
+        sittings = f", in {len(run.sittings)} sittings" if run.sittings[1:] else ""
         return Level.GOOD, "Run", f"Complete: {pace.total:,} points{sittings}."
     part = f"The run is partial: {pace.done:,} of {pace.total:,} points are done."
     resume = "'labtomo acquire --resume' continues it."
@@ -72,7 +71,7 @@ def _light(run: Run) -> Check:
         return f"{readings.counts[lit[points]].sum() / (spent_s[lit[points]].sum() or 1):.3g}"
 
     text = f"No collapse seen: {rate(slice(None))} counts/s on average"
-    if run.programme.later:
+    if run.programme.adaptive:
         if Kind.REFERENCE not in run.programme.plan.kind:
             blind = "Adaptive settings are dark, so after the first stage a collapse may not show."
             return Check(Level.NOTE, "Light", blind)

@@ -42,22 +42,16 @@ def is_going(run: Run) -> bool:
     return run.status == Status.RUNNING and not run.complete
 
 
-def stored_number(run: Run, key: str, default: float) -> float:
-    """A positive setting of the bench, from the run's identity."""
-    value = run.programme.identity.get(key)
-    return float(value) if isinstance(value, int | float) and 1e-9 < value < 1e12 else default
-
-
 def pace(run: Run, source: str) -> Pace:
     """Where the run in the file `source` stands now."""
     plan, readings = run.programme.plan, run.readings
     done, waiting = readings.done, ~readings.done
     start_s, end_s = readings.start_s[done], readings.end_s[done]
-    pulse_s, left_s = 1 / stored_number(run, "bench.repetition_rate", 30), None
+    unit_s, left_s = 1 / run.programme.setup.exposure_per_s, None
     if done.any():
-        pulse_s = float((end_s - start_s).sum() / plan.pulses[done].sum())
+        unit_s = float((end_s - start_s).sum() / readings.exposure[done].sum())
         between_s = np.median(start_s[1:] - end_s[:-1]) if len(end_s) > 1 else 0
-        left_s = float(pulse_s * plan.pulses[waiting].sum() + between_s * waiting.sum())
+        left_s = float(unit_s * plan.exposure[waiting].sum() + between_s * waiting.sum())
     return Pace(
         done=int(done.sum()),
         total=done.size,
@@ -65,7 +59,7 @@ def pace(run: Run, source: str) -> Pace:
         rounds=plan.rounds,
         left_s=left_s,
         quiet_s=max(0.0, time.time() - _last_write_s(run, source)) if is_going(run) else None,
-        patience_s=_POINTS_OF_GRACE * pulse_s * float(plan.pulses.max()) + _GRACE_S,
+        patience_s=_POINTS_OF_GRACE * unit_s * float(plan.exposure.max()) + _GRACE_S,
     )
 
 

@@ -13,14 +13,13 @@ from pathlib import Path
 
 import jinja2
 
-from labtomo.analysis.summary import decimals, interval_text
 from labtomo.reporting import facts, verdict
 from labtomo.reporting.findings import Findings
 from labtomo.reporting.gallery import Plate, plates
 from labtomo.reporting.health import run_checks
 from labtomo.reporting.pace import Pace, is_going, pace
 from labtomo.reporting.verdict import Check, Level
-from labtomo.support.words import duration
+from labtomo.support.words import decimals, duration, interval_text
 
 # Only a file that starts like this is ever replaced.
 SIGNATURE = "<!DOCTYPE html>\n<!-- labtomo report -->\n"

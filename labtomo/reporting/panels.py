@@ -1,11 +1,10 @@
-"""Figures of the four SLMs: what they showed, and how they are believed to respond."""
+"""Figures of the SLMs: what they showed, and how they are believed to respond."""
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from labtomo.masks.calibration import GREY_LEVELS, Calibration
-from labtomo.reporting.pace import stored_number
+from labtomo.masks.calibration import Calibration
 from labtomo.runfile.run import Run
 from labtomo.support.plotting import BLACK, BLUE, GREY, ORANGE, SKY, new_figure
 
@@ -14,29 +13,27 @@ _LINES = (SKY, "-", 2), (ORANGE, "-", 2), (BLUE, "--", 0.9), (BLACK, ":", 0.9)
 
 
 def masks(run: Run) -> Figure:
-    """The preparation's two masks, and the projection's for three of the settings."""
-    programme = run.programme
-    dimension, settings = programme.dimension, len(programme.scheme.kets)
-    rows = {"Prepared\nstate": programme.grey[0, :2]}
-    for setting in (0, settings // 2 + 1, settings - 1):
-        s, j = divmod(setting, dimension)
+    """The preparation's pictures, and the projection's for three of the settings."""
+    programme, encoding = run.programme, run.programme.encoding
+    geometry, (settings, shown) = encoding.geometry, programme.stage(0)
+    rows = {"Prepared\nstate": (shown[0], encoding.preparing_panels)}
+    for setting in (0, min(len(settings) // 2 + 1, settings[-1]), settings[-1]):
+        s, j = divmod(setting, programme.dimension)
         name = f"Setting\n{setting}" if programme.scheme.fiducial is None else f"s = {s}\nj = {j}"
-        rows[name] = programme.grey[min(setting, settings - 1), 2:]
-    pitch_px = stored_number(run, "bench.geometry.slit_pitch_px", 4)
-    width = min(1.0, stored_number(run, "bench.geometry.slit_width_px", 3) / pitch_px)
+        rows[name] = shown[setting], encoding.projecting_panels
     figure = new_figure(2.3)
-    grid = figure.subplots(len(rows), 2, sharex=True)
-    for row, (name, levels) in enumerate(rows.items()):
-        for column, axes in enumerate(grid[row]):
-            shades = np.repeat(levels[column, :, None] / (GREY_LEVELS - 1), 3, axis=1)
-            axes.bar(range(dimension), 1, width, color=shades, linewidth=0)
-            axes.set(facecolor="black", yticks=[], ylim=(0, 1), xlim=(-0.8, dimension - 0.2))
-            axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-            if row < 2:
-                axes.set_title(f"SLM{2 * row + column + 1}, {('amplitude', 'phase')[column]}")
+    grid = figure.subplots(len(rows), len(encoding.projecting_panels), sharex=True, squeeze=False)
+    reach = (geometry.span_px + geometry.slit_pitch_px) / 2
+    for row, (name, (mask, panels)) in enumerate(rows.items()):
+        for axes, (panel, role) in zip(grid[row], panels.items(), strict=True):
+            frame = encoding.pictures(programme.masks[mask]).frame(panel)
+            left = -geometry.first_column(panel) - geometry.span_px / 2
+            extent = left, left + geometry.width_px, 0, 1
+            axes.imshow(frame[:1], "gray", vmin=0, vmax=255, aspect="auto", extent=extent)
+            axes.set(yticks=[], xlim=(-reach, reach), title=f"SLM{panel + 1}, {role}" * (row < 2))
         grid[row, 0].set_ylabel(name, rotation=0, ha="right", va="center", labelpad=4)
     for axes in grid[-1]:
-        axes.set_xlabel("Slit")
+        axes.set_xlabel("Pixels from the middle")
     return figure
 
 

@@ -71,7 +71,7 @@ def _on_grid(dataset: Dataset, predicted: Real) -> Real | None:
     settings, row = np.unique(dataset.settings, return_inverse=True)  # one may have several masks
     sums = (np.bincount(row, x).astype(float) for x in (dataset.measurements.counts, predicted))
     grid[settings] = deviance_residuals(*sums)
-    return grid[: len(programme.scheme.kets)].reshape(-1, programme.dimension)
+    return grid[programme.stage(0)[0]].reshape(-1, programme.dimension)
 
 
 def _residual_map(figure: Figure, axes: Axes, grid: Real) -> None:

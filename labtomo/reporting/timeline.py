@@ -5,7 +5,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from labtomo.analysis.conditions import assess
-from labtomo.masks.amplitude_phase import displayed_kets
 from labtomo.runfile.plan import Kind
 from labtomo.runfile.run import Run
 from labtomo.support.arrays import Boolean, Real
@@ -55,8 +54,7 @@ def count_rate(run: Run) -> Figure:
 def scheme_points(run: Run) -> Boolean:
     """The finished points of the scheme's own settings. An adaptive run's others are dark."""
     plan = run.programme.plan
-    own = (plan.kind == Kind.TOMOGRAPHY) & (plan.setting < len(run.programme.scheme.kets))
-    return np.asarray(own & run.readings.done)
+    return np.asarray(plan.tomography & (plan.stage == 0) & run.readings.done)
 
 
 def light_levels(run: Run, points: Boolean, usable: Boolean) -> tuple[Real, Real, Real]:
@@ -67,15 +65,15 @@ def light_levels(run: Run, points: Boolean, usable: Boolean) -> tuple[Real, Real
     Only `usable` points set that expectation, so that a blocked beam does not lower it.
     """
     programme, readings = run.programme, run.readings
-    counts, pulses = readings.counts[points], programme.plan.pulses[points]
+    counts, exposure = readings.counts[points], readings.exposure[points]
     masks, mask = np.unique(programme.plan.mask[points], return_inverse=True)
     lit = usable[points]
     if (np.bincount(mask, lit) > 1).all():
-        rate = np.bincount(mask, counts * lit) / np.bincount(mask, pulses * lit)
+        rate = np.bincount(mask, counts * lit) / np.bincount(mask, exposure * lit)
     else:
-        kets, throughput = displayed_kets(programme.grey[masks], programme.calibration)
+        kets, throughput = programme.encoding.measured(programme.masks[masks])
         rate = throughput * abs(kets.conj() @ programme.state) ** 2
-    expected = rate[mask] * pulses
+    expected = rate[mask] * exposure
     expected = expected * (counts @ lit) / (expected @ lit or 1)
     bins = min(_MOST_BINS, len(mask) // _LEAST_POINTS)
     group = np.arange(len(mask)) * bins // max(len(mask), 1)

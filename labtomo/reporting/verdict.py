@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from labtomo.analysis.result import Result
-from labtomo.analysis.summary import decimals, interval_text, p_text
 from labtomo.reporting.findings import Findings
+from labtomo.support.words import decimals, interval_text, p_text
 
 # The published measurements of this method reach 0.92 and more.
 LOW_FIDELITY = 0.9
@@ -46,17 +46,12 @@ def state_checks(findings: Findings) -> Iterator[Check]:
         yield _fidelity(result)
         yield _model(result)
     elif findings.run and not findings.run.complete:
-        yield Check(Level.NOTE, "State", f"No estimate, since {_unfixed(findings.obstacle)}.")
+        reason = findings.obstacle.partition(";")[0]  # without its cure, which here is to wait
+        yield Check(Level.NOTE, "State", f"No estimate, since {reason[0].lower()}{reason[1:]}.")
     else:
         yield Check(Level.ALARM, "State", f"No estimate: {findings.obstacle}.")
     for warning in findings.warnings:
         yield Check(Level.CAUTION, "Warning", warning)
-
-
-def _unfixed(obstacle: str) -> str:
-    """The obstacle without its cure, which for an unfinished run is to wait."""
-    reason = obstacle.partition(";")[0]
-    return reason[:1].lower() + reason[1:]
 
 
 def _fidelity(result: Result) -> Check:

@@ -10,11 +10,12 @@ from typing import Any
 
 from labtomo.errors import InputError, StorageError
 from labtomo.reporting.files import Destination, Report
-from labtomo.reporting.findings import FilePath, Findings, examine
+from labtomo.reporting.findings import Findings, examine
 from labtomo.reporting.pace import is_going, pace
 from labtomo.reporting.page import Picture, Refresh, Verdict, judge, page, pictures
 from labtomo.reporting.verdict import Level
 from labtomo.runfile.reader import is_hdf5, read_run
+from labtomo.support.storage import PathName
 
 _log = logging.getLogger(__name__)
 
@@ -27,11 +28,11 @@ _WAITING = Verdict(Level.NOTE, "Waiting for the run to start", [], None)
 
 
 def watch(
-    source: FilePath,
-    output: FilePath | None = None,
+    source: PathName,
+    output: PathName | None = None,
     *,
     interval_s: float = 10,
-    figures: FilePath | None = None,
+    figures: PathName | None = None,
     formats: Sequence[str] = ("pdf",),
     show: Callable[[str], None] = lambda line: None,
     **options: Any,

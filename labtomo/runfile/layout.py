@@ -1,26 +1,28 @@
 """Where each part of a run lies in its file.
 
 Every dataset is contiguous and has its final size from the start, in HDF5's earliest format. A
-running acquisition then only changes cells in place, and no kill can damage the structure.
+sitting then only changes cells in place, and no kill can damage the structure.
 """
 
 import io
 import json
-from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
 import h5py
 import numpy as np
+from pydantic import TypeAdapter
 
-from labtomo.runfile.run import Run
+from labtomo.runfile.run import Run, Sitting
 
 FORMAT = "labtomo-run"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 EVENT_CAPACITY = 2048
 
-PLAN_TYPES = {"setting": "<i4", "mask": "<i4", "round": "<i4", "kind": "i1", "pulses": "<i8"}
-READING_TYPES = {"counts": "<i8", "start_s": "<f8", "end_s": "<f8", "done": "?"}
+SITTING = TypeAdapter(Sitting)
+PLAN_TYPES = {"setting": "<i4", "mask": "<i4", "round": "<i4", "stage": "<i4", "kind": "i1"}
+READING_TYPES = {"counts": "<i8", "exposure": "<f8", "singles": "<i8", "sitting": "<i4"}
+READING_TYPES |= {"start_s": "<f8", "end_s": "<f8", "done": "?"}
 EVENT_TYPES = {"time_s": "<f8", "point": "<i4", "kind": "S12", "text": "S232"}
 PROGRAMME_TEXTS = {
     "name": "config/name",
@@ -31,49 +33,70 @@ PROGRAMME_TEXTS = {
 }
 
 
-def file_image(run: Run) -> bytes:
-    """The bytes of a new run file. Built in memory, since HDF5 copes badly with a full disk."""
+def file_image(run: Run, earlier: bytes = b"") -> bytes:
+    """The bytes of a run's file. Built in memory, since HDF5 copes badly with a full disk.
+
+    Whatever else the `earlier` file of this run holds, such as a lab's own notes, is kept.
+    """
     buffer = io.BytesIO()
     with h5py.File(buffer, "w", libver="earliest") as file:
         file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, created=run.created)
         for name, value in _datasets(run).items():
             if value is not None:
                 file.create_dataset(name, data=value)
+        if earlier:
+            with h5py.File(io.BytesIO(earlier), "r") as old:
+                _keep_others(old, file)
     return buffer.getvalue()
 
 
+def cell(value: Any, kind: Any) -> Any:
+    """A value in a cell's type. Text is cut to fit, at a whole character."""
+    if isinstance(value, str):
+        cut = value.encode("utf-8", "replace")[: np.dtype(kind).itemsize]
+        value = cut.decode("utf-8", "ignore").encode()
+    return np.asarray(value, kind)
+
+
+def _keep_others(old: Any, new: Any) -> None:
+    new.attrs.update({key: old.attrs[key] for key in old.attrs if key not in new.attrs})
+    for name in old if isinstance(old, h5py.Group) else ():
+        if not isinstance(link := old.get(name, getlink=True), h5py.HardLink):
+            new[name] = link
+        elif name in new:
+            _keep_others(old[name], new[name])
+        elif old[name].name != "/adaptive":  # format 1's, which the stages replace
+            old.copy(name, new)
+
+
 def _datasets(run: Run) -> dict[str, Any]:
-    programme, scheme = run.programme, run.programme.scheme
-    calibration, later = programme.calibration, programme.later
+    programme, scheme, plan = run.programme, run.programme.scheme, run.programme.plan
+    calibration = programme.calibration
+    events = {name: np.zeros(EVENT_CAPACITY, kind) for name, kind in EVENT_TYPES.items()}
+    for name, column in events.items():
+        column[: len(run.events)] = [cell(getattr(e, name), column.dtype) for e in run.events]
     return {
-        "status": np.array(run.status, "S16"),
-        "reason": np.array(run.reason, "S1024"),
+        "status": cell(run.status, "S16"),
+        "reason": cell(run.reason, "S1024"),
         "config/identity": json.dumps(programme.identity, indent=1),
         **{path: getattr(programme, name) for name, path in PROGRAMME_TEXTS.items()},
+        **{f"sittings/{n}": SITTING.dump_json(s, indent=1) for n, s in enumerate(run.sittings)},
         "state/ket": programme.state,
         "scheme/name": scheme.name,
         "scheme/fiducial": scheme.fiducial,
-        "settings/ket": programme.kets,
         "scheme/weight": scheme.weights,
-        "adaptive/stage": later.stage.astype("<i4") if later else None,
-        "adaptive/chosen": later.chosen if later else None,
-        "masks/grey": programme.grey,
-        "masks/source_grey": programme.source_grey,
-        **_columns(programme.plan, PLAN_TYPES),
-        **_columns(run.readings, READING_TYPES),
-        **{f"events/{name}": np.zeros(EVENT_CAPACITY, kind) for name, kind in EVENT_TYPES.items()},
-        "events/count": np.array(0, "<i8"),
+        "settings/ket": programme.kets,
+        "masks/grey": programme.masks,
+        "masks/chosen": programme.chosen,
+        "masks/source_grey": programme.source_mask,
+        f"points/{programme.setup.unit}s": plan.exposure,
+        **{f"points/{n}": getattr(plan, n).astype(kind) for n, kind in PLAN_TYPES.items()},
+        **{f"points/{n}": getattr(run.readings, n).astype(k) for n, k in READING_TYPES.items()},
+        **{f"events/{name}": column for name, column in events.items()},
+        "events/count": cell(len(run.events), "<i8"),
         **{f"calibration/{f.name}": getattr(calibration, f.name) for f in fields(calibration)},
-        **{f"instruments/{role}": _storable(name) for role, name in run.instruments.items()},
+        # HDF5's strings cannot hold the NULs of an instrument's reply.
+        **{f"instruments/{role}": name.replace("\0", "") for role, name in run.instruments.items()},
         **{f"software/{name}": version for name, version in run.software.items()},
         "simulation/true_state": run.true_state,
     }
-
-
-def _columns(table: object, types: Mapping[str, str]) -> dict[str, Any]:
-    return {f"points/{name}": getattr(table, name).astype(kind) for name, kind in types.items()}
-
-
-def _storable(text: str) -> str:
-    """An instrument's reply without the NULs that HDF5 strings cannot hold."""
-    return text.replace("\0", "")

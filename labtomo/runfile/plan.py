@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from enum import IntEnum
 
-from labtomo.support.arrays import Integer
+import numpy as np
+
+from labtomo.support.arrays import Boolean, Integer, Real
 
 
 class Kind(IntEnum):
@@ -19,17 +21,27 @@ class Kind(IntEnum):
 class Plan:
     """Equal-length columns, one row a point. `mask` is the row of the run's masks to show.
 
-    `setting` is −1 for a point that is not tomography.
+    `setting` is −1 for a point that is not tomography. Stage 0 measures the scheme, and a later
+    stage measures settings chosen from the counts before it. `exposure` is what is asked for.
     """
 
     setting: Integer
     mask: Integer
     round: Integer
+    stage: Integer
     kind: Integer
-    pulses: Integer
+    exposure: Integer | Real
 
     def __len__(self) -> int:
         return len(self.setting)
+
+    @property
+    def tomography(self) -> Boolean:
+        return np.asarray(self.kind == Kind.TOMOGRAPHY)
+
+    @property
+    def stages(self) -> int:
+        return int(self.stage.max()) + 1
 
     @property
     def rounds(self) -> int:

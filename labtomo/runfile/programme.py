@@ -1,44 +1,41 @@
 """A programme: all that is fixed before a run's first point."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from labtomo.bench import Setup
+from labtomo.errors import InputError
 from labtomo.masks.calibration import Calibration
+from labtomo.masks.encoding import Encoding
 from labtomo.runfile.plan import Plan
 from labtomo.schemes.scheme import Scheme
-from labtomo.support.arrays import Boolean, Complex, Grey, Integer
-
-
-@dataclass(frozen=True, eq=False)
-class LaterSettings:
-    """The settings that an adaptive run adds to its scheme's, in stages from 1.
-
-    Their kets (settings, D) and masks are stand-ins until `chosen` is true.
-    """
-
-    kets: Complex
-    stage: Integer
-    chosen: Boolean
+from labtomo.support.arrays import Boolean, Complex, Integer, Mask
 
 
 @dataclass(frozen=True, eq=False)
 class Programme:
-    """What a run will measure: all that is fixed before the first pulse.
+    """What a run will measure, and on which bench.
 
-    `grey` is (masks, 4, D); its first rows belong to the settings, `kets`. `source_grey` (4, D)
-    shows while the attenuators are set. `identity` holds what a resumed run must not change.
+    The plan's points name rows of the nominal `kets` (settings, D) and of `masks`. A later stage's
+    rows are stand-ins until their masks are `chosen`. `source_mask` shows while the attenuators
+    are set. `identity` holds what a resumed run must not change.
     """
 
     state: Complex
     scheme: Scheme
     plan: Plan
-    grey: Grey
-    source_grey: Grey
+    kets: Complex
+    masks: Mask
+    chosen: Boolean
+    source_mask: Mask
+    setup: Setup
     calibration: Calibration
     identity: dict[str, Any]
-    later: LaterSettings | None = None
     name: str = ""
     notes: str = ""
     config_name: str = ""
@@ -50,8 +47,37 @@ class Programme:
         return len(self.state)
 
     @property
-    def kets(self) -> Complex:
-        """Every setting's nominal ket: the scheme's, then an adaptive run's later ones."""
-        return (
-            np.concatenate([self.scheme.kets, self.later.kets]) if self.later else self.scheme.kets
-        )
+    def adaptive(self) -> bool:
+        return self.plan.stages > 1
+
+    @cached_property
+    def encoding(self) -> Encoding:
+        return self.setup.encoding_with(self.calibration)
+
+    def stage(self, number: int) -> tuple[Integer, Integer]:
+        """The settings of a stage, and the mask with which each is first shown."""
+        points = self.plan.tomography & (self.plan.stage == number)
+        settings, first = np.unique(self.plan.setting[points], return_index=True)
+        return settings, self.plan.mask[points][first]
+
+
+def require_same(stored: dict[str, Any], wanted: dict[str, Any], path: Path) -> None:
+    """Refuse a config that differs from the run's. Settings that one side lacks are skipped."""
+    for key, value in stored.items():
+        if key in wanted and not _same(value, wanted[key]):
+            values = f" ({value} in the run, {wanted[key]} in the config)"
+            raise InputError(
+                f"{path}: the config describes another experiment: '{key}' differs"
+                f"{values if len(values) < 100 else ''}; resume with the original config, "
+                "whose text is in the run file at /config/text"
+            )
+
+
+def _same(first: Any, second: Any) -> bool:
+    if isinstance(first, list) and isinstance(second, list):
+        return len(first) == len(second) and all(map(_same, first, second))
+    if isinstance(first, dict) and isinstance(second, dict):
+        return all(_same(first[key], second[key]) for key in first.keys() & second.keys())
+    if isinstance(first, float) and isinstance(second, float):
+        return math.isclose(first, second, rel_tol=1e-9, abs_tol=1e-14)
+    return bool(first == second)

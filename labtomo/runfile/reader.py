@@ -1,7 +1,6 @@
 """Read a run file, finished or still being written. Reading takes no lock and changes nothing."""
 
 import json
-import os
 from dataclasses import fields
 from datetime import datetime
 from pathlib import Path
@@ -10,14 +9,18 @@ from typing import Any
 import h5py
 import numpy as np
 
+from labtomo.bench import Setup
 from labtomo.errors import InputError
 from labtomo.masks.calibration import GREY_LEVELS, Calibration
-from labtomo.runfile import layout
-from labtomo.runfile.plan import Kind, Plan
-from labtomo.runfile.programme import LaterSettings, Programme
+from labtomo.runfile import format_1, layout
+from labtomo.runfile.datasets import DamagedError, decoded, read, require, text
+from labtomo.runfile.plan import Plan
+from labtomo.runfile.programme import Programme
 from labtomo.runfile.run import Event, Readings, Run
 from labtomo.schemes.scheme import Scheme
 from labtomo.support import limits
+from labtomo.support.arrays import Boolean
+from labtomo.support.storage import PathName
 from labtomo.support.text_files import HDF5_SIGNATURE, check_readable
 
 
@@ -28,7 +31,7 @@ def is_hdf5(path: Path) -> bool:
         return stream.read(8) == HDF5_SIGNATURE or path.suffix.lower() in (".h5", ".hdf5", ".hdf")
 
 
-def read_run(path: str | os.PathLike[str]) -> Run:
+def read_run(path: PathName) -> Run:
     """Everything in a run file, checked for consistency."""
     path = Path(path)
     check_readable(path, limits.MAX_RUN_BYTES)
@@ -39,27 +42,23 @@ def read_run(path: str | os.PathLike[str]) -> Run:
             return _run(file)
     except InputError:
         raise
-    except _Damaged as error:
+    except DamagedError as error:
         raise InputError(f"{path}: the run file is damaged: {error}; use the original") from None
-    except (OSError, ValueError, TypeError, KeyError, RuntimeError, OverflowError):
+    except (OSError, ValueError, TypeError, LookupError, RuntimeError, OverflowError):
         raise InputError(
             f"{path}: truncated, damaged or not an HDF5 file; copy it again from the original"
         ) from None
 
 
-class _Damaged(Exception):
-    pass
-
-
 def _check_format(path: Path, attributes: Any) -> None:
-    if _decoded(attributes.get("format", "")) != layout.FORMAT:
+    if decoded(attributes.get("format", "")) != layout.FORMAT:
         raise InputError(
             f"{path}: an HDF5 file, but not a labtomo run; "
             "give a file that 'labtomo acquire' wrote, or a counts table"
         )
     version = attributes.get("format_version")
     if not isinstance(version, int | np.integer) or version < 1:
-        raise _Damaged("format_version is not a version number")
+        raise DamagedError("format_version is not a version number")
     if version > layout.FORMAT_VERSION:
         raise InputError(
             f"{path}: format version {version} is newer than this labtomo reads "
@@ -67,136 +66,96 @@ def _check_format(path: Path, attributes: Any) -> None:
         )
 
 
-def _decoded(value: Any) -> str:
-    return value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value)
-
-
-def _read(file: Any, name: str, kinds: str, shape: tuple[int | None, ...] | None = ()) -> Any:
-    """A dataset of one of NumPy's `kinds`. None in a shape is any length; no shape is any."""
-    dataset = file
-    for part in name.split("/"):
-        inside = isinstance(dataset, h5py.Group) and dataset.get(part, getlink=True)
-        if not isinstance(inside, h5py.HardLink):
-            raise _Damaged(f"/{name} is missing")
-        dataset = dataset[part]
-    if not isinstance(dataset, h5py.Dataset) or dataset.is_virtual or dataset.external:
-        raise _Damaged(f"/{name} is not stored in the file")
-    fits = shape is None or (
-        len(shape) == dataset.ndim
-        and all(want in (None, got) for want, got in zip(shape, dataset.shape, strict=True))
-    )
-    if not fits or dataset.dtype.kind not in kinds or dataset.nbytes > limits.MAX_RUN_BYTES // 4:
-        raise _Damaged(f"/{name} has the wrong shape or type")
-    value = dataset[()]
-    if dataset.dtype.kind in "fc" and not np.isfinite(value).all():
-        raise _Damaged(f"/{name} holds a value that is not a finite number")
-    return _decoded(value) if isinstance(value, bytes) else value
-
-
-def _text(file: Any, name: str) -> str:
-    return str(_read(file, name, "OS"))
-
-
-def _require(holds: Any, name: str) -> None:
-    if not np.all(holds):
-        raise _Damaged(f"/{name} holds a value that is negative or out of range")
-
-
 def _run(file: Any) -> Run:
     # A writer marks a point done after its data and its masks, so `done` is read before them.
-    status, reason = _text(file, "status"), _text(file, "reason")
-    done = _read(file, "points/done", "biu", (None,)).astype(bool)
-    _require(0 < len(done) <= limits.MAX_POINTS, "points/done")
-    counts = _read(file, "points/counts", "iu", done.shape).astype(np.int64)
-    _require(counts[done] >= 0, "points/counts")
-    start_s, end_s = (_read(file, f"points/{end}_s", "f", done.shape) for end in ("start", "end"))
-    programme = _programme(file, len(done))
-    created = _decoded(file.attrs["created"])
+    status, reason = text(file, "status"), text(file, "reason")
+    done = read(file, "points/done", "biu", (None,)).astype(bool)
+    require(0 < len(done) <= limits.MAX_POINTS, "points/done")
+    created, events = decoded(file.attrs["created"]), _events(file)
     datetime.fromisoformat(created)
-    square = (programme.dimension,) * 2
-    simulated = "simulation/true_state" in file
-    return Run(
-        programme=programme,
-        readings=Readings(counts, start_s, end_s, done),
-        created=created,
-        instruments=_texts(file, "instruments"),
-        software=_texts(file, "software"),
-        true_state=_read(file, "simulation/true_state", "c", square) if simulated else None,
-        status=status,
-        reason=reason,
-        events=_events(file),
+    if file.attrs["format_version"] == 1:
+        sittings, derived = format_1.missing_parts(file, created, events, len(done))
+    else:
+        numbers, derived = range(len(file["sittings"])), {}
+        sittings = tuple(layout.SITTING.validate_json(text(file, f"sittings/{n}")) for n in numbers)
+
+    def column(name: str, kinds: str, *width: int) -> Any:
+        path = f"points/{name}"
+        values = derived[path] if path in derived else read(file, path, kinds, (len(done), *width))
+        return values.astype(float if values.dtype.kind == "f" else np.int64)
+
+    setup = sittings[0].setup
+    readings = Readings(
+        **{name: column(name, "iu") for name in ("counts", "sitting")},
+        **{name: column(name, "f") for name in ("exposure", "start_s", "end_s")},
+        singles=column("singles", "iu", setup.singles),
+        done=done,
     )
+    require(readings.counts[done] >= 0, "points/counts")
+    require(readings.exposure[done] > 0, "points/exposure")
+    require(np.isin(readings.sitting[done], range(len(sittings))), "points/sitting")
+    plan = Plan(
+        **{name: column(name, "iu") for name in layout.PLAN_TYPES},
+        exposure=column(f"{setup.unit}s", "iuf"),
+    )
+    programme = _programme(file, plan, setup, derived.get("masks/chosen"))
+    truth, square = "simulation/true_state", (programme.dimension,) * 2
+    true_state = read(file, truth, "c", square) if truth in file else None
+    return Run(programme, readings, created, sittings, true_state, status, reason, events)
 
 
-def _programme(file: Any, points: int) -> Programme:
-    state = _read(file, "state/ket", "c", (None,))
+def _programme(file: Any, plan: Plan, setup: Setup, chosen: Boolean | None) -> Programme:
+    state = read(file, "state/ket", "c", (None,))
     dimension = len(state)
-    _require(limits.MIN_DIMENSION <= dimension <= limits.MAX_DIMENSION, "state/ket")
-    _require(np.isclose(np.linalg.norm(state), 1), "state/ket")
-    chosen = _read(file, "adaptive/chosen", "b", (None,)) if "adaptive" in file else None
-    weights = _read(file, "scheme/weight", "f", (None,))
-    own = len(weights)
-    kets = _read(
-        file, "settings/ket", "c", (own + (0 if chosen is None else len(chosen)), dimension)
-    )
-    later = None
-    if chosen is not None:
-        later = LaterSettings(kets[own:], _read(file, "adaptive/stage", "i", chosen.shape), chosen)
+    require(limits.MIN_DIMENSION <= dimension <= limits.MAX_DIMENSION, "state/ket")
+    require(np.isclose(np.linalg.norm(state), 1), "state/ket")
+    if setup.geometry.dimension != dimension or not setup.geometry.fits:
+        raise DamagedError("its geometry is impossible")
+    chosen = read(file, "masks/chosen", "b", (None,)) if chosen is None else chosen
+    weights = read(file, "scheme/weight", "f", (None,))
+    kets = read(file, "settings/ket", "c", (None, dimension))
+    require(len(weights) <= len(kets) <= len(chosen), "settings/ket")
     structured = "scheme/fiducial" in file
-    scheme = Scheme(
-        name=_text(file, "scheme/name"),
-        kets=kets[:own],
-        weights=weights,
-        fiducial=_read(file, "scheme/fiducial", "c", (dimension,)) if structured else None,
-    )
-    grey = _read(file, "masks/grey", "u", (None, 4, dimension))
-    _require(len(grey) >= len(kets) and (grey < GREY_LEVELS).all(), "masks/grey")
+    fiducial = read(file, "scheme/fiducial", "c", (dimension,)) if structured else None
+    calibration = _calibration(file)
+    like = setup.encoding_with(calibration).open()
+    masks = read(file, "masks/grey", like.dtype.kind, (len(chosen), *like.shape))
+    require(masks.dtype == like.dtype, "masks/grey")
+    settings = plan.setting[plan.tomography]
+    require((settings >= 0) & (settings < len(kets)), "points/setting")
+    require((plan.mask >= 0) & (plan.mask < len(masks)), "points/mask")
+    require((plan.round >= 0) & (plan.round < limits.MAX_ROUNDS), "points/round")
+    require((plan.stage >= 0) & (plan.stage <= len(kets)), "points/stage")
+    require(plan.exposure > 0, f"points/{setup.unit}s")
     return Programme(
         state=state,
-        scheme=scheme,
-        plan=_plan(file, points, len(kets), len(grey)),
-        grey=grey,
-        source_grey=_read(file, "masks/source_grey", "u", (4, dimension)),
-        calibration=_calibration(file),
-        identity=dict(json.loads(_text(file, "config/identity"))),
-        later=later,
-        **{name: _text(file, path) for name, path in layout.PROGRAMME_TEXTS.items()},
+        scheme=Scheme(text(file, "scheme/name"), kets[: len(weights)], weights, fiducial),
+        plan=plan,
+        kets=kets,
+        masks=masks,
+        chosen=chosen,
+        source_mask=read(file, "masks/source_grey", like.dtype.kind, like.shape),
+        setup=setup,
+        calibration=calibration,
+        identity=dict(json.loads(text(file, "config/identity"))),
+        **{name: text(file, path) for name, path in layout.PROGRAMME_TEXTS.items()},
     )
-
-
-def _plan(file: Any, points: int, settings: int, masks: int) -> Plan:
-    plan = Plan(
-        **{
-            name: _read(file, f"points/{name}", "iu", (points,)).astype(np.int64)
-            for name in layout.PLAN_TYPES
-        }
-    )
-    setting = plan.setting[plan.kind == Kind.TOMOGRAPHY]
-    _require((setting >= 0) & (setting < settings), "points/setting")
-    _require((plan.mask >= 0) & (plan.mask < masks), "points/mask")
-    _require((plan.round >= 0) & (plan.round < limits.MAX_ROUNDS), "points/round")
-    _require(plan.pulses > 0, "points/pulses")
-    return plan
 
 
 def _calibration(file: Any) -> Calibration:
     for name in ("amplitude", "phase_rad"):
-        _read(file, f"calibration/{name}", "f", (4, GREY_LEVELS))
+        read(file, f"calibration/{name}", "f", (4, GREY_LEVELS))
     stored = [field.name for field in fields(Calibration) if f"calibration/{field.name}" in file]
     return Calibration(
-        **{name: _read(file, f"calibration/{name}", "OSbiufc", None) for name in stored}
+        **{name: read(file, f"calibration/{name}", "OSbiufc", None) for name in stored}
     )
 
 
-def _texts(file: Any, group: str) -> dict[str, str]:
-    return {name: _text(file, f"{group}/{name}") for name in file.get(group, ())}
-
-
 def _events(file: Any) -> tuple[Event, ...]:
-    count = int(_read(file, "events/count", "iu"))
-    _require(count >= 0, "events/count")
-    columns = [_read(file, f"events/{name}", "fiS", (None,))[:count] for name in layout.EVENT_TYPES]
+    count = int(read(file, "events/count", "iu"))
+    require(count >= 0, "events/count")
+    columns = [read(file, f"events/{name}", "fiS", (None,))[:count] for name in layout.EVENT_TYPES]
     return tuple(
-        Event(float(time_s), int(point), _decoded(kind), _decoded(text))
+        Event(float(time_s), int(point), decoded(kind), decoded(text))
         for time_s, point, kind, text in zip(*columns, strict=True)
     )

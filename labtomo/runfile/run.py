@@ -1,10 +1,12 @@
 """A run as a value: everything that its file holds."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import StrEnum
 
 import numpy as np
 
+from labtomo.bench import Setup
+from labtomo.runfile.plan import Kind
 from labtomo.runfile.programme import Programme
 from labtomo.support.arrays import Boolean, Complex, Integer, Real
 
@@ -32,17 +34,35 @@ class Event:
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """One row a point of the plan. Only rows that are `done` mean anything."""
+    """One row a point of the plan. Only rows that are `done` mean anything.
+
+    `exposure` is what the point really had, and `singles` has a column for each detector.
+    """
 
     counts: Integer
+    exposure: Real
+    singles: Integer
+    sitting: Integer
     start_s: Real
     end_s: Real
     done: Boolean
 
     @classmethod
-    def blank(cls, points: int) -> "Readings":
-        zeros = np.zeros(points)
-        return cls(zeros.astype(np.int64), zeros, zeros.copy(), zeros.astype(bool))
+    def blank(cls, points: int, singles: int) -> "Readings":
+        whole, real = np.zeros(points, dtype=np.int64), np.zeros(points)
+        return cls(whole, real, np.zeros((points, singles), int), whole, real, real, whole > 0)
+
+
+@dataclass(frozen=True)
+class Sitting:
+    """One stay at the bench: a run's start, or a resume. `started` is ISO 8601."""
+
+    started: str
+    setup: Setup
+    instruments: dict[str, str]
+    software: dict[str, str]
+    config_text: str = ""
+    bench_text: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +72,19 @@ class Run:
     programme: Programme
     readings: Readings
     created: str
-    instruments: dict[str, str] = field(default_factory=dict)
-    software: dict[str, str] = field(default_factory=dict)
+    sittings: tuple[Sitting, ...]
     true_state: Complex | None = None
     status: str = Status.RUNNING
     reason: str = ""
     events: tuple[Event, ...] = ()
+
+    @property
+    def instruments(self) -> dict[str, str]:
+        return self.sittings[0].instruments
+
+    @property
+    def software(self) -> dict[str, str]:
+        return self.sittings[0].software
 
     @property
     def simulated(self) -> bool:
@@ -68,6 +95,17 @@ class Run:
     @property
     def complete(self) -> bool:
         return bool(self.readings.done.all())
+
+    @property
+    def elapsed_s(self) -> float:
+        return float(self.readings.end_s[self.readings.done].max(initial=0))
+
+    def totals(self, kind: Kind) -> tuple[float, float]:
+        """The counts and the exposure of the finished points of one kind."""
+        chosen = self.readings.done & (self.programme.plan.kind == kind)
+        return float(self.readings.counts[chosen].sum()), float(
+            self.readings.exposure[chosen].sum()
+        )
 
     @property
     def caveat(self) -> str:

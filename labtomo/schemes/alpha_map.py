@@ -1,6 +1,5 @@
 """The paper's map of the condition number over α."""
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -13,6 +12,7 @@ from labtomo.schemes.design import check_dimension
 from labtomo.schemes.multiply_symmetric import block_singular_values, paper_fiducial
 from labtomo.support.arrays import Real
 from labtomo.support.parallel import one_blas_thread
+from labtomo.support.storage import PathName
 
 # |α| and arg α / π of the paper's experiments.
 PAPER_ALPHAS = {
@@ -40,7 +40,7 @@ class AlphaMap:
             "condition_number": float(self.condition_number[row, column]),
         }
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: PathName) -> None:
         """Draw the map into a new .pdf, .svg or .png file."""
         from matplotlib.colors import LogNorm
 

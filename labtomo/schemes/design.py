@@ -8,10 +8,10 @@ from typing import Any, Literal
 import numpy as np
 
 from labtomo.errors import InputError, quoted
+from labtomo.schemes.fiducials import auto_fiducial
 from labtomo.schemes.multiply_symmetric import diagonal_blocks, povm_divisors
 from labtomo.schemes.scheme import Scheme, multiply_symmetric
 from labtomo.schemes.search import least_condition_fiducial
-from labtomo.schemes.stored import auto_fiducial
 from labtomo.support import limits
 from labtomo.support.arrays import Complex, complex_dict
 from labtomo.support.parallel import one_blas_thread

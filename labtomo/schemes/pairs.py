@@ -3,19 +3,18 @@
 Amplitude a·D_B + b of a pair's ket belongs to slit a of the first qudit and slit b of the second.
 """
 
-import os
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from labtomo.errors import InputError
+from labtomo.schemes.fiducials import auto_fiducial
 from labtomo.schemes.multiply_symmetric import povm_divisors, symmetric_kets
-from labtomo.schemes.stored import auto_fiducial
 from labtomo.support import limits
 from labtomo.support.arrays import Complex
 from labtomo.support.spreadsheet import csv_bytes
-from labtomo.support.storage import publish, refuse_existing
+from labtomo.support.storage import PathName, publish, refuse_existing
 
 Subsystems = tuple[int, int]
 
@@ -47,7 +46,7 @@ def pair_kets(subsystems: Subsystems) -> Complex:
 
 
 def write_pair_table(
-    path: str | os.PathLike[str], subsystems: Subsystems, counts: ArrayLike | None = None
+    path: PathName, subsystems: Subsystems, counts: ArrayLike | None = None
 ) -> None:
     """Write a new counts table of the `pair_kets`; without `counts`, that column is empty."""
     kets = pair_kets(subsystems)

@@ -4,9 +4,8 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from labtomo.schemes.search import least_error_fiducial
-from labtomo.schemes.stored import table_text
-from labtomo.schemes.zauner import search_sic
+from labtomo.schemes.fiducials import table_text
+from labtomo.schemes.search import least_error_fiducial, search_sic
 from labtomo.support import limits
 
 DIMENSIONS = range(limits.MIN_DIMENSION, limits.MAX_DIMENSION + 1)
@@ -18,13 +17,9 @@ def _starts(dimension: int) -> int:
     return plenty if dimension % 2 else max(2, min(plenty, 300_000 // dimension**3))
 
 
-def main() -> None:
-    folder = Path(__file__).parent
-    (folder / "sic.json").write_text(table_text(list(map(search_sic, DIMENSIONS)), 14))
-    best = [least_error_fiducial(dimension, _starts(dimension)) for dimension in DIMENSIONS]
-    (folder / "auto.json").write_text(table_text(best, 5))
-
-
 if __name__ == "__main__":
+    folder = Path(__file__).parent
     with threadpool_limits(1):
-        main()
+        (folder / "sic.json").write_text(table_text(list(map(search_sic, DIMENSIONS)), 14))
+        best = [least_error_fiducial(dimension, _starts(dimension)) for dimension in DIMENSIONS]
+        (folder / "auto.json").write_text(table_text(best, 5))

@@ -9,18 +9,16 @@ from labtomo.config.experiment import Experiment
 from labtomo.config.scheme import Alpha, Fiducial, SchemeConfig
 from labtomo.config.validation import Place
 from labtomo.errors import InputError, quoted, suggest
-from labtomo.projectors import checked_condition_number, singular_values
+from labtomo.projectors import checked_condition_number, condition_number
+from labtomo.schemes.bases import mub_kets, standard_kets
 from labtomo.schemes.custom import custom_kets
-from labtomo.schemes.mub import mub_kets
+from labtomo.schemes.fiducials import auto_fiducial, orbit, sic_fiducial
 from labtomo.schemes.multiply_symmetric import (
     block_singular_values,
     paper_fiducial,
     povm_divisors,
     symmetric_kets,
 )
-from labtomo.schemes.sic import orbit, sic_fiducial
-from labtomo.schemes.standard import standard_kets
-from labtomo.schemes.stored import auto_fiducial
 from labtomo.states import unit_ket
 from labtomo.support.arrays import Complex, Real
 
@@ -50,7 +48,7 @@ class Scheme:
             return float(np.sqrt(dimension + 1))
         if self.name == STANDARD:
             return float(np.sqrt(2 * dimension - 1))
-        return checked_condition_number(singular_values(self.kets * np.sqrt(self.weights)[:, None]))
+        return condition_number(self.kets * np.sqrt(self.weights)[:, None])
 
 
 def multiply_symmetric(fiducial: Complex) -> Scheme:

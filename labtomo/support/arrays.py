@@ -10,6 +10,7 @@ Real = NDArray[np.floating[Any]]
 Integer = NDArray[np.signedinteger[Any]]
 Boolean = NDArray[np.bool_]
 Grey = NDArray[np.uint8]
+Mask = NDArray[Any]  # its shape and type are its encoding's affair
 
 
 def complex_dict(array: Complex | None) -> dict[str, Any] | None:

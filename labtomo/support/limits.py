@@ -2,6 +2,7 @@
 
 MIN_DIMENSION = 2
 MAX_DIMENSION = 64
+MAX_PANEL_PX = 8192
 MAX_ROUNDS = 10_000
 MAX_POINTS = 2_000_000
 MAX_PULSES = 10**12  # a round's or a setting's; a whole run's sum then fits in 64 bits

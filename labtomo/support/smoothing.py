@@ -2,18 +2,15 @@
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.interpolate import BSpline
 
 from labtomo.support.arrays import Real
 
 
 def interpolation(positions: Real, knots: int) -> sparse.csr_array:
     """The matrix (N, knots) that interpolates between even knots, at positions from 0 to 1."""
-    scaled = positions * (knots - 1)
-    left = scaled.astype(int).clip(0, knots - 2)
-    weights = np.stack([left + 1 - scaled, scaled - left], axis=1).ravel()
-    columns = np.stack([left, left + 1], axis=1).ravel()
-    starts = 2 * np.arange(len(positions) + 1)
-    return sparse.csr_array((weights, columns, starts), shape=(len(positions), knots))
+    even = np.arange(-1.0, knots + 1)
+    return BSpline.design_matrix(positions * (knots - 1), even, 1, extrapolate=True)
 
 
 def roughness(knots: int, order: int) -> Real:

@@ -11,6 +11,8 @@ from filelock import FileLock, Timeout
 
 from labtomo.errors import InputError, StorageError
 
+PathName = str | os.PathLike[str]
+
 
 @contextmanager
 def storage_errors(path: Path) -> Iterator[None]:
@@ -66,7 +68,7 @@ def sole_writer(path: Path) -> Iterator[None]:
 def publish(path: Path, content: bytes, *, replace: bool = False) -> None:
     """Write a new file under a temporary name, force it to disk, then give it its own.
 
-    `replace` is for a page that the caller has checked to be its own earlier output.
+    `replace` is for a file that the caller has checked to be its own earlier output.
     """
     temporary = path.with_name(f".{path.name}.{os.urandom(4).hex()}.part")
     with storage_errors(path):
@@ -76,6 +78,8 @@ def publish(path: Path, content: bytes, *, replace: bool = False) -> None:
                 stream.flush()
                 os.fsync(stream.fileno())
             if replace:
+                with suppress(OSError):
+                    shutil.copymode(path, temporary)
                 temporary.replace(path)
             else:
                 _name_anew(temporary, path)

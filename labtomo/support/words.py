@@ -31,3 +31,20 @@ def with_error(value: float, error: float | None) -> str:
         return f"{value:.4f}"
     digits = min(max(1 - math.floor(math.log10(error)), 2), 9)
     return f"{value:.{digits}f} ± {error:.{digits}f}"
+
+
+def decimals(interval: tuple[float, float]) -> int:
+    """How many it takes to show two digits of an interval's width; four at least."""
+    return min(max(1 - math.floor(math.log10(interval[1] - interval[0])), 4), 15)
+
+
+def interval_text(interval: tuple[float, float]) -> str:
+    """The bounds, rounded outwards."""
+    digits = decimals(interval)
+    low, high = math.floor(interval[0] * 10**digits), math.ceil(interval[1] * 10**digits)
+    return f"{low / 10**digits:.{digits}f} to {high / 10**digits:.{digits}f}"
+
+
+def p_text(p_value: float) -> str:
+    """A p-value, without digits that its approximations do not bear."""
+    return f"p = {p_value:.2g}" if p_value >= 1e-4 else "p < 0.0001"

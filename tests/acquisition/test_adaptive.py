@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from flawed import flawed_run
 from helpers import points, random_kets, write_config
 
 import labtomo
@@ -16,10 +17,10 @@ def test_every_round_keeps_its_pulses(rounds, tmp_path):
     config = write_config(tmp_path, adaptive=True, rounds=rounds, pulses_per_round=10_007)
     programme = labtomo.dry_run(config).programme
     plan = programme.plan
-    assert np.bincount(plan.round, plan.pulses).tolist() == [10_007] * rounds
+    assert np.bincount(plan.round, plan.exposure).tolist() == [10_007] * rounds
     assert set(plan.setting) == set(range(len(programme.kets)))
-    stage = np.concatenate([np.zeros(9), programme.later.stage])[plan.setting]
-    assert (np.diff(stage) >= 0).all()
+    assert (np.diff(plan.stage) >= 0).all()
+    assert ((plan.stage == 0) == (plan.setting < 9)).all()
 
 
 def test_too_few_pulses_for_the_stages_are_refused(tmp_path):
@@ -51,13 +52,23 @@ def test_qubits_and_single_slits(state, tmp_path):
     )
 
 
-def test_the_choice_never_looks_at_the_intended_state(tmp_path):
-    run = read_run(labtomo.acquire(write_config(tmp_path, adaptive=True), tmp_path / "run.h5"))
-    grey = run.programme.grey.copy()
-    grey[:, :2] = 7
-    blind = replace(run.programme, state=np.eye(3, dtype=complex)[0], grey=grey)
-    kets = next_stage(replace(run, programme=blind, true_state=None), 20)[1]
-    assert (kets == next_stage(run, 20)[1]).all()
+def test_the_choice_never_looks_at_the_intended_state(tmp_path, rng):
+    """Light from the gaps makes the measured kets depend on the preparation's masks. Even so, when
+    another state gives the counts, the next stage is dark for that one.
+    """
+    run = flawed_run(tmp_path, adaptive=True)
+    programme, plan = run.programme, run.programme.plan
+    assert abs(programme.calibration.gap_field) > 1e-3
+    other = random_kets(rng, 6)
+    kets, throughput = programme.encoding.measured(programme.masks[plan.mask])
+    counts = rng.poisson(10 * plan.exposure * throughput * abs(kets.conj() @ other) ** 2)
+    first = plan.tomography & (plan.stage == 0)
+    run = replace(run, readings=replace(run.readings, counts=counts, done=first))
+    chosen = next_stage(run, 1)[0]
+    assert (abs(chosen.conj() @ other) ** 2).mean() < 0.01
+    assert (abs(chosen.conj() @ programme.state) ** 2).mean() > 0.1
+    blind = replace(run, programme=replace(programme, state=other), true_state=None)
+    assert (next_stage(blind, 1)[0] == chosen).all()
 
 
 def test_a_kill_while_a_stage_is_being_stored_changes_nothing(tmp_path, monkeypatch):
@@ -66,7 +77,7 @@ def test_a_kill_while_a_stage_is_being_stored_changes_nothing(tmp_path, monkeypa
 
     def put_then_copy(writer, name, *rest):
         put(writer, name, *rest)
-        if name in ("settings/ket", "masks/grey", "adaptive/chosen") and len(copies) < 6:
+        if name in ("settings/ket", "masks/grey", "masks/chosen") and len(copies) < 6:
             copies.append(shutil.copy(path, tmp_path / f"killed-{len(copies)}.h5"))
 
     with monkeypatch.context() as patch:
@@ -75,7 +86,7 @@ def test_a_kill_while_a_stage_is_being_stored_changes_nothing(tmp_path, monkeypa
     assert len(copies) == 6
     for copy in copies:
         resumed = read_run(labtomo.acquire(config, copy, resume=True))
-        assert (resumed.programme.grey == whole.programme.grey).all()
+        assert (resumed.programme.masks == whole.programme.masks).all()
         assert (resumed.readings.counts == whole.readings.counts).all()
 
 

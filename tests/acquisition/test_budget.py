@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from helpers import write_config
 
@@ -16,9 +17,15 @@ def test_a_run_of_the_planned_size_has_the_wanted_error_and_the_hours(option, me
     size = {"rounds": plan.pure.rounds, "pulses_per_round": plan.pure.pulses_per_round}
     job = labtomo.dry_run(write_config(tmp_path, **keys, **size))
     assert plan.own_state
-    assert job.programme.plan.pulses.sum() == plan.pure.pulses
+    assert job.programme.plan.exposure.sum() == plan.pure.pulses
     assert plan.pure.hours * 3600 == pytest.approx(plan.pure.pulses / 1000 + 3 * 225 * 0.1)
-    assert getattr(job.prediction, measure) == pytest.approx(0.004, rel=0.15)
+    errors = []
+    for seed in range(8):  # one run's error scatters by about a quarter
+        config = write_config(tmp_path, **keys | {"bench": BENCH | {"seed": seed}}, **size)
+        result = labtomo.reconstruct(labtomo.acquire(config, tmp_path / f"{seed}.h5"), trials=0)
+        miss = np.linalg.norm(result.rho - result.dataset.run.true_state) ** 2
+        errors.append(miss if measure == "squared_error" else 1 - result.fidelity)
+    assert np.mean(errors) == pytest.approx(0.004, rel=0.25)
 
 
 def test_a_bench_file_gives_its_light_unless_photons_replace_it(tmp_path):

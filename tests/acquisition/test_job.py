@@ -37,7 +37,7 @@ def test_without_shot_noise_both_estimators_find_the_true_state(dimension, tmp_p
 def test_the_file_stands_alone_and_reads_with_plain_h5py(tmp_path):
     config = write_config(tmp_path, notes="Größe <b>")
     with h5py.File(labtomo.acquire(config, tmp_path / "run.h5")) as file:
-        assert (file.attrs["format"], file.attrs["format_version"]) == ("labtomo-run", 1)
+        assert (file.attrs["format"], file.attrs["format_version"]) == ("labtomo-run", 2)
         assert file["status"][()] == b"complete"
         assert file["config/text"].asstr()[()] == config.read_text()
         assert file["config/notes"].asstr()[()] == "Größe <b>"

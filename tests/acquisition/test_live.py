@@ -6,7 +6,6 @@ import pytest
 from helpers import ROOT, write_config
 
 import labtomo
-from labtomo.acquisition import live as estimates
 from labtomo.acquisition.live import Commentary
 from labtomo.analysis.lost_beam import CollapseWatch
 from labtomo.runfile.reader import read_run
@@ -64,7 +63,9 @@ def test_each_round_but_the_last_gets_its_estimate(tmp_path):
 
 def test_a_slow_estimate_does_not_hold_up_the_bench(tmp_path, monkeypatch):
     finished, path = threading.Event(), tmp_path / "run.h5"
-    monkeypatch.setattr(estimates, "estimate_after", lambda *_: str(finished.wait(60)))
+    monkeypatch.setattr(
+        "labtomo.acquisition.live.estimate_after", lambda *_: str(finished.wait(60))
+    )
     lines = []
     with Commentary(path, lines.append) as comment:
         labtomo.acquire(write_config(tmp_path), path, progress=comment)

@@ -65,8 +65,8 @@ def test_nothing_is_overwritten(config, tmp_path, cli):
 def test_a_damaged_geometry_is_refused(damage, config, tmp_path, cli):
     run = labtomo.acquire(config, tmp_path / "run.h5")
     with h5py.File(run, "r+") as file:
-        identity = json.loads(file["config/identity"][()])
-        identity |= {f"bench.geometry.{key}": value for key, value in damage.items()}
-        file["config/identity"][()] = json.dumps(identity)
+        sitting = json.loads(file["sittings/0"][()])
+        sitting["setup"]["geometry"] |= damage
+        file["sittings/0"][()] = json.dumps(sitting)
     assert cli("masks", run, "-o", "masks").status == 2
     assert not (tmp_path / "masks").exists()

@@ -1,5 +1,3 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from flawed import flawed_config
@@ -7,9 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import labtomo
-from labtomo.acquisition.monitoring import with_monitoring
-from labtomo.acquisition.recording import point_durations_s
-from labtomo.acquisition.schedule import plan_rounds, share_pulses
+from labtomo.acquisition.schedule import plan_rounds, share_pulses, with_monitoring
+from labtomo.bench import Setup
 from labtomo.runfile.plan import Kind
 
 
@@ -23,15 +20,15 @@ from labtomo.runfile.plan import Kind
 def test_the_extra_points_cost_under_5_percent_and_leave_the_rest(
     settings, each, rounds, settling_s, rate_hz
 ):
-    setup = SimpleNamespace(settling_time_s=settling_s, repetition_rate_hz=rate_hz)
+    setup = Setup(None, 690e-9, rate_hz, settling_s, None)
     plain = plan_rounds(share_pulses(settings * each, settings, rounds), 0)
     plan = with_monitoring(plain, settings, setup)
     own = plan.kind == Kind.TOMOGRAPHY
-    assert point_durations_s(plan, setup).sum() < 1.05 * point_durations_s(plain, setup).sum()
-    for column in ("setting", "mask", "round", "pulses"):
+    assert setup.duration_s(plan.exposure).sum() < 1.05 * setup.duration_s(plain.exposure).sum()
+    for column in ("setting", "mask", "round", "exposure"):
         assert (getattr(plan, column)[own] == getattr(plain, column)).all()
     assert (plan.setting[~own] == -1).all()
-    assert plan.pulses.min() > 0
+    assert plan.exposure.min() > 0
     assert (np.diff(plan.round) >= 0).all()
 
 

@@ -6,7 +6,7 @@ from helpers import born, random_kets, write_config
 
 import labtomo
 from labtomo import Measurements
-from labtomo.acquisition.rehearsal import Light, bench_light
+from labtomo.acquisition.prediction import Light, bench_light
 from labtomo.bench import Bench
 from labtomo.estimation.mle import maximum_likelihood
 from labtomo.estimation.quick_fit import quick_fit

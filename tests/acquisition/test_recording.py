@@ -1,17 +1,22 @@
 """Never lose a count, never leave the light on."""
 
 import errno
+import json
 import os
 import shutil
 import signal
+from dataclasses import replace
 from types import SimpleNamespace
 
 import h5py
+import numpy as np
 import pytest
-from helpers import points, posix_only, start, wait_until, write_config
+from helpers import points, posix_only, start, stop_after, wait_until, write_config
 
 import labtomo
 from labtomo import InputError, InstrumentError, StorageError
+from labtomo.acquisition.recording import record
+from labtomo.bench import Reading
 from labtomo.runfile.reader import read_run
 from labtomo.runfile.writer import RunWriter
 
@@ -42,14 +47,6 @@ def assert_resumes(config, path, whole):
         assert (after[name] == whole[name]).all()
     assert (after["end_s"][done] == before["end_s"][done]).all()
     assert read_run(path).status == "complete"
-
-
-def stop_after(count):
-    def observer(progress):
-        if progress.done == count:
-            raise KeyboardInterrupt
-
-    return observer
 
 
 def test_the_file_as_it_stands_at_every_single_write_resumes(tmp_path, path, monkeypatch):
@@ -198,3 +195,41 @@ def test_reconstruct_says_how_much_of_a_run_there_is(count, status, config, path
     done = cli("reconstruct", path, "--trials", 0)
     assert done.status == status
     assert f"{count} of 27 points are done" in done.err
+
+
+def test_each_point_names_its_sitting_and_a_labs_own_additions_stay(config, path, tmp_path):
+    with pytest.raises(KeyboardInterrupt):
+        labtomo.acquire(config, path, progress=stop_after(5))
+    with h5py.File(path, "r+") as file:
+        file["logbook/humidity"], file["points"].attrs["checked"] = [41, 43], "yes"
+    later = write_config(tmp_path, "later.yaml", bench=FAST | {"retries": 9})
+    run = read_run(labtomo.acquire(later, path, resume=True))
+    assert run.readings.sitting.tolist() == [0] * 5 + [1] * 22
+    assert [sitting.setup.retries for sitting in run.sittings] == [5, 9]
+    assert [s.config_text for s in run.sittings] == [config.read_text(), later.read_text()]
+    with h5py.File(path) as file:
+        assert file["logbook/humidity"][()].tolist() == [41, 43]
+        assert file["points"].attrs["checked"] == "yes"
+        assert json.loads(file["sittings/1"][()])["setup"]["backends"]["seed"] == 1
+
+
+def test_a_timed_reading_keeps_its_true_duration_and_its_singles(config, path):
+    job = labtomo.dry_run(config)
+    bench, plan = job.bench, job.programme.plan
+    bench.setup = replace(bench.setup, source="continuous", singles=2)
+
+    def measure(exposure):
+        """Up to three times as long as asked, which spoils an estimate that trusts the plan."""
+        seconds = exposure * (0.25 + abs(bench.world.optics.photons_at_pinhole()) * 4)
+        return Reading(
+            round(1e6 * seconds * bench.world.optics.photons_at_pinhole()), seconds, (7, 9)
+        )
+
+    bench.measure = measure
+    timed = replace(plan, exposure=np.full(len(plan), 0.5))
+    record(replace(job.programme, plan=timed, setup=bench.setup), bench, path)
+    stored = points(path)
+    assert (stored["seconds"] == 0.5).all()
+    assert np.ptp(stored["exposure"]) > 0.3
+    assert (stored["singles"] == [7, 9]).all()
+    assert labtomo.reconstruct(path, trials=0).fidelity > 0.9999

@@ -11,9 +11,9 @@ from labtomo.acquisition.schedule import plan_rounds, share_pulses
 def test_each_round_has_every_setting_once_and_exactly_its_pulses(settings, extra, rounds, seed):
     plan = plan_rounds(share_pulses(settings + extra, settings, rounds), seed)
     assert (np.sort(plan.setting.reshape(rounds, -1)) == np.arange(settings)).all()
-    assert (np.bincount(plan.round, plan.pulses) == settings + extra).all()
-    assert np.ptp(plan.pulses) <= 1
-    assert np.ptp(np.bincount(plan.setting, plan.pulses)) <= 1
+    assert (np.bincount(plan.round, plan.exposure) == settings + extra).all()
+    assert np.ptp(plan.exposure) <= 1
+    assert np.ptp(np.bincount(plan.setting, plan.exposure)) <= 1
 
 
 def test_orders_and_budgets(tmp_path):
@@ -24,5 +24,5 @@ def test_orders_and_budgets(tmp_path):
     assert len({tuple(order) for order in plan().setting.reshape(3, 9)}) == 3
     assert (plan().setting == plan().setting).all()
     assert (plan().setting != plan(order_seed=5).setting).any()
-    assert plan().pulses.sum() == 3 * 30_000
-    assert (plan(pulses_per_setting=77).pulses == 77).all()
+    assert plan().exposure.sum() == 3 * 30_000
+    assert (plan(pulses_per_setting=77).exposure == 77).all()

@@ -77,7 +77,7 @@ def test_strong_drift_is_followed_corrected_and_reported(tmp_path):
 def test_stray_light_since_the_calibration_is_measured_in_the_run(tmp_path):
     bench = LONG["bench"] | {"dark_counts_per_pulse": 0.01}
     run = flawed_run(tmp_path, **LONG | {"bench": bench})
-    assert assess(run, run.programme.calibration).dark_per_pulse == pytest.approx(0.01, rel=0.02)
+    assert assess(run, run.programme.calibration).dark_rate == pytest.approx(0.01, rel=0.02)
     assert true_infidelity(from_run(run, "run")) < 0.005
 
 
@@ -101,7 +101,7 @@ def test_a_blocked_stretch_is_reported_and_left_out(run):
 
 
 def test_a_beam_that_never_came_is_reported(run, rng):
-    dark = with_counts(run, rng.poisson(2e-4 * run.programme.plan.pulses))
+    dark = with_counts(run, rng.poisson(2e-4 * run.programme.plan.exposure))
     assert about(warnings(dark), "blocked throughout")
 
 

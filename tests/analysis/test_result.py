@@ -5,7 +5,7 @@ import pytest
 from helpers import QUBIT, born, qubit, random_kets, write_table
 
 import labtomo
-from labtomo.analysis.summary import interval_text
+from labtomo.support.words import interval_text
 
 RIGHT = qubit(500, 500, 500, 500, 950, 50)
 

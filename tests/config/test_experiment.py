@@ -44,7 +44,7 @@ def check(tmp_path, content):
 )
 def test_configs_as_people_save_them(content, tmp_path):
     job = check(tmp_path, content)
-    assert job.programme.plan.pulses.sum() == 600_000
+    assert job.programme.plan.exposure.sum() == 600_000
     assert job.bench.setup.geometry.slit_width_px == 2
     assert np.allclose(job.programme.state, np.array([1, 1j, 0.5 - 0.5j]) / 2.5**0.5)
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from helpers import public_data, qubit, random_kets, write_config
 from samples import depolarised, on_the_scheme
-from scipy import stats
+from scipy import optimize, stats
 
 import labtomo
-from labtomo.estimation.interval import _edge, _unified_p_value
+from labtomo.estimation.interval import _unified_p_value
 
 
 @pytest.mark.parametrize(("share", "total"), [(1e-4, 3e4), (0.02, 3e4), (0.3, 500)])
@@ -24,8 +24,8 @@ def test_the_interval_covers_the_truth_and_the_fit_test_passes_it(share, total, 
 
 @pytest.mark.parametrize("measured", [-2, 0, 2, 3])
 def test_limits_near_a_boundary_solve_feldman_and_cousins_construction(measured):
-    def plausible(truth):
-        return _unified_p_value(measured, truth) >= 0.05
+    def excess(truth):
+        return _unified_p_value(measured, truth) - 0.05
 
     draws = stats.norm.ppf(np.linspace(0, 1, 20_001)[1:-1])
 
@@ -35,7 +35,8 @@ def test_limits_near_a_boundary_solve_feldman_and_cousins_construction(measured)
 
         return (ratio(truth + draws) >= ratio(measured)).mean()
 
-    for edge in (_edge(plausible, max(measured, 0), bound) for bound in (0, 9)):
+    for bound in (0, 9):
+        edge = bound if excess(bound) >= 0 else optimize.brentq(excess, max(measured, 0), bound)
         assert edge == 0 or by_brute_force(edge) == pytest.approx(0.05, abs=5e-4)
 
 

@@ -3,9 +3,10 @@ import pytest
 from helpers import born, random_kets, random_state
 
 from labtomo import InputError, Measurements
-from labtomo.estimation.linear import kets_condition_number, linear_inversion, symmetric_inversion
+from labtomo.estimation.linear import linear_inversion, symmetric_inversion
+from labtomo.projectors import condition_number
+from labtomo.schemes.fiducials import auto_fiducial
 from labtomo.schemes.multiply_symmetric import symmetric_kets
-from labtomo.schemes.stored import auto_fiducial
 
 
 def test_any_kets_with_exposure_and_background(rng):
@@ -29,9 +30,9 @@ def test_structured_inversion_gives_up_on_other_kets(rng):
 
 
 def test_a_large_table_gets_the_same_condition_number_and_refusal(rng, monkeypatch):
-    monkeypatch.setattr("labtomo.estimation.linear._LEAST_LANCZOS_DIMENSION", 8)
+    monkeypatch.setattr("labtomo.projectors._LEAST_LANCZOS_DIMENSION", 8)
     kets = random_kets(rng, 80, 8)
     rows = np.einsum("mi,mj->mij", kets, kets.conj()).reshape(80, -1)
-    assert kets_condition_number(kets) == pytest.approx(np.linalg.cond(rows), rel=1e-6)
+    assert condition_number(kets) == pytest.approx(np.linalg.cond(rows), rel=1e-6)
     with pytest.raises(InputError, match="fix 63 of 64"):
-        kets_condition_number(kets[:63])
+        condition_number(kets[:63])

@@ -1,3 +1,4 @@
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -6,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from samples import sample
 
-from labtomo.estimation.jacobi import Jacobi
+import labtomo
 from labtomo.estimation.likelihood import Whitened, divergence
 from labtomo.estimation.mle import maximum_likelihood
 from labtomo.estimation.splitting import Splitting
@@ -42,7 +43,7 @@ def test_trials_end_at_their_optimum(dimension, rank, log_total, background, sha
 def test_dimension_fifteen_needs_no_help_from_the_slow_solver(total, rng, monkeypatch):
     data = sample(rng, 15, 1, total, 0)
     splitting = Splitting.around(Whitened.of(data), data.counts, 10_000)
-    monkeypatch.delattr("labtomo.estimation.interior_point.solve")
+    monkeypatch.delattr("labtomo.estimation.mle.solve")
     assert splitting.fit(rng.poisson(data.counts, (40, len(data))).astype(float))[1].all()
     monkeypatch.undo()
     assert shortfalls(data, rng, compiled=True).max() < 0.01
@@ -55,7 +56,8 @@ def test_stragglers_are_finished_by_the_slow_solver(rng, monkeypatch):
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_the_kernel_agrees_with_lapack_from_a_cold_and_a_warm_start(dtype, rng):
-    kernel, coordinates = Jacobi(45, 7, dtype), rng.normal(size=(45, 49)).astype(dtype)
+    jacobi = pytest.importorskip("labtomo.estimation.jacobi", exc_type=ImportError)
+    kernel, coordinates = jacobi.Jacobi(45, 7, dtype), rng.normal(size=(45, 49)).astype(dtype)
     coordinates[0] = 0
     for active in (np.arange(45), np.arange(0, 45, 4)):
         values, vectors = np.linalg.eigh(from_coordinates(coordinates[active]))
@@ -63,3 +65,19 @@ def test_the_kernel_agrees_with_lapack_from_a_cold_and_a_warm_start(dtype, rng):
         found = from_coordinates(kernel(coordinates[active], active))
         assert np.allclose(found, expected, atol=2e-3)
         coordinates *= 1 + 0.01 * rng.normal(size=coordinates.shape).astype(dtype)
+
+
+def test_a_python_without_numba_gives_the_same_result(rng, monkeypatch):
+    data = sample(rng, 12, 2, 1e5, 0)
+    usual = labtomo.reconstruct(data, target=np.ones(12), trials=2000)
+    monkeypatch.setitem(sys.modules, "numba", None)
+    monkeypatch.delitem(sys.modules, "labtomo.estimation.jacobi", raising=False)
+    slower = labtomo.reconstruct(data, target=np.ones(12), trials=2000)
+    assert (slower.rho == usual.rho).all()
+    assert slower.fidelity_interval == usual.fidelity_interval
+    # A trial ends within 0.01 of its best log-likelihood, which is within √0.02 σ of its optimum.
+    miss = (
+        slower.monte_carlo.fidelities - usual.monte_carlo.fidelities
+    ) / usual.monte_carlo.fidelity_std
+    assert abs(miss).max() < 0.02**0.5
+    assert abs(miss.mean()) < 2000**-0.5 / 10

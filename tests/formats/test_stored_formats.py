@@ -3,6 +3,8 @@
 import zipfile
 from pathlib import Path
 
+import h5py
+import numpy as np
 import pytest
 from helpers import points
 
@@ -24,10 +26,18 @@ def test_a_run_of_version_1_opens_and_resumes(version_1):
     assert result.dataset.measurements.counts.sum() == 1760
     assert result.fidelity == pytest.approx(0.9972, abs=5e-4)
     assert (run.programme.name, run.events[0].kind) == ("Format 1", "interrupted")
+    with h5py.File(path) as file:
+        stages = np.r_[0 * file["scheme/weight"][()], file["adaptive/stage"]]
     before = points(path)["counts"][:200]
     after = points(labtomo.acquire(version_1 / "experiment.yaml", path, resume=True))
     assert after["done"].all()
     assert (after["counts"][:200] == before).all()
+    resumed, own = labtomo.load(path).run, after["kind"] == 0
+    assert after["sitting"].tolist() == [0] * 200 + [1] * (len(after["done"]) - 200)
+    assert resumed.sittings[0].setup.backends["seed"] == 1
+    assert resumed.events[: len(run.events)] == run.events
+    assert resumed.programme.calibration.digest == run.programme.calibration.digest
+    assert (after["stage"][own] == stages[after["setting"][own]]).all()
 
 
 def test_a_calibration_of_version_1_opens(version_1):

@@ -6,13 +6,16 @@ from flawed import EXAMPLE, LONG, about, flawed_config
 from helpers import random_kets
 
 import labtomo
-from labtomo.masks import amplitude_phase as greys
+from labtomo.bench import Geometry
+from labtomo.masks.amplitude_phase import AmplitudePhase
 from labtomo.masks.calibration import nominal_calibration
 
 
-def shown(levels, calibration):
-    masks = greys.with_preparation(np.full(levels.shape[1:], 255, dtype=np.uint8), levels)
-    return greys.displayed_kets(masks, calibration)
+def shown(kets, believed, true, **how):
+    geometry = Geometry(kets.shape[1], 100, 8, 32e-6, 3, 6, (0,) * 4, (False,) * 4)
+    encoding = AmplitudePhase(geometry, believed)
+    masks = encoding.projecting(encoding.open(), kets, **how)
+    return AmplitudePhase(geometry, true).measured(masks)
 
 
 def overlaps(first, second):
@@ -28,11 +31,8 @@ def test_the_two_panels_make_up_for_each_others_coupling(rng):
         phase_rad=np.array([2 * drive, 2 * np.pi * drive**2] * 2),
     )
     kets = random_kets(rng, 30, 7)
-    assert overlaps(shown(greys.projection_greys(kets, nominal), coupled)[0], kets).mean() < 0.8
-    exact, bright = (
-        shown(choose(kets, coupled), coupled)
-        for choose in (greys.projection_greys, greys.scheme_greys)
-    )
+    assert overlaps(shown(kets, nominal, coupled)[0], kets).mean() < 0.8
+    exact, bright = (shown(kets, coupled, coupled, exact=exact) for exact in (True, False))
     assert overlaps(exact[0], kets).min() > 0.998
     assert overlaps(bright[0], kets).min() > 0.98
     assert bright[1].mean() > exact[1].mean()
@@ -42,19 +42,19 @@ def test_the_global_phase_brings_a_ket_within_a_short_range():
     nominal = nominal_calibration()
     short = replace(nominal, source="half a turn", phase_rad=nominal.phase_rad / 2)
     kets = np.exp(1j * np.array([[-1.4, 0, 0.3, 1.4], [2, 3, 4, 4.8]])) / 2
-    assert overlaps(shown(greys.projection_greys(kets, short), short)[0], kets).min() > 0.9995
+    assert overlaps(shown(kets, short, short)[0], kets).min() > 0.9995
 
 
 def test_masks_predict_the_simulators_state_and_light(tmp_path):
     job = labtomo.dry_run(flawed_config(tmp_path))
     programme, bench = job.programme, job.bench
-    bench.show(programme.source_grey)
+    bench.show(programme.source_mask)
     bench.set_attenuators()
     rho = bench.true_state()
     assert labtomo.fidelity(rho, programme.state) > 0.998
-    kets, throughput = greys.displayed_kets(programme.grey[:54], labtomo.read_calibration(EXAMPLE))
+    kets, throughput = programme.encoding.measured(programme.masks[:54])
     light = []
-    for grey in programme.grey[:54]:
+    for grey in programme.masks[:54]:
         bench.show(grey)
         light.append(bench.world.optics.photons_at_pinhole())
     predicted = 0.9 * throughput * np.einsum("md,de,me->m", kets.conj(), rho, kets).real
@@ -80,8 +80,8 @@ def test_only_a_long_run_cycles_the_global_phase(tmp_path):
     usual, long = (
         labtomo.dry_run(flawed_config(tmp_path, **keys)).programme for keys in ({}, LONG)
     )
-    assert len(usual.grey) == 54 + 2
+    assert len(usual.masks) == 54 + 2
     masks = np.unique(long.plan.mask[long.plan.setting == 3])
-    assert len({long.grey[mask].tobytes() for mask in masks}) == 5
-    kets = greys.displayed_kets(long.grey[masks], long.calibration)[0]
+    assert len({long.masks[mask].tobytes() for mask in masks}) == 5
+    kets = long.encoding.measured(long.masks[masks])[0]
     assert overlaps(kets, long.kets[3]).min() > 0.99

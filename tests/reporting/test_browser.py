@@ -8,7 +8,7 @@ import pytest
 from helpers import random_kets
 from pages import Page, acquired
 
-from labtomo.reporting import report
+from labtomo import report
 from labtomo.reporting.findings import Findings
 from labtomo.reporting.page import Refresh, Verdict, page
 from labtomo.reporting.verdict import Level

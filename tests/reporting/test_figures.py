@@ -100,5 +100,5 @@ def test_a_measured_calibration_also_shows_its_slits_and_its_detector():
 
 def test_the_masks_show_the_stored_grey_levels(tmp_path):
     run = read_run(acquired(tmp_path))
-    shown = [[bar.get_facecolor()[0] for bar in axes.patches] for axes in panels.masks(run).axes]
-    assert 255 * np.array(shown[:4]) == pytest.approx(run.programme.grey[0])
+    shown = [axes.images[0].get_array()[0, 392:407:6] for axes in panels.masks(run).axes]
+    assert (np.array(shown[:4]) == run.programme.masks[0]).all()

@@ -6,7 +6,8 @@ from helpers import QUBIT, write_table
 from pages import Page, acquired
 
 import labtomo
-from labtomo.reporting import gallery, report
+from labtomo import report
+from labtomo.reporting import gallery
 
 
 @pytest.fixture

@@ -7,7 +7,8 @@ from helpers import points, wait_until, write_config
 from pages import Page, acquired, rewrite
 
 import labtomo
-from labtomo.reporting import watch, watching
+from labtomo import watch
+from labtomo.reporting import watching
 
 
 @pytest.fixture(autouse=True)

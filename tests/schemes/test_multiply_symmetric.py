@@ -4,9 +4,9 @@ from helpers import ROOT, born, random_kets, random_state
 from numpy.linalg import matrix_power
 
 import labtomo
+from labtomo.schemes.fiducials import auto_fiducial
 from labtomo.schemes.multiply_symmetric import paper_fiducial, structured_inversion
 from labtomo.schemes.scheme import multiply_symmetric
-from labtomo.schemes.stored import auto_fiducial
 
 TABLE = {
     "d6-psi1": "7.796",

@@ -4,8 +4,8 @@ from helpers import random_kets, write_config, write_table
 
 import labtomo
 from labtomo import InputError, LabtomoError
-from labtomo.schemes import sic
-from labtomo.schemes.mub import mub_kets
+from labtomo.schemes import fiducials as sic
+from labtomo.schemes.bases import mub_kets
 from labtomo.schemes.scheme import named_scheme
 
 PRIME_POWERS = [2, 3, 4, 5, 7, 8, 9, 11, 13, 16, 17, 19, 23, 25, 27, 29, 31, 32]

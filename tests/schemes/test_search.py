@@ -2,13 +2,11 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
+from labtomo.schemes.fiducials import auto_fiducial, orbit
 from labtomo.schemes.multiply_symmetric import symmetric_kets
 from labtomo.schemes.objectives import log_error_per_pulse, log_soft_condition
 from labtomo.schemes.scheme import multiply_symmetric
-from labtomo.schemes.search import least_error_fiducial
-from labtomo.schemes.sic import orbit
-from labtomo.schemes.stored import auto_fiducial
-from labtomo.schemes.zauner import search_sic
+from labtomo.schemes.search import least_error_fiducial, search_sic
 
 
 def dense_values(kets):

@@ -96,3 +96,11 @@ def wait_until(condition, timeout_s=60):
     while not condition():
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(0.02)
+
+
+def stop_after(count):
+    def observer(progress):
+        if progress.done == count:
+            raise KeyboardInterrupt
+
+    return observer

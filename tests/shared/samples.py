@@ -4,8 +4,8 @@ import numpy as np
 from helpers import born, random_kets, random_state
 
 from labtomo import Measurements
+from labtomo.schemes.fiducials import auto_fiducial
 from labtomo.schemes.multiply_symmetric import symmetric_kets
-from labtomo.schemes.stored import auto_fiducial
 
 
 def sample(rng, dimension, rank, total, background):

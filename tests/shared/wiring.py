@@ -47,7 +47,7 @@ def run_audited(lab, path):
     def note_truth(progress):
         blocks = len(lab.bench.counter.blocks(progress.pulses))
         tallies = list(lab.rig.tallies)[-blocks:]
-        masks = Masks(lab.bench.setup.geometry, programme.grey[programme.plan.mask[len(truth)]])
+        masks = Masks(lab.bench.setup.geometry, programme.masks[programme.plan.mask[len(truth)]])
         picture = b"".join(masks.frame(panel)[0].tobytes() for panel in range(4))
         assert all(tally.pictures == {picture} for tally in tallies)
         assert sum(tally.gates for tally in tallies) == progress.pulses

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from helpers import random_kets
 
-from labtomo.bench import Geometry, Masks
-from labtomo.masks.amplitude_phase import preparation_greys, projection_greys
+from labtomo.bench import Geometry
+from labtomo.masks.amplitude_phase import AmplitudePhase
 from labtomo.masks.calibration import nominal_calibration
 from labtomo.sim.optics import Optics
 
@@ -13,9 +13,8 @@ GEOMETRY = Geometry(5, 100, 8, 32e-6, 3, 6, (0, 7, -11, 2), (False, True, True, 
 
 
 def frames(state, ket, geometry=GEOMETRY):
-    panels = nominal_calibration()
-    greys = preparation_greys(state, panels), projection_greys(ket, panels)
-    masks = Masks(geometry, np.concatenate(greys))
+    encoding = AmplitudePhase(geometry, nominal_calibration())
+    masks = encoding.pictures(encoding.projecting(encoding.preparing(state), ket[None])[0])
     return [np.array(masks.frame(panel)) for panel in range(4)]
 
 

@@ -1,8 +1,8 @@
-"""Complete sets of mutually unbiased bases, for D = pⁿ.
+"""Schemes of whole bases: mutually unbiased ones, and the Gell-Mann matrices' eigenvectors.
 
-Write a slit's number as n digits x in base p. A symmetric matrix B gives the basis with the phases
-exp(2πi (xᵀBx + b·x)/p), b naming the ket; for p = 2, i^(xᵀBx) stands for the first term. Two such
-bases are unbiased if their matrices differ by one that is invertible modulo p.
+For D = pⁿ, write a slit's number as n digits x in base p. A symmetric matrix B gives the basis with
+the phases exp(2πi (xᵀBx + b·x)/p), b naming the ket; for p = 2, i^(xᵀBx) stands for the first term.
+Two such bases are unbiased if their matrices differ by one that is invertible modulo p.
 """
 
 from itertools import product
@@ -49,3 +49,11 @@ def _field_matrices(digits: Integer, p: int) -> Integer:
         if (np.rint(np.linalg.det(matrices[1:])) % p).all():
             break
     return np.asarray(matrices)
+
+
+def standard_kets(dimension: int) -> Complex:
+    """(2D² − D, D): each slit, then for each j < k the kets |j> + c|k> with c = 1, −1, i, −i."""
+    slits = np.eye(dimension)
+    j, k = np.triu_indices(dimension, 1)
+    pairs = slits[j, None] + np.array([1, -1, 1j, -1j])[:, None] * slits[k, None]
+    return np.vstack([slits, pairs.reshape(-1, dimension) / np.sqrt(2)])

@@ -1,0 +1,87 @@
+"""The description of a bench. Devices, plans and run files all use this one value."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Annotated, Any, Literal
+
+from pydantic import PlainSerializer, PlainValidator
+
+from labtomo.bench.clock import Clock, VirtualClock
+from labtomo.masks.amplitude_phase import AmplitudePhase
+from labtomo.masks.calibration import Calibration
+from labtomo.masks.encoding import Encoding
+from labtomo.masks.geometry import Geometry
+
+_ENCODINGS = {"amplitude-phase": AmplitudePhase}
+# A run file keeps a clock's speed, and gives back a clock that waits for nothing.
+_Clock = Annotated[
+    Clock, PlainValidator(lambda _: VirtualClock()), PlainSerializer(lambda clock: clock.speed)
+]
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A bench, as its experiment file describes it.
+
+    An exposure is a number of pulses on a pulsed `source`, and of seconds on a continuous one.
+    `singles` is how many single-detector counts come with each reading. `backends` holds the
+    simulator's or the drivers' own settings, by their keys, such as `counter.threshold`.
+    """
+
+    geometry: Geometry
+    wavelength_m: float
+    repetition_rate_hz: float
+    settling_time_s: float
+    clock: _Clock
+    max_count_rate_hz: float | None = None
+    retries: int = 0
+    retry_wait_s: float = 0.0
+    source: Literal["pulsed", "continuous"] = "pulsed"
+    singles: int = 0
+    encoding: Literal["amplitude-phase"] = "amplitude-phase"
+    simulator: str | None = None
+    emulated: bool = False
+    backends: Mapping[str, Any] = field(default_factory=dict, hash=False)
+
+    @property
+    def simulated(self) -> bool:
+        """Whether a simulator makes the counts, directly or behind emulated instruments."""
+        return bool(self.simulator) or self.emulated
+
+    @property
+    def flawed(self) -> bool:
+        """Whether the bench needs calibrating and watching, as all but the ideal simulator do."""
+        return self.simulator != "ideal"
+
+    @property
+    def title(self) -> str:
+        kind = "emulated" if self.emulated else "real"
+        return f"{self.simulator} simulator" if self.simulator else f"{kind} instruments"
+
+    @property
+    def unit(self) -> str:
+        """The unit of exposure."""
+        return "pulse" if self.source == "pulsed" else "second"
+
+    @property
+    def exposure_per_s(self) -> float:
+        return self.repetition_rate_hz if self.source == "pulsed" else 1.0
+
+    def duration_s(self, exposure: Any) -> Any:
+        """The bench time of a point, or of an array of points, with their settling."""
+        return self.settling_time_s + exposure / self.exposure_per_s
+
+    def encoding_with(self, calibration: Calibration) -> Encoding:
+        """How this bench shows kets, if it responds as the calibration says."""
+        return _ENCODINGS[self.encoding](self.geometry, calibration)
+
+    def identity(self) -> dict[str, Any]:
+        """What a resumed run must not change, under the names that a refusal gives."""
+        keys = {
+            "simulator": self.simulator,
+            "wavelength": self.wavelength_m,
+            "repetition_rate": self.repetition_rate_hz,
+            **{f"geometry.{key}": value for key, value in asdict(self.geometry).items()},
+            **(self.backends if self.simulator else {}),
+        }
+        return {f"bench.{key}": value for key, value in keys.items() if key != "speed"}

@@ -1,0 +1,83 @@
+"""Arguments and options that several commands share."""
+
+from collections.abc import Callable
+from functools import wraps
+from inspect import signature
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+from typer import Option
+
+from labtomo.errors import InputError, blamed, quoted
+from labtomo.support.numbers import parse_complex, parse_integer
+
+ConfigArgument = Annotated[Path, typer.Argument(metavar="CONFIG", help="The experiment file.")]
+
+
+def whole_number(given: object) -> int:
+    """An option's value, spelt as in a config: 10000, 1e4 or 10_000."""
+    try:
+        if (number := parse_integer(str(given))) >= 0:
+            return number
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from None
+    raise typer.BadParameter("give 0 or more")
+
+
+def _parse_target(text: str | None) -> list[complex] | str | None:
+    """The amplitudes of --target, or the name of one of the paper's states."""
+    if text is None or text.startswith("psi"):
+        return text
+    with blamed("--target"):
+        return [parse_complex(x) for x in text.strip("[] ").split(",")]
+
+
+def _parse_subsystems(text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    try:
+        first, second = map(int, text.split(","))
+    except ValueError:
+        raise InputError(
+            f"--subsystems: give two dimensions, as in 3,3, not {quoted(text)}"
+        ) from None
+    return first, second
+
+
+def _analysis(
+    trials: Annotated[
+        int, Option(parser=whole_number, metavar="N", help="Monte Carlo trials; 0 skips them.")
+    ] = 10_000,
+    resample: Annotated[
+        Literal["total", "mean"],
+        Option(help="Draw around the rounds' sum, or their mean as in the paper."),
+    ] = "total",
+    seed: Annotated[int, Option(min=0, help="Seeds the Monte Carlo.")] = 0,
+    target: Annotated[
+        str | None,
+        Option(metavar="KET", help="Amplitudes for the fidelity, as in 1,0,0,1j; or psi1 to psi3."),
+    ] = None,
+    subsystems: Annotated[
+        str | None, Option(metavar="A,B", help="Two qudits' dimensions, for the negativity.")
+    ] = None,
+    calibration: Annotated[
+        Path | None, Option(metavar="DIR", help="A calibration to use in place of the run's own.")
+    ] = None,
+    jobs: Annotated[int | None, Option(min=1, help="Cores to use. [default: all]")] = None,
+) -> dict[str, Any]:
+    return locals() | {"target": _parse_target(target), "subsystems": _parse_subsystems(subsystems)}
+
+
+def analysing(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options of `labtomo.reconstruct`, which arrive as its `**options`."""
+    own, shared = signature(command), signature(_analysis).parameters
+
+    @wraps(command)
+    def run(**given: Any) -> None:
+        options = _analysis(**{name: given.pop(name) for name in shared})
+        command(**given, **options)
+
+    parameters = [*list(own.parameters.values())[:-1], *shared.values()]
+    vars(run)["__signature__"] = own.replace(parameters=parameters)
+    return run

@@ -1,0 +1,75 @@
+"""An encoding: how kets become pictures, and what given pictures really measure.
+
+A mask is an array that stands for all that the panels show at one time. Only its encoding knows
+what the numbers mean; other code stores, indexes and compares masks, and nothing more.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+from labtomo.masks.calibration import Calibration
+from labtomo.masks.geometry import Geometry, Masks
+from labtomo.support.arrays import Complex, Mask, Real
+
+
+@dataclass(frozen=True, eq=False)
+class Encoding(ABC):
+    """A way to show kets on a bench of this geometry, whose response is the calibration."""
+
+    geometry: Geometry
+    calibration: Calibration
+
+    preparing_panels: ClassVar[dict[int, str]]
+    projecting_panels: ClassVar[dict[int, str]]
+    """What each panel does, by its number from 0."""
+
+    @property
+    def panels(self) -> dict[int, str]:
+        return self.preparing_panels | self.projecting_panels
+
+    @abstractmethod
+    def preparing(self, ket: Complex) -> Mask:
+        """The mask that prepares a ket (D,), and leaves the projection open."""
+
+    @abstractmethod
+    def projecting(
+        self, prepared: Mask, kets: Complex, *, exact: bool = True, turn: float | None = None
+    ) -> Mask:
+        """Masks (M, ...) that keep a mask's preparation, and project on kets (M, D).
+
+        Unless `exact`, they give up some accuracy for light. `turn` fixes their global phase.
+        """
+
+    @abstractmethod
+    def prepared(self, masks: Mask) -> Complex:
+        """The field (..., D) that masks really prepare."""
+
+    @abstractmethod
+    def measured(self, masks: Mask) -> tuple[Complex, Real]:
+        """The unit kets (M, D) that masks really project on, and the throughput (M,) of each."""
+
+    @abstractmethod
+    def open(self) -> Mask:
+        """The mask that passes all the light."""
+
+    @abstractmethod
+    def dark(self) -> Mask:
+        """The mask that passes the least."""
+
+    @abstractmethod
+    def spoilers(self) -> Iterator[tuple[Mask, str]]:
+        """For each panel, the open mask with that panel alone dimming it; and how, in words."""
+
+    @abstractmethod
+    def pictures(self, mask: Mask) -> Masks:
+        """What the panels are sent."""
+
+    @abstractmethod
+    def identifying(self) -> tuple[Masks, str]:
+        """Pictures that tell the panels apart by eye, and what is to be seen."""
+
+    @abstractmethod
+    def table(self, mask: Mask) -> Iterator[dict[str, int]]:
+        """A mask in rows from which a lab's own gateware can draw it. `slm` counts from 1."""
