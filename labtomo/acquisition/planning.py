@@ -42,6 +42,8 @@ def build_programme(experiment: Experiment, setup: Setup) -> Programme:
         calibration = (
             read_calibration(folder, setup.identity()) if folder else nominal_calibration()
         )
+    if not calibration.nominal:
+        setup = setup.with_margin(calibration.phase_margin_px)
     encoding, scheme = setup.encoding_with(calibration), build_scheme(experiment)
     plan, kets = plan_stages(experiment, len(scheme.kets)), scheme.kets
     prepared = encoding.preparing(experiment.state)

@@ -1,7 +1,7 @@
 """The description of a bench. Devices, plans and run files all use this one value."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Annotated, Any, Literal
 
 from pydantic import PlainSerializer, PlainValidator
@@ -12,6 +12,8 @@ from labtomo.masks.calibration import Calibration
 from labtomo.masks.encoding import Encoding
 from labtomo.masks.geometry import Geometry
 
+# A resumed run draws the stripes that it began with, whatever the config says.
+_FREE = ("speed", "geometry.phase_margin_px")
 _ENCODINGS = {"amplitude-phase": AmplitudePhase}
 # A run file keeps a clock's speed, and gives back a clock that waits for nothing.
 _Clock = Annotated[
@@ -71,6 +73,10 @@ class Setup:
         """The bench time of a point, or of an array of points, with their settling."""
         return self.settling_time_s + exposure / self.exposure_per_s
 
+    def with_margin(self, phase_margin_px: int) -> "Setup":
+        """The same bench, with phase stripes of another width."""
+        return replace(self, geometry=replace(self.geometry, phase_margin_px=phase_margin_px))
+
     def encoding_with(self, calibration: Calibration) -> Encoding:
         """How this bench shows kets, if it responds as the calibration says."""
         return _ENCODINGS[self.encoding](self.geometry, calibration)
@@ -84,4 +90,4 @@ class Setup:
             **{f"geometry.{key}": value for key, value in asdict(self.geometry).items()},
             **(self.backends if self.simulator else {}),
         }
-        return {f"bench.{key}": value for key, value in keys.items() if key != "speed"}
+        return {f"bench.{key}": value for key, value in keys.items() if key not in _FREE}

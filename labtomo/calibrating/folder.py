@@ -107,6 +107,7 @@ def _bench(setup: Setup) -> dict[str, Any]:
             "pixel_pitch": f"{pixel_um:.12g} um",
             "slit_width": f"{pixel_um * geometry.slit_width_px:.12g} um",
             "slit_pitch": f"{pixel_um * geometry.slit_pitch_px:.12g} um",
+            "phase_margin_px": geometry.phase_margin_px,
             **{name: {"offset_px": offset, "mirror": mirror} for name, offset, mirror in panels},
         },
     }

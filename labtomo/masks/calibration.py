@@ -13,6 +13,7 @@ _FRESH_DAYS = 30
 
 
 GREY_LEVELS = 256
+_UNPRINTED = ("source", "phase_margin_px")
 NOMINAL = "nominal"
 
 
@@ -25,7 +26,7 @@ class Calibration:
     rising light and the counts a pulse that it gives, from (0, 0) with slope 1, dark counts aside.
     `light_per_pulse` is the light with every slit open and in phase: photons times efficiency.
     `created` is ISO 8601, and `caveats` are sentences for every user of the calibration. Errors are
-    standard deviations. None is something not measured.
+    standard deviations. None is something not measured. `phase_margin_px` is that of its stripes.
     """
 
     source: str
@@ -42,6 +43,7 @@ class Calibration:
     created: str = ""
     simulated: bool = False
     caveats: str = ""
+    phase_margin_px: int = 0
 
     def __post_init__(self) -> None:
         """Raises ValueError or TypeError, for the sake of a damaged run file."""
@@ -72,7 +74,9 @@ class Calibration:
     @property
     def digest(self) -> str:
         """A fingerprint of the values, which does not change when their folder moves."""
-        values = [getattr(self, field.name) for field in fields(self) if field.name != "source"]
+        values = [
+            getattr(self, field.name) for field in fields(self) if field.name not in _UNPRINTED
+        ]
         numbers = [np.ravel(v) for v in values if v is not None and not isinstance(v, str)]
         rounded = np.concatenate(numbers).astype(complex).round(9) + 0  # + 0: no negative zero
         return hashlib.sha256(rounded.astype("<c16").tobytes()).hexdigest()[:12]

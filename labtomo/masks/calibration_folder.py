@@ -99,6 +99,7 @@ def read_calibration(folder: PathName, bench: Mapping[str, Any] | None = None) -
         created=manifest.created,
         simulated=manifest.simulated,
         caveats=manifest.caveats,
+        phase_margin_px=manifest.geometry.phase_margin_px or 0,
     )
 
 
@@ -113,6 +114,8 @@ def _require_same_bench(
             f"is {wavelength_m * 1e9:g} nm; {cure}"
         )
     for key, value in asdict(geometry).items():
+        if key == "phase_margin_px":  # a run takes the calibration's
+            continue
         if not np.array_equal(value, wanted := bench.get(f"bench.geometry.{key}", value)):
             raise (place / ("dimension" if key == "dimension" else "geometry")).error(
                 f"the calibration is for another geometry: its {key} is "

@@ -14,7 +14,11 @@ PANELS = ("slm1", "slm2", "slm3", "slm4")
 
 @dataclass(frozen=True)
 class Geometry:
-    """D vertical slits of the panel's full height. Offsets and mirrors have one entry a panel."""
+    """D vertical slits of the panel's full height. Offsets and mirrors have one entry a panel.
+
+    On SLM2 and SLM4 each slit is a stripe that is `phase_margin_px` wider on either side, so that
+    all of the slit's light gets its phase even if the panels are slightly out of place.
+    """
 
     dimension: int
     width_px: int
@@ -24,6 +28,7 @@ class Geometry:
     slit_pitch_px: int
     offsets_px: tuple[int, ...]
     mirrors: tuple[bool, ...]
+    phase_margin_px: int = 0
 
     @property
     def span_px(self) -> int:
@@ -36,6 +41,7 @@ class Geometry:
         panels, room = len(PANELS), self.width_px - self.span_px
         return (
             0 < self.slit_width_px < self.slit_pitch_px
+            and 0 <= 2 * self.phase_margin_px <= self.slit_pitch_px - self.slit_width_px
             and all(0 < side <= limits.MAX_PANEL_PX for side in (self.width_px, self.height_px))
             and len(self.offsets_px) == len(self.mirrors) == panels
             and all(0 <= self.first_column(panel) <= room for panel in range(panels))
@@ -44,6 +50,10 @@ class Geometry:
     def first_column(self, panel: int) -> int:
         """The leftmost column of the pattern on a panel (0 to 3)."""
         return (self.width_px - self.span_px) // 2 + self.offsets_px[panel]
+
+    def margin_px(self, panel: int) -> int:
+        """How far a panel's stripes reach past each edge of the slits."""
+        return self.phase_margin_px * (panel % 2)
 
     def left_edges(self, panel: int) -> Integer:
         """The leftmost column (D,) of each slit on a panel."""
@@ -63,7 +73,9 @@ class Masks:
         geometry = self.geometry
         edges, levels = geometry.left_edges(panel), self.grey[panel]
         row = np.zeros(geometry.width_px, dtype=np.uint8)
-        row[edges[:, None] + np.arange(geometry.slit_width_px)] = levels[:, None]
+        margin = geometry.margin_px(panel)
+        columns = edges[:, None] + np.arange(-margin, geometry.slit_width_px + margin)
+        row[columns.clip(0, len(row) - 1)] = levels[:, None]
         return np.broadcast_to(row, (geometry.height_px, geometry.width_px))
 
 
@@ -85,6 +97,11 @@ def fit_geometry(config: GeometryConfig, dimension: int, place: Place) -> Geomet
             f"slit_width: {width_px * pixel_m * 1e6:g} um and "
             f"slit_pitch: {pitch_px * pixel_m * 1e6:g} um ({width_px} and {pitch_px} pixels)"
         )
+    room_px = (pitch_px - width_px) // 2
+    if (config.phase_margin_px or 0) > room_px:
+        raise (place / "phase_margin_px").error(
+            f"makes neighbouring stripes overlap; these slits leave room for {room_px}"
+        )
     panels = [getattr(config, name) for name in PANELS]
     geometry = Geometry(
         dimension=dimension,
@@ -95,6 +112,9 @@ def fit_geometry(config: GeometryConfig, dimension: int, place: Place) -> Geomet
         slit_pitch_px=pitch_px,
         offsets_px=tuple(panel.offset_px for panel in panels),
         mirrors=tuple(panel.mirror for panel in panels),
+        phase_margin_px=min(1, room_px)
+        if config.phase_margin_px is None
+        else config.phase_margin_px,
     )
     for index, name in enumerate(PANELS):
         first = geometry.first_column(index)
