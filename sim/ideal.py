@@ -12,7 +12,7 @@ from labtomo.config.fields import Number, Section, Whole
 from labtomo.support.arrays import Complex, Grey
 
 from .devices import SimulatedAOM, SimulatedCounter, SimulatedSLM, World
-from .optics import Optics
+from .optics import Light, Optics
 
 
 class IdealSettings(Section):
@@ -31,7 +31,7 @@ class IdealWorld(World):
 
     def __init__(self, settings: IdealSettings, setup: Setup) -> None:
         self.name = f"ideal, seed {settings.seed}"
-        self.optics = Optics(setup.geometry)
+        self.optics: Light = Optics(setup.geometry)
         self.seed = settings.seed
         self.pulses_fired = 0
 

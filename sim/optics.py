@@ -1,6 +1,7 @@
 """The light on the simulated bench: four frames in, photons at the pinhole out."""
 
 from collections.abc import Callable, Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -10,6 +11,15 @@ from labtomo.support.arrays import Complex, Grey, Real
 _GREY = np.arange(256)
 # The field transmission of perfect 8-bit panels: SLM1 and SLM3 set amplitude, the others phase.
 PERFECT_PANELS = np.array([_GREY / 255, np.exp(2j * np.pi * _GREY / 256)] * 2)
+
+
+class Light(Protocol):
+    """What a simulated world asks of its optics. `Optics` says what each method means."""
+
+    def show(self, frames: Sequence[Grey]) -> None: ...
+    def set_attenuators(self, photons_per_pulse: float) -> None: ...
+    def photons_at_pinhole(self, lag: float = 0.0) -> float: ...
+    def prepared_state(self) -> Complex: ...
 
 
 class Optics:

@@ -21,6 +21,25 @@ def amplitude_panel(
     return np.asarray((tilt + (1 - tilt) * leak) * np.exp(1j * phase_rad))
 
 
+def overturned_panel(
+    rng: np.random.Generator,
+    nonlinearity: float,
+    extinction: float,
+    darkest_level: float,
+    coupled_phase_rad: float,
+) -> Complex:
+    """The field transmission (256,) of an amplitude panel that is darkest above level 0.
+
+    Below that level the polarisation has turned past the analyser's null, so the field changes
+    sign. At the null only the elliptical part is left, a quarter of a wave out of step.
+    """
+    tilt = _tilt(rng, nonlinearity)
+    null = np.interp(_about(rng, darkest_level) / 255, _DRIVE, tilt)
+    field = (tilt - null) / (1 - null)
+    leak = 1j * np.sqrt(extinction) * (1 - field**2)
+    return np.asarray((field + leak) * np.exp(1j * _about(rng, coupled_phase_rad) * (tilt - 1)))
+
+
 def phase_panel(
     rng: np.random.Generator, nonlinearity: float, range_rad: float, coupled_loss: float
 ) -> Complex:

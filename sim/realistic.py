@@ -68,10 +68,10 @@ class RealisticWorld(IdealWorld):
         # A stream for each flaw, so that changing one leaves the others as they were.
         panels, beam, laser = np.random.default_rng([settings.seed, 1]).spawn(3)
         self.response = _response(settings, panels)
-        self.optics = Optics(setup.geometry, self.response, settings.dephasing)
+        self.optics = optics = Optics(setup.geometry, self.response, settings.dephasing)
         centre = beam.uniform(-0.15, 0.15)
         phases = beam.normal(size=setup.geometry.dimension)
-        self.optics.illuminate(
+        optics.illuminate(
             lambda across: settings.beam_edge_intensity ** ((across - centre) ** 2 / 2),
             settings.slit_phase_error_rad * (phases - phases.mean()) / phases.std(),
         )

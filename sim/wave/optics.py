@@ -1,0 +1,123 @@
+"""The way of the light: beam, SLM1, relay, SLM2, relay, SLM3, relay, SLM4, lens, pinhole."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from labtomo.bench import Setup
+from labtomo.errors import InstrumentError
+from labtomo.support.arrays import Complex, Grey, Integer
+
+from .layout import lay_out
+from .pinhole import FOCAL_LENGTH_M
+from .plane import SAMPLES_PER_PX
+from .settings import WaveSettings
+
+_NO_BORDERS = np.zeros(0, dtype=int)
+
+
+class WaveOptics:
+    """A scalar field across the slits. `warmth` is the room's temperature, from −1 to 1."""
+
+    def __init__(self, settings: WaveSettings, setup: Setup) -> None:
+        self.settings = settings
+        self.layout = layout = lay_out(settings, setup)
+        self.warmth = 0.0
+        self._power = 0.0
+        self._preparation_key: object = None
+        self._kernel = lru_cache(maxsize=1)(layout.pinhole.kernel)
+
+        # The config's place for SLM1's pattern only says which light is called slit l.
+        geometry, x_px = setup.geometry, layout.plane.x_px
+        slm1 = layout.slm1.panel.placement
+        centres_px = slm1.in_plane(geometry.left_edges(0) + geometry.slit_width_px / 2)
+        self._slits = (abs(x_px - centres_px[:, None]) < geometry.slit_width_px / 2).astype(float)
+        self._gaps = np.searchsorted(x_px, (centres_px[1:] + centres_px[:-1]) / 2)
+        self._open_samples = geometry.dimension * geometry.slit_width_px * SAMPLES_PER_PX
+
+    def show(self, frames: Sequence[Grey]) -> None:
+        """Send four pictures (height, width) down the cables."""
+        # Rows that share their memory are equal.
+        if any(frame.strides[0] and (frame != frame[0]).any() for frame in frames):
+            raise InstrumentError("the wave simulator takes only pictures whose rows are all equal")
+        for panel, output in zip(self.layout.panels, self.settings.cabling, strict=True):
+            panel.show(frames[output - 1][0])
+
+    def set_attenuators(self, photons_per_pulse: float) -> None:
+        """Choose the laser power that sends that many photons through the present preparation."""
+        passed = float((abs(self._prepared(0.0)) ** 2).sum())
+        self._power = photons_per_pulse / passed if passed else 0.0
+
+    def photons_at_pinhole(self, lag: float = 0.0) -> float:
+        """The mean a pulse, scaled so that evenly lit open slits on a flawless bench lose nothing.
+
+        `lag` is how far the panels still are from their pictures: 1 is the previous ones.
+        """
+        layout, settings = self.layout, self.settings
+        lag += (1 - lag) * settings.frame_memory
+        at_slm4 = layout.plane.relay(self._at_slm3(lag) * layout.slm3.transmission(lag))
+        fields = at_slm4[:, None] * layout.slm4.transmissions(lag, self._depth)
+        turned_m = FOCAL_LENGTH_M * layout.pointing_drift_rad * self.warmth
+        kernel = self._kernel(settings.pinhole_offset_m - turned_m)
+        light = self._light(fields, kernel, _NO_BORDERS)
+        if settings.dephasing:
+            light += settings.dephasing * (self._light(fields, kernel, self._gaps) - light)
+        return self._power * light / self._open_samples
+
+    def prepared_state(self) -> Complex:
+        """The density matrix (D, D) behind SLM2, once the panels have forgotten other pictures."""
+        fields = self._prepared(0.0)
+        kets = fields @ self._slits.T
+        if self.settings.flicker_kind == "independent":
+            borders = self.layout.slm2.patch_borders()
+            patches = (_sums(field * self._slits, borders).T for field in fields[1:])
+            kets = np.vstack([kets[:1], *patches])
+        rho = kets.T @ kets.conj()
+        rho /= rho.trace().real or 1.0
+        return np.asarray(rho + self.settings.dephasing * (np.diag(rho.diagonal()) - rho))
+
+    @property
+    def _depth(self) -> float:
+        return 1 + self.layout.depth_drift * self.warmth
+
+    def _prepared(self, lag: float) -> Complex:
+        """The mutually incoherent fields (orders, samples) behind SLM2."""
+        layout = self.layout
+        at_slm2 = layout.plane.relay(layout.beam * layout.slm1.transmission(lag))
+        return at_slm2 * layout.slm2.transmissions(lag, self._depth)
+
+    def _at_slm3(self, lag: float) -> Complex:
+        """The prepared fields at SLM3. A run keeps one preparation, so the last one is kept."""
+        layout = self.layout
+        rows = [row.tobytes() for panel in layout.panels[:2] for row in (panel.row, panel.before)]
+        if (key := (rows, lag, self._depth)) != self._preparation_key:
+            self._preparation = layout.plane.relay(self._prepared(lag)) * layout.aberration
+            self._preparation_key = key
+        return self._preparation
+
+    def _light(self, fields: Complex, kernel: Complex, borders: Integer) -> float:
+        """The intensity in the pinhole, from fields (SLM2's orders, SLM4's orders, samples).
+
+        Light does not interfere across `borders`, nor does the flickering light of two patches.
+        """
+        slm2 = slm4 = _NO_BORDERS
+        if self.settings.flicker_kind == "independent":
+            slm2, slm4 = self.layout.slm2.patch_borders(), self.layout.slm4.patch_borders()
+        light = 0.0
+        for part, patches in (
+            (fields[:1, :1], []),
+            (fields[1:, :1], [slm2]),
+            (fields[:1, 1:], [slm4]),
+            (fields[1:, 1:], [slm2, slm4]),
+        ):
+            apart, flat = np.concatenate([borders, *patches]), part.reshape(-1, kernel.shape[1])
+            focus = _sums(flat[:, None] * kernel, apart) if len(apart) else flat @ kernel.T
+            light += float(np.vdot(focus, focus).real)
+        return light
+
+
+def _sums(values: Complex, borders: Integer) -> Complex:
+    """The sums along the last axis from each border to the next, ends included."""
+    starts = np.union1d([0], borders[borders < values.shape[-1]])
+    return np.asarray(np.add.reduceat(values, starts, axis=-1))
