@@ -13,8 +13,8 @@ from labtomo.config.fields import Whole
 from .link import Link, Linked, LinkSettings
 
 VERSION = 1
-STATUS, SHOW = 1, 2
-_SHOWING, _EMULATED = 1, 2
+STATUS, SHOW, SHOW_WIDE = 1, 2, 3
+_SHOWING, _EMULATED, _KNOWS_SHOW_WIDE = 1, 2, 4
 _END, _ESCAPE = b"\xc0", b"\xdb"
 _ESCAPED = ((_ESCAPE, b"\xdb\xdd"), (_END, b"\xdb\xdc"))
 _REPLY = struct.Struct(">BBBBHHBH")
@@ -59,11 +59,12 @@ def framed(message: bytes) -> bytes:
     return _END + message + _END
 
 
-def show_payload(masks: Masks) -> bytes:
-    """The geometry, then each panel's grey levels from left to right."""
+def show_payload(masks: Masks, wide: bool = False) -> bytes:
+    """The geometry, with its margin if `wide`, then each panel's grey levels from left to right."""
     geometry = masks.geometry
     slits = geometry.dimension, geometry.slit_width_px, geometry.slit_pitch_px
     header = struct.pack(">B6H", *slits, *map(geometry.first_column, range(4)))
+    header += bytes([geometry.phase_margin_px] if wide else [])
     rows = zip(masks.grey.tolist(), geometry.mirrors, strict=True)
     return header + b"".join(bytes(row[::-1] if mirror else row) for row, mirror in rows)
 
@@ -105,8 +106,10 @@ class FpgaSLM(Linked[Fpga], SLM):
     """`driver: fpga`."""
 
     Settings = FpgaSettings
+    margin_cure = "load the FPGA with the gateware of this labtomo (see docs/fpga.md)"
     _name = ""
     _shown: int | None = None
+    _wide = False
 
     def open(self) -> None:
         link, geometry = self.connect(Fpga), self.setup.geometry
@@ -119,12 +122,21 @@ class FpgaSLM(Linked[Fpga], SLM):
             raise link.error(f"its gateware draws at most {reply.most_slits} slits")
         kind = "emulated FPGA" if reply.flags & _EMULATED else "FPGA"
         self._name = f"{kind}, protocol {VERSION}, four panels of {size}"
+        self._wide = bool(reply.flags & _KNOWS_SHOW_WIDE)
+        if not self._wide:
+            self._name += ", narrow phase stripes only"
 
     def identity(self) -> str:
         return self._name
 
+    def draws_margins(self) -> bool:
+        return self._wide
+
     def display(self, masks: Masks) -> None:
-        reply, self._shown = self.link.request(SHOW, show_payload(masks))
+        """Older gateware draws narrow stripes, whatever the masks' margin."""
+        wide = self._wide and masks.geometry.phase_margin_px > 0
+        command = SHOW_WIDE if wide else SHOW
+        reply, self._shown = self.link.request(command, show_payload(masks, wide))
         self._require_shown(reply)
 
     def verify(self) -> None:

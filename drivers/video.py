@@ -84,6 +84,9 @@ class VideoSLM(SLM):
     def identity(self) -> str:
         return self._name
 
+    def draws_margins(self) -> bool:
+        return True
+
     def display(self, masks: Masks) -> None:
         # Packed, so that the request fits in a pipe and writing it cannot block.
         rows = [zlib.compress(masks.frame(panel)[0].tobytes()).hex() for panel in range(4)]

@@ -49,7 +49,7 @@ module labtomo_slm #(
     end
   end
 
-  wire [7:0] rx_data, tx_data, written_grey, slits;
+  wire [7:0] rx_data, tx_data, written_grey, slits, margin;
   wire rx_valid, tx_start, tx_ready, bank;
   wire [3:0] grey_write;
   wire [5:0] written_slit;
@@ -70,7 +70,7 @@ module labtomo_slm #(
       .frame_ends(frame_ends), .picture_ends(column == 0 && line == HEIGHT),
       .bank(bank), .grey_write(grey_write), .grey_slit(written_slit), .grey(written_grey),
       .slits(slits), .slit_width(slit_width), .slit_pitch(slit_pitch),
-      .first_columns(first_columns)
+      .first_columns(first_columns), .margin(margin)
   );
 
   genvar panel;
@@ -81,6 +81,7 @@ module labtomo_slm #(
           .write(grey_write[panel]), .write_slit(written_slit), .write_grey(written_grey),
           .slits(slits), .slit_width(slit_width), .slit_pitch(slit_pitch),
           .first_column(first_columns[16*(3-panel)+:16]),
+          .margin(panel % 2 == 1 ? margin : 8'd0),  // SLM2 and SLM4 set the phase
           .column(column), .visible(visible), .pixel(pixels[8*panel+:8])
       );
     end

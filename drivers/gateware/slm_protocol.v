@@ -1,7 +1,7 @@
 // Requests in and replies out, as docs/fpga.md defines them.
 //
-// Grey levels go into the hidden bank as they arrive. Only a whole, valid SHOW swaps the banks,
-// at the end of a frame, and it is answered once the next picture has been drawn.
+// Grey levels go into the hidden bank as they arrive. Only a whole, valid SHOW or SHOW_WIDE swaps
+// the banks, at the end of a frame, and it is answered once the next picture has been drawn.
 `default_nettype none
 
 module slm_protocol #(
@@ -24,9 +24,10 @@ module slm_protocol #(
     output wire [ 7:0] slits,         // 0 until the first SHOW
     output wire [15:0] slit_width,
     output wire [15:0] slit_pitch,
-    output wire [63:0] first_columns  // SLM1's in the top 16 bits
+    output wire [63:0] first_columns, // SLM1's in the top 16 bits
+    output reg  [ 7:0] margin         // of the phase stripes; 0 after a SHOW
 );
-  localparam [7:0] VERSION = 1, STATUS = 1, SHOW = 2, MOST_SLITS = 64;
+  localparam [7:0] VERSION = 1, STATUS = 1, SHOW = 2, SHOW_WIDE = 3, MOST_SLITS = 64;
   localparam [7:0] DONE = 0, BAD_CHECKSUM = 1, BAD_VERSION = 2, BAD_COMMAND = 3, BAD_PAYLOAD = 4;
   localparam [7:0] END = 8'hc0, ESCAPE = 8'hdb, ESCAPED_END = 8'hdc, ESCAPED_ESCAPE = 8'hdd;
   localparam [1:0] LISTENING = 0, SWAPPING = 1, DRAWING = 2, REPLYING = 3;
@@ -45,7 +46,7 @@ module slm_protocol #(
   reg escaping;
   reg [8:0] length;  // the bytes so far, of the request and then of the reply
   reg [15:0] crc, last_two, shown_crc;
-  reg [7:0] version, sequence_number, command, refusal;
+  reg [7:0] version, sequence_number, command, refusal, next_margin;
   reg [103:0] next_geometry, geometry;
   reg [2:0] panel;
   reg [7:0] slit;
@@ -56,15 +57,19 @@ module slm_protocol #(
   wire [15:0] next_pitch = next_geometry[79:64];
 
   wire [7:0] received = !escaping ? rx_data : rx_data == ESCAPED_END ? END : ESCAPE;
-  wire drawable = next_slits != 0 && next_slits <= MOST_SLITS && length == 18 + 4 * next_slits
-      && next_width != 0 && next_width <= next_pitch;
+  wire wide = command == SHOW_WIDE;
+  wire shows = command == SHOW || wide;
+  wire [16:0] next_stripe = {1'b0, next_width} + {8'd0, next_margin, 1'b0};
+  wire drawable = next_slits != 0 && next_slits <= MOST_SLITS
+      && length == {next_slits[6:0], 1'b0, wide} + 9'd18
+      && next_width != 0 && next_stripe <= {1'b0, next_pitch};
   wire [7:0] verdict = length < 5 || crc != 0 ? BAD_CHECKSUM
       : version != VERSION ? BAD_VERSION
       : command == STATUS ? (length == 5 ? DONE : BAD_PAYLOAD)
-      : command == SHOW ? (length > 18 && drawable ? DONE : BAD_PAYLOAD)
+      : shows ? (length > 18 && drawable ? DONE : BAD_PAYLOAD)
       : BAD_COMMAND;
 
-  wire [7:0] flags = {7'b0, slits != 0};
+  wire [7:0] flags = {5'b0, 1'b1, 1'b0, slits != 0};  // knows SHOW_WIDE, no emulator, showing
   wire [119:0] reply = {
     END, VERSION, sequence_number, refusal, flags, WIDTH, HEIGHT, MOST_SLITS, shown_crc, crc, END
   };
@@ -90,6 +95,7 @@ module slm_protocol #(
       state <= LISTENING;
       bank <= 0;
       geometry <= 0;
+      margin <= 0;
       shown_crc <= 0;
       sequence_number <= 0;
       begin_message;
@@ -99,7 +105,7 @@ module slm_protocol #(
         if (rx_valid) begin
           if (rx_data == END) begin
             refusal <= verdict;
-            if (length != 0) state <= verdict == DONE && command == SHOW ? SWAPPING : REPLYING;
+            if (length != 0) state <= verdict == DONE && shows ? SWAPPING : REPLYING;
             begin_message;
           end else if (rx_data == ESCAPE && !escaping) begin
             escaping <= 1;
@@ -108,10 +114,12 @@ module slm_protocol #(
             crc <= crc_after(crc, received);
             last_two <= {last_two[7:0], received};
             if (length != 511) length <= length + 1;
+            if (length == 0) next_margin <= 0;
             if (length == 0) version <= received;
             else if (length == 1) sequence_number <= received;
             else if (length == 2) command <= received;
             else if (length < 16) next_geometry <= {next_geometry[95:0], received};
+            else if (length == 16 && wide) next_margin <= received;
             else if (panel < 4) begin
               grey_write <= 4'b0001 << panel;
               grey_slit <= slit[5:0];
@@ -125,6 +133,7 @@ module slm_protocol #(
         if (frame_ends) begin
           bank <= !bank;
           geometry <= next_geometry;
+          margin <= next_margin;
           shown_crc <= last_two;
           state <= DRAWING;
         end

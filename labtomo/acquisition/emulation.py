@@ -23,12 +23,18 @@ _HEADER = "# Written by labtomo emulate. Its addresses hold only while that comm
 
 @contextmanager
 def emulate(
-    config: PathName, output: PathName, *, counter: str = "sr400", faults: float = 0.0
+    config: PathName,
+    output: PathName,
+    *,
+    counter: str = "sr400",
+    faults: float = 0.0,
+    old_gateware: bool = False,
 ) -> Iterator[Any]:
     """Serve emulated instruments on this computer for as long as the `with` block lasts.
 
     `config` names a simulated bench. `output` becomes the same experiment with the real drivers.
-    `faults` is the chance that a request meets a fault.
+    `faults` is the chance that a request meets a fault. With `old_gateware` the FPGA draws only
+    narrow phase stripes.
     """
     output = Path(output)
     if not 0 <= faults <= 1:
@@ -40,7 +46,7 @@ def emulate(
     refuse_existing(output, "delete it if an earlier emulator left it, or choose another name")
     _set_source(experiment, bench)
     serve = entry_points(group="labtomo.emulators")["loopback"].load()
-    with serve(bench, counter, faults) as emulation:
+    with serve(bench, counter, faults, old_gateware) as emulation:
         wired = _rebased(experiment.place.document.data, experiment.config, output.parent)
         wired["bench"] = _wired_bench(experiment, bench.setup.clock.speed) | emulation.sections
         text = yaml.dump(wired, Dumper=_Dumper, sort_keys=False, allow_unicode=True)

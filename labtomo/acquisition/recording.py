@@ -14,6 +14,7 @@ import numpy as np
 
 from labtomo.acquisition.adaptive import next_stage
 from labtomo.acquisition.sequencer import Point, run_points
+from labtomo.acquisition.stripes import drawable_margin, with_margin
 from labtomo.bench import Bench, Reading, Simulator
 from labtomo.errors import InputError, StorageError
 from labtomo.runfile.programme import Programme, require_same
@@ -73,6 +74,7 @@ def record(
     """Measure every point that the file at `path` lacks. The light is off when this ends.
 
     A resumed run follows the programme stored in its file; the one given must only agree with it.
+    The file holds the phase stripes that were really drawn, and the bench keeps them afterwards.
     """
     if resume and not path.exists():
         raise InputError(f"{path}: no such run to resume; check the name, or leave out --resume")
@@ -84,16 +86,21 @@ def record(
         if run.complete:
             if run.status != Status.COMPLETE:  # it was killed after its last point
                 store(replace(run, status=Status.COMPLETE, reason=""), path, anew=True)
+            bench.keep_margin(run.programme.setup.geometry.phase_margin_px)
             return
-        bench.encoding = run.programme.encoding
         with bench.reserved(), bench:
+            margin_px = drawable_margin(run.programme, bench, path if resume else None)
+            bench.keep_margin(margin_px)
+            run = replace(run, programme=with_margin(run.programme, margin_px))
+            bench.encoding = run.programme.encoding
             if isinstance(bench, Simulator):  # its source is set as a technician sets a real one
                 bench.show(run.programme.source_mask)
                 bench.set_attenuators()
                 bench.seek(int(run.readings.exposure[run.readings.done].sum()), run.elapsed_s)
                 run = run if resume else replace(run, true_state=bench.true_state())
             earlier = run.sittings if resume else ()
-            run = replace(run, sittings=(*earlier, _sitting(programme, bench.identities())))
+            sitting = _sitting(with_margin(programme, margin_px), bench.identities())
+            run = replace(run, sittings=(*earlier, sitting))
             store(replace(run, status=Status.RUNNING, reason=""), path, anew=resume)
             with RunWriter(path) as writer:
                 _Recording(run, bench, writer, observer).carry_out(resume)

@@ -36,6 +36,9 @@ class Reading:
 class Bench(Connection):
     """A context manager that leaves the light off however it ends."""
 
+    kept_margin_px: int | None = None
+    """The phase stripes' margin, once a run has settled it."""
+
     def __init__(self, slm: SLM, aom: AOM, counter: Counter, setup: Setup) -> None:
         self.slm = slm
         self.aom = aom
@@ -74,6 +77,20 @@ class Bench(Connection):
         self.close()
         WallClock().sleep(self.setup.retry_wait_s * (2 ** min(failures - 1, 4) - 1))
         self.open()
+        # A board that lost power may have come back with the older gateware in its flash memory.
+        if self.kept_margin_px and not self.draws_margins():
+            raise InstrumentError(
+                f"the SLMs no longer draw this run's wide phase stripes; {self.slm.margin_cure}"
+            )
+
+    def draws_margins(self) -> bool:
+        """Whether the open bench can draw phase stripes that are wider than the slits."""
+        return self.slm.draws_margins()
+
+    def keep_margin(self, phase_margin_px: int) -> None:
+        """Settle the stripes for this run and those that follow it, as a calibration's runs do."""
+        self.kept_margin_px = phase_margin_px
+        self.setup = self.setup.with_margin(phase_margin_px)
 
     def reserved(self) -> AbstractContextManager[None]:
         """Keep other labtomo processes from these instruments, across reconnections too."""
@@ -151,6 +168,9 @@ class Simulator(Bench, ABC):
     """This simulator's keys in the `bench` section."""
 
     settings: Any
+
+    def draws_margins(self) -> bool:
+        return True
 
     @classmethod
     @abstractmethod

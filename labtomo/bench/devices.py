@@ -3,12 +3,16 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
+
+import numpy as np
 
 from labtomo.bench.setup import Setup
 from labtomo.config.fields import Section
 from labtomo.errors import InstrumentError
-from labtomo.masks.geometry import Masks
+from labtomo.masks.geometry import PANELS, Masks
+from labtomo.support.arrays import Grey
 
 _SHORTEST_POLL_S, _LONGEST_POLL_S = 0.002, 0.1
 
@@ -49,8 +53,22 @@ class Device(Connection, ABC):
         """Make, model and serial number, for the run file."""
 
 
+@dataclass(frozen=True, eq=False)
+class _WatchedMasks(Masks):
+    """Masks that note which panels' frames a driver asks for."""
+
+    asked: set[int] = field(default_factory=set)
+
+    def frame(self, panel: int) -> Grey:
+        self.asked.add(panel)
+        return super().frame(panel)
+
+
 class SLM(Device):
     """The four panels."""
+
+    margin_cure: ClassVar[str] = "have the SLM driver draw masks.frame (see docs/drivers.md)"
+    """What a technician can do if `draws_margins` is false."""
 
     @abstractmethod
     def display(self, masks: Masks) -> None:
@@ -63,6 +81,17 @@ class SLM(Device):
 
     def verify(self) -> None:
         """Raise if the panels may have lost the masks since they were displayed."""
+
+    def draws_margins(self) -> bool:
+        """Whether the open panels can draw phase stripes that are wider than the slits.
+
+        A driver that draws `masks.frame` can, and one that makes its own pictures from the grey
+        levels is taken not to. Unless the driver says, a black picture is displayed to find out.
+        """
+        geometry = self.setup.geometry
+        black = _WatchedMasks(geometry, np.zeros((len(PANELS), geometry.dimension), np.uint8))
+        self.display(black)
+        return black.asked >= {1, 3}
 
 
 class AOM(Device):

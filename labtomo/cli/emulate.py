@@ -24,11 +24,16 @@ def emulate(
     faults: Annotated[
         float, typer.Option(metavar="CHANCE", help="Spoil this fraction of requests: try 0.002.")
     ] = 0.0,
+    old_gateware: Annotated[
+        bool, typer.Option("--old-gateware", help="An FPGA that draws only narrow phase stripes.")
+    ] = False,
 ) -> None:
     """Serve a simulated bench as emulated instruments, until Ctrl-C."""
     from labtomo.acquisition import emulation
 
-    with emulation.emulate(config, output, counter=counter, faults=faults) as served:
+    with emulation.emulate(
+        config, output, counter=counter, faults=faults, old_gateware=old_gateware
+    ) as served:
         rows = [(section["driver"], section["address"]) for section in served.sections.values()]
         print(f"Emulated instruments\n{aligned(rows)}", flush=True)
         tell(f"Ctrl-C stops them. In another terminal: {command_line('acquire', output)}")

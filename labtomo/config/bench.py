@@ -37,7 +37,7 @@ class GeometryConfig(Section):
     """Width of a slit: a whole number of pixels."""
     slit_pitch_m: Metres = Field(default=192e-6, alias="slit_pitch", gt=0, le=1)
     """Distance between the centres of neighbouring slits: a whole number of pixels."""
-    phase_margin_px: Whole | None = Field(None, ge=0, le=255)
+    phase_margin_px: Whole | None = Field(default=None, ge=0, le=255)
     """How far the stripes on SLM2 and SLM4 reach past each edge of a slit; 1 if there is room."""
     slm1: PanelConfig = PanelConfig()
     slm2: PanelConfig = PanelConfig()

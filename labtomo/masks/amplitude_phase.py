@@ -87,7 +87,10 @@ class AmplitudePhase(Encoding):
 
     def table(self, mask: Grey) -> Iterator[dict[str, int]]:
         for (panel, slit), grey in np.ndenumerate(mask):
-            left, width = int(self.geometry.left_edges(panel)[slit]), self.geometry.slit_width_px
+            edge = int(self.geometry.left_edges(panel)[slit])
+            margin = self.geometry.margin_px(panel)
+            left = max(edge - margin, 0)
+            width = min(edge + self.geometry.slit_width_px + margin, self.geometry.width_px) - left
             yield dict(slm=panel + 1, slit=slit, first_column=left, width_px=width, grey=int(grey))  # noqa: C408
 
     @property

@@ -36,14 +36,18 @@ class Emulation:
 
 
 @contextmanager
-def emulate(bench: Simulator, counter: str, fault_rate: float) -> Iterator[Emulation]:
+def emulate(
+    bench: Simulator, counter: str, fault_rate: float, old_gateware: bool = False
+) -> Iterator[Emulation]:
     """Serve an FPGA, a generator and a counter that share the simulator's optics and clock."""
     if counter not in _COUNTERS:
         raise InputError(f"no counter {quoted(counter)} is emulated; {suggest(counter, _COUNTERS)}")
     if not hasattr(bench, "world"):
         raise InputError("this simulator has no optics for emulated instruments to share")
     rig = Rig(bench.world, bench.setup)
-    rig.panels, rig.generator = Fpga(rig), Keysight33500(rig)
+    rig.panels = board = Fpga(rig)
+    board.old_gateware = old_gateware
+    rig.generator = Keysight33500(rig)
     if counter.startswith("sr400"):
         rig.counter = SR400(rig, gpib=counter != "sr400")
     else:

@@ -8,7 +8,8 @@ from .rig import Instrument
 
 _FRAME_S = 1 / 60
 _MOST_SLITS = 64
-_SHOWING, _EMULATED = 1, 2
+_STATUS, _SHOW, _SHOW_WIDE = 1, 2, 3
+_SHOWING, _EMULATED, _KNOWS_SHOW_WIDE = 1, 2, 4
 _DONE, _BAD_CHECKSUM, _BAD_VERSION, _BAD_COMMAND, _BAD_PAYLOAD = range(5)
 
 
@@ -26,6 +27,8 @@ class Fpga(Instrument):
 
     terminators = b"\xc0"
     baud_rate = 115200
+    old_gateware = False
+    """Play a board that was loaded before there was a SHOW_WIDE."""
 
     def power_on(self) -> None:
         self._shown: bytes | None = None
@@ -41,6 +44,7 @@ class Fpga(Instrument):
         refusal = self._obey(message)
         geometry = self.rig.setup.geometry
         flags = _EMULATED | (_SHOWING if self._shown else 0)
+        flags |= 0 if self.old_gateware else _KNOWS_SHOW_WIDE
         reply = bytes([1, message[1] if message[1:] else 0, refusal, flags])
         reply += geometry.width_px.to_bytes(2) + geometry.height_px.to_bytes(2)
         reply += bytes([_MOST_SLITS]) + (self._shown or bytes(2))
@@ -53,18 +57,22 @@ class Fpga(Instrument):
         version, _, command, *payload = message[:-2]
         if version != 1:
             return _BAD_VERSION
-        if command == 1:
+        if command == _STATUS:
             return _BAD_PAYLOAD if payload else _DONE
-        if command != 2:
+        if command != _SHOW and (command != _SHOW_WIDE or self.old_gateware):
             return _BAD_COMMAND
+        margin = payload.pop(13) if command == _SHOW_WIDE and payload[13:] else 0
         slits = payload[0] if payload else 0
         if not 0 < slits <= _MOST_SLITS or len(payload) != 13 + 4 * slits:
             return _BAD_PAYLOAD
         width, pitch, *lefts = (256 * payload[at] + payload[at + 1] for at in range(1, 13, 2))
-        if not 0 < width <= pitch:
+        if not 0 < width <= pitch - 2 * margin:
             return _BAD_PAYLOAD
-        greys = [bytes(payload[13 + slits * panel :][:slits]) for panel in range(4)]
-        self._show([self._picture(*each, width, pitch) for each in zip(greys, lefts, strict=True)])
+        pictures = []
+        for panel, extra in enumerate((0, margin, 0, margin)):
+            greys = bytes(payload[13 + slits * panel :][:slits])
+            pictures.append(self._picture(greys, lefts[panel] - extra, width + 2 * extra, pitch))
+        self._show(pictures)
         self._shown = message[-2:]
         return _DONE
 
@@ -72,7 +80,8 @@ class Fpga(Instrument):
         geometry = self.rig.setup.geometry
         row = np.zeros(geometry.width_px, dtype=np.uint8)
         for slit, grey in enumerate(greys):
-            row[left + slit * pitch :][:width] = grey
+            start = left + slit * pitch
+            row[max(start, 0) : start + width] = grey
         return np.broadcast_to(row, (geometry.height_px, geometry.width_px))
 
     def _show(self, pictures: list[Grey]) -> None:

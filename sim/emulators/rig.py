@@ -92,7 +92,7 @@ class Rig:
         self.lock = threading.Condition()
         self.tallies: deque[Tally] = deque(maxlen=1000)
         self.gates_to_miss = 0
-        self._picture = b""
+        self.picture = b""
         self._stopped = False
 
     @property
@@ -101,7 +101,7 @@ class Rig:
 
     def show(self, frames: Sequence[Grey]) -> None:
         """Put four pictures, each of equal rows, on the panels."""
-        self._picture = b"".join(frame[0].tobytes() for frame in frames)
+        self.picture = b"".join(frame[0].tobytes() for frame in frames)
         self.world.show(frames)
 
     def new_tally(self) -> Tally:
@@ -113,7 +113,7 @@ class Rig:
         clicks = self.world.clicks(gates) if gates and sees_light else 0
         tally.gates += gates
         tally.counts += clicks
-        tally.pictures.add(self._picture)
+        tally.pictures.add(self.picture)
         return clicks
 
     def missed(self, pulses: int) -> int:

@@ -11,6 +11,7 @@ import labtomo
 from labtomo.acquisition.mask_export import export_masks
 
 GEOMETRY = {"panel_size_px": [64, 5], "slm3": {"mirror": True, "offset_px": -9}}
+GEOMETRY |= {"slm2": {"offset_px": -24}, "slm4": {"offset_px": 25}}  # the edges cut their stripes
 
 
 @pytest.fixture
@@ -31,6 +32,8 @@ def test_pictures_and_tables_agree_with_the_run(config, tmp_path, cli):
     for row in table(tmp_path / "masks/slits.csv"):
         mask, slm, slit, left, width, level = map(int, list(row.values())[:6])
         assert level == grey[mask, slm - 1, slit]
+        assert 0 <= left < left + width <= 64
+        assert width == (3 if slm % 2 else 4 if (slm, slit) in ((2, 0), (4, 2)) else 5)
         drawn.setdefault(row["picture"], np.zeros((5, 64)))[:, left : left + width] = level
         if (slm, slit) == (3, 0):
             assert left == (64 - 15) // 2 - 9 + 12

@@ -1,9 +1,11 @@
 """The FPGA driver talks to the Verilog itself, running under Icarus."""
 
+import importlib.util
 import re
 import shutil
 import subprocess
 import threading
+import zipfile
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -21,6 +23,19 @@ from labtomo.drivers import fpga
 SOURCES = sorted((ROOT / "drivers" / "gateware").glob("*.v"))
 SMALL = {"CLOCK_HZ": 921600, "WIDTH": 219, "HEIGHT": 8, "H_FRONT": 2, "H_SYNC": 4, "H_BACK": 3}
 NARROW = Geometry(5, 219, 8, 32e-6, 2, 5, (-98, 0, 7, 99), (False, True, False, True))
+# On SLM2 the first stripe is cut off at the left, and on SLM4 the last at the right.
+WIDE = Geometry(5, 219, 8, 32e-6, 2, 9, (3, -89, 7, 91), (False, True, True, False), 3)
+
+
+@pytest.fixture
+def release_1(tmp_path):
+    """The first release's gateware and FPGA driver."""
+    with zipfile.ZipFile(ROOT / "tests" / "compatibility" / "release-1-fpga.zip") as archive:
+        archive.extractall(tmp_path)
+    name, path = "labtomo.drivers.fpga_1", tmp_path / "fpga.py"
+    spec = importlib.util.spec_from_file_location(name, path)
+    spec.loader.exec_module(driver := importlib.util.module_from_spec(spec))
+    return SimpleNamespace(driver=driver, sources=sorted(tmp_path.glob("gateware/*.v")))
 
 
 def needs(tool):
@@ -43,11 +58,11 @@ class IcarusLine:
 
 
 @contextmanager
-def simulated(folder, geometry, monkeypatch, **parameters):
+def simulated(folder, geometry, monkeypatch, driver=fpga, sources=SOURCES, **parameters):
     """An open driver whose serial port is the gateware's."""
     options = [f"-Pgateware_bench.{name}={value}" for name, value in parameters.items()]
     bench = Path(__file__).with_name("gateware_bench.v")
-    command = ["iverilog", "-g2005", *(options or ["-DDEFAULTS"]), "-o", "bench", bench, *SOURCES]
+    command = ["iverilog", "-g2005", *(options or ["-DDEFAULTS"]), "-o", "bench", bench, *sources]
     subprocess.run(command, cwd=folder, check=True)
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen(["vvp", "-n", "bench"], cwd=folder, **pipes) as process:
@@ -57,7 +72,7 @@ def simulated(folder, geometry, monkeypatch, **parameters):
         monkeypatch.setattr("pymeasure.instruments.instrument.VISAAdapter", lambda *_, **__: line)
         setup = Setup(geometry, 690e-9, 30, 0, VirtualClock())
         try:
-            with fpga.FpgaSLM(fpga.FpgaSettings(address="COM99"), setup) as slm:
+            with driver.FpgaSLM(driver.FpgaSettings(address="COM99"), setup) as slm:
                 yield slm
         finally:
             watchdog.cancel()
@@ -95,7 +110,7 @@ def random_masks(rng, geometry):
 @needs("iverilog")
 def test_the_pictures_are_the_renderers_and_the_timing_is_vesas(tmp_path, monkeypatch, rng):
     geometry = Geometry(15, 800, 600, 32e-6, 3, 6, (0, -356, 357, 11), (False, True, True, False))
-    masks = random_masks(rng, geometry)
+    masks = random_masks(rng, replace(geometry, phase_margin_px=1))
     with simulated(tmp_path, geometry, monkeypatch) as slm:
         assert slm.identity() == "FPGA, protocol 1, four panels of 800 x 600"
         slm.display(masks)
@@ -121,7 +136,8 @@ def test_the_pictures_are_the_renderers_and_the_timing_is_vesas(tmp_path, monkey
 @needs("iverilog")
 def test_panels_change_together_and_only_between_frames(tmp_path, monkeypatch, rng):
     full = replace(NARROW, dimension=64, slit_width_px=1, slit_pitch_px=3, offsets_px=(0, 1, 2, 3))
-    sequence = [random_masks(rng, geometry) for geometry in (NARROW, full, NARROW, NARROW)]
+    touching = replace(full, phase_margin_px=1)
+    sequence = [random_masks(rng, each) for each in (NARROW, full, WIDE, NARROW, touching)]
     with simulated(tmp_path, NARROW, monkeypatch, **SMALL, SYNC_LEVEL=0) as slm:
         for masks in sequence:
             slm.display(masks)
@@ -130,13 +146,65 @@ def test_panels_change_together_and_only_between_frames(tmp_path, monkeypatch, r
     pictures = [np.zeros((4, 8, 219)), *map(rendered, sequence)]
     seen = [[np.array_equal(frame, p) for p in pictures].index(True) for frame in video.frames]
     assert seen == sorted(seen)
-    assert {*seen} >= {1, 2, 3, 4}
+    assert {*seen} >= {1, 2, 3, 4, 5}
     assert video.hsync.mean() == pytest.approx(1 - 4 / 228, abs=1e-3)
+
+
+def pictures_of_wide_masks(folder, monkeypatch, rng, **parts):
+    """The driver, the last picture after it was given wide masks, and those masks drawn narrow."""
+    masks = random_masks(rng, WIDE)
+    with simulated(folder, WIDE, monkeypatch, **parts, **SMALL) as slm:
+        slm.display(masks)
+        slm.verify()
+    narrow = Masks(replace(WIDE, phase_margin_px=0), masks.grey)
+    return slm, capture(folder, WIDE).frames[-1], rendered(narrow)
+
+
+@needs("iverilog")
+def test_the_first_gateware_is_told_apart_and_draws_narrow(release_1, tmp_path, monkeypatch, rng):
+    slm, seen, narrow = pictures_of_wide_masks(
+        tmp_path, monkeypatch, rng, sources=release_1.sources
+    )
+    assert not slm.draws_margins()
+    assert slm.identity().endswith("narrow phase stripes only")
+    assert np.array_equal(seen, narrow)
+
+
+@needs("iverilog")
+def test_the_gateware_obeys_the_first_driver(release_1, tmp_path, monkeypatch, rng):
+    slm, seen, narrow = pictures_of_wide_masks(tmp_path, monkeypatch, rng, driver=release_1.driver)
+    assert slm.identity() == "FPGA, protocol 1, four panels of 219 x 8"
+    assert np.array_equal(seen, narrow)
+
+
+@needs("iverilog")
+@pytest.mark.parametrize("old", [False, True])
+def test_the_emulator_answers_and_draws_as_the_gateware(old, release_1, tmp_path, monkeypatch, rng):
+    masks = random_masks(rng, WIDE)
+    payloads = {fpga.SHOW: fpga.show_payload(masks), fpga.SHOW_WIDE: fpga.show_payload(masks, True)}
+    requests = [fpga.framed(bytes([1, 7, command]) + data) for command, data in payloads.items()]
+    with simulated(
+        tmp_path, WIDE, monkeypatch, sources=release_1.sources if old else SOURCES, **SMALL
+    ) as slm:
+        real = []
+        for request in requests:
+            slm.link.write_bytes(request)
+            real.append(slm.link._next_reply() or slm.link._next_reply())
+    assert [reply.refusal for reply in real] == [0, 3 * old]
+    monkeypatch.undo()
+    with wired(tmp_path, simulator={"geometry": {"panel_size_px": [219, 8]}}) as lab:
+        lab.rig.panels.old_gateware = old
+        with lab.bench.slm as slm:
+            for request, reply in zip(requests, real, strict=True):
+                slm.link.write_bytes(request)
+                emulated = slm.link._next_reply() or slm.link._next_reply()
+                assert emulated == reply._replace(flags=reply.flags | 2)
+        assert lab.rig.picture == capture(tmp_path, WIDE).frames[-1][:, 0].tobytes()
 
 
 @needs("iverilog")
 def test_bad_requests_change_nothing_in_the_gateware_or_its_emulator(tmp_path, monkeypatch, rng):
-    good, other = random_masks(rng, NARROW), fpga.show_payload(random_masks(rng, NARROW))
+    good, other = random_masks(rng, WIDE), fpga.show_payload(random_masks(rng, NARROW))
     whole = fpga.framed(b"\1\xdb\2" + other)
     refusals = [
         (whole[:30] + bytes([whole[30] ^ 4]) + whole[31:], 1),
@@ -149,6 +217,10 @@ def test_bad_requests_change_nothing_in_the_gateware_or_its_emulator(tmp_path, m
         (fpga.framed(b"\1\7\2" + other + bytes(512)), 4),
         (fpga.framed(b"\1\7\2\x41" + other[1:13] + bytes(260)), 4),
         (fpga.framed(b"\1\7\2\5\0\6" + other[3:]), 4),
+        (fpga.framed(b"\1\7\3" + other), 4),
+        (fpga.framed(b"\1\7\3" + other[:13]), 4),
+        (fpga.framed(b"\1\7\3" + other[:13] + b"\2" + other[13:]), 4),  # stripes that overlap
+        (fpga.framed(b"\1\7\3\5" + b"\xff" * 4 + other[5:13] + b"\1" + other[13:]), 4),
     ]
     with wired(tmp_path) as lab:
         for request, refusal in refusals:
