@@ -22,6 +22,10 @@ class Modulator:
     def show(self, row: Grey) -> None:
         self.before, self.row = self.row, row.copy()
 
+    def state(self, lag: float) -> tuple[bytes, bytes, float]:
+        """A value that is equal whenever the liquid crystal stands the same."""
+        return self.row.tobytes(), (self.before if lag else self.row).tobytes(), lag
+
     def spread(self, table: Real, lag: float) -> Real:
         """A property (256,) of the liquid crystal at each sample, `lag` of it still as before."""
         values = table.take(self.row)
@@ -56,10 +60,9 @@ class PhaseModulator:
         # The molecules are held fast at both ends of their range, and are freest between.
         turned = abs(self._phase_rad) / (abs(self._phase_rad).max() or 1.0)
         self._flicker_rad = flicker_rad * np.sin(np.pi * turned)
-        self._orders = 1
+        self._orders = 2 if flicker_rad else 1
         while flicker_rad ** (2 * self._orders) / factorial(self._orders) > _FLICKER_TOLERANCE:
             self._orders += 1
-        self._orders = max(self._orders, 2) if flicker_rad else 1
 
     def transmissions(self, lag: float, depth: float) -> Complex:
         """Mutually incoherent parts (orders, samples), whose intensities add to the flicker's mean.

@@ -1,7 +1,6 @@
 """The way of the light: beam, SLM1, relay, SLM2, relay, SLM3, relay, SLM4, lens, pinhole."""
 
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -25,8 +24,7 @@ class WaveOptics:
         self.layout = layout = lay_out(settings, setup)
         self.warmth = 0.0
         self._power = 0.0
-        self._preparation_key: object = None
-        self._kernel = lru_cache(maxsize=1)(layout.pinhole.kernel)
+        self._fields: dict[str, tuple[object, Complex]] = {}
 
         # The config's place for SLM1's pattern only says which light is called slit l.
         geometry, x_px = setup.geometry, layout.plane.x_px
@@ -56,10 +54,10 @@ class WaveOptics:
         """
         layout, settings = self.layout, self.settings
         lag += (1 - lag) * settings.frame_memory
-        at_slm4 = layout.plane.relay(self._at_slm3(lag) * layout.slm3.transmission(lag))
-        fields = at_slm4[:, None] * layout.slm4.transmissions(lag, self._depth)
+        fields = self._projected(lag)
         turned_m = FOCAL_LENGTH_M * layout.pointing_drift_rad * self.warmth
-        kernel = self._kernel(settings.pinhole_offset_m - turned_m)
+        offset_m = settings.pinhole_offset_m - turned_m
+        kernel = self._kept("pinhole", offset_m, lambda: layout.pinhole.kernel(offset_m))
         light = self._light(fields, kernel, _NO_BORDERS)
         if settings.dephasing:
             light += settings.dephasing * (self._light(fields, kernel, self._gaps) - light)
@@ -84,17 +82,33 @@ class WaveOptics:
     def _prepared(self, lag: float) -> Complex:
         """The mutually incoherent fields (orders, samples) behind SLM2."""
         layout = self.layout
-        at_slm2 = layout.plane.relay(layout.beam * layout.slm1.transmission(lag))
+        at_slm2 = self._kept(
+            "at SLM2",
+            layout.slm1.panel.state(lag),
+            lambda: layout.plane.relay(layout.beam * layout.slm1.transmission(lag)),
+        )
         return at_slm2 * layout.slm2.transmissions(lag, self._depth)
 
-    def _at_slm3(self, lag: float) -> Complex:
-        """The prepared fields at SLM3. A run keeps one preparation, so the last one is kept."""
-        layout = self.layout
-        rows = [row.tobytes() for panel in layout.panels[:2] for row in (panel.row, panel.before)]
-        if (key := (rows, lag, self._depth)) != self._preparation_key:
-            self._preparation = layout.plane.relay(self._prepared(lag)) * layout.aberration
-            self._preparation_key = key
-        return self._preparation
+    def _projected(self, lag: float) -> Complex:
+        """The mutually incoherent fields (SLM2's orders, SLM4's orders, samples) behind SLM4."""
+        layout, depth, relay = self.layout, self._depth, self.layout.plane.relay
+        slm1, slm2, slm3, slm4 = (panel.state(lag) for panel in layout.panels)
+        at_slm3 = self._kept(
+            "at SLM3", (slm1, slm2, depth), lambda: relay(self._prepared(lag)) * layout.aberration
+        )
+        at_slm4 = self._kept(
+            "at SLM4",
+            (slm1, slm2, slm3, depth),
+            lambda: relay(at_slm3 * layout.slm3.transmission(lag)),
+        )
+        last = self._kept("SLM4", (slm4, depth), lambda: layout.slm4.transmissions(lag, depth))
+        return at_slm4[:, None] * last
+
+    def _kept(self, name: str, state: object, compute: Callable[[], Complex]) -> Complex:
+        """A field, computed anew only if the state that it depends on has changed."""
+        if name not in self._fields or self._fields[name][0] != state:
+            self._fields[name] = state, compute()
+        return self._fields[name][1]
 
     def _light(self, fields: Complex, kernel: Complex, borders: Integer) -> float:
         """The intensity in the pinhole, from fields (SLM2's orders, SLM4's orders, samples).
