@@ -3,7 +3,9 @@ from .acquisition.checking import check as check
 from .acquisition.emulation import emulate as emulate
 from .acquisition.job import acquire as acquire
 from .acquisition.job import dry_run as dry_run
+from .acquisition.light_meter import LiveRate as LiveRate
 from .acquisition.mask_export import export_masks as export_masks
+from .acquisition.showing import show as show
 from .analysis.archive import Failure as Failure
 from .analysis.archive import reconstruct_archive as reconstruct_archive
 from .analysis.dataset import Dataset as Dataset

@@ -15,6 +15,7 @@ from labtomo.support.interrupts import interruptible
 
 _COMMANDS = (
     "init",
+    "show",
     "check",
     "calibrate",
     "acquire",

@@ -1,0 +1,109 @@
+"""From the counts behind one mask to a count rate and the photons a pulse."""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from labtomo.bench import Reading, Setup
+from labtomo.bench.rate_limit import enforce_limit
+from labtomo.masks.calibration import Calibration
+
+_MOST_READINGS = 30
+_CHANGE_SIGMAS = 4
+_NEAR_LIMIT = 0.8
+
+
+@dataclass(frozen=True)
+class LiveRate:
+    """One reading of `show`, `elapsed_s` of real time after its start.
+
+    `counts`, `pulses` and `rate_hz` are this reading's, with nothing taken off. `photons_per_pulse`
+    is the mean over the last `averaged_s` of counting, and its error is one standard deviation of
+    shot noise. `meaning` says which photons those are, and `cautions` what to beware of.
+    """
+
+    elapsed_s: float
+    counts: int
+    pulses: int
+    rate_hz: float
+    photons_per_pulse: float
+    photons_error: float
+    averaged_s: float
+    meaning: str
+    cautions: tuple[str, ...]
+
+
+class LightMeter:
+    """Averages readings for as long as the light stays the same.
+
+    `throughput` is the share of the prepared light that the projection passes. Without it the
+    photons are those at the detector, and without `efficiency` only those that it detects.
+    """
+
+    def __init__(
+        self,
+        setup: Setup,
+        calibration: Calibration,
+        throughput: float | None,
+        efficiency: float | None,
+    ) -> None:
+        self._setup, self._calibration = setup, calibration
+        self._share = (throughput or 1.0) * (efficiency or 1.0)
+        self._meaning = _meaning(throughput, efficiency)
+        self._readings: deque[Reading] = deque(maxlen=_MOST_READINGS)
+
+    def add(self, reading: Reading, elapsed_s: float) -> LiveRate:
+        """Take a reading in. Raises CountRateError if the mean is past the limit."""
+        self._readings.append(reading)
+        self._forget_other_light()
+        counts = sum(each.counts for each in self._readings)
+        pulses = sum(each.exposure for each in self._readings)
+        averaged_s = pulses / self._setup.exposure_per_s
+        # An excess that one second's shot noise hides would still stop a run.
+        enforce_limit(counts, averaged_s, self._setup)
+        net = max(counts / pulses - self._calibration.dark_per_pulse, 0.0)
+        slope, intercept = map(float, self._calibration.detector_tangent(np.array(net)))
+        return LiveRate(
+            elapsed_s=elapsed_s,
+            counts=reading.counts,
+            pulses=int(reading.exposure),
+            rate_hz=reading.counts / reading.exposure * self._setup.exposure_per_s,
+            photons_per_pulse=max(net - intercept, 0.0) / slope / self._share,
+            photons_error=math.sqrt(max(counts, 1)) / pulses / slope / self._share,
+            averaged_s=averaged_s,
+            meaning=self._meaning,
+            cautions=self._cautions(net, counts / averaged_s),
+        )
+
+    def _forget_other_light(self) -> None:
+        """Drop the readings from before a step in the light, such as a turn of an attenuator."""
+        counts, pulses = np.cumsum([(r.counts, r.exposure) for r in self._readings], axis=0).T
+        share = pulses[:-1] / pulses[-1]
+        # With steady light, the counts before each cut are a binomial share of them all.
+        excess = abs(counts[:-1] - counts[-1] * share) - 0.5
+        sigmas = excess / np.sqrt(counts[-1] * share * (1 - share) + 1)
+        if sigmas.size and sigmas.max() > _CHANGE_SIGMAS:
+            for _ in range(sigmas.argmax() + 1):
+                self._readings.popleft()
+
+    def _cautions(self, net_per_pulse: float, rate_hz: float) -> tuple[str, ...]:
+        cautions, limit_hz = [], self._setup.max_count_rate_hz
+        if limit_hz and rate_hz > _NEAR_LIMIT * limit_hz:
+            cautions.append(f"Close to the max_count_rate of {limit_hz:g} /s: attenuate.")
+        if (curve := self._calibration.detector) is None:
+            if self._setup.flawed:
+                cautions.append("No detector curve is known, so dead time is not corrected.")
+        elif net_per_pulse > curve[1, -1]:
+            cautions.append("Brighter than the detector was calibrated for: the photons are rough.")
+        return tuple(cautions)
+
+
+def _meaning(throughput: float | None, efficiency: float | None) -> str:
+    where = "behind the preparation" if throughput else "at the detector"
+    if efficiency:
+        return f"photons a pulse {where}, if the efficiency is {efficiency:g}"
+    if throughput:
+        return f"detectable photons a pulse {where} (photons times efficiency)"
+    return "detected photons a pulse (photons times efficiency)"

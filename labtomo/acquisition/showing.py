@@ -1,0 +1,146 @@
+"""`labtomo show`: hold one mask, and count behind it once a second."""
+
+import logging
+import math
+import os
+from collections.abc import Callable
+from datetime import datetime
+from typing import Literal, get_args
+
+import numpy as np
+
+from labtomo.acquisition.light_meter import LightMeter, LiveRate
+from labtomo.bench import Bench, CountRateError, Reading, Setup, Simulator, WallClock
+from labtomo.bench.backends import build_bench
+from labtomo.config.experiment import Experiment, read_experiment
+from labtomo.errors import InputError, InstrumentError, quoted, suggest
+from labtomo.masks.calibration import Calibration, calibration_warnings, nominal_calibration
+from labtomo.masks.calibration_folder import MANIFEST, read_calibration
+from labtomo.masks.encoding import Encoding
+from labtomo.states import normalised
+from labtomo.support.arrays import Complex, Mask
+from labtomo.support.interrupts import interruptible
+from labtomo.support.storage import PathName
+
+log = logging.getLogger(__name__)
+
+Held = Literal["open", "dark", "prepared"]
+READING_S = 1.0
+
+
+def show(
+    config: PathName,
+    *,
+    masks: Held = "open",
+    seconds: float | None = None,
+    efficiency: float | None = None,
+    progress: Callable[[LiveRate], None] | None = None,
+) -> LiveRate:
+    """Hold the `open`, `dark` or `prepared` masks, and give `progress` a reading each second.
+
+    It returns the last reading after `seconds` of real time, or else runs until Ctrl-C. The light
+    is off however it ends. `prepared` is the experiment's preparation under its brightest
+    projection, and its photons are those behind the preparation. They are photons times the
+    detection efficiency, unless `efficiency` gives that.
+    """
+    if masks not in get_args(Held):
+        cure = suggest(str(masks), get_args(Held))
+        raise InputError(f"there are no masks called {quoted(masks)}; {cure}")
+    if seconds is not None and not 0 < seconds < math.inf:
+        raise InputError(f"cannot show masks for {seconds:g} s; give a time above 0")
+    if efficiency is not None and not 1e-9 <= efficiency <= 1:
+        raise InputError(f"the efficiency is {efficiency:g}; give one above 0 and at most 1")
+    experiment = read_experiment(config)
+    bench = build_bench(experiment)
+    calibration, setup = _calibration(experiment, bench.setup), bench.setup
+    if not calibration.nominal:
+        setup = setup.with_margin(calibration.phase_margin_px)
+    bench.encoding = encoding = setup.encoding_with(calibration)
+    source, throughput = encoding.open(), None
+    mask = encoding.dark() if masks == "dark" else source
+    if masks == "prepared":
+        mask, throughput = _brightest(encoding, experiment.state)
+        source = mask
+    with interruptible(), bench.reserved(), bench:
+        if calibration.phase_margin_px and not bench.draws_margins():
+            log.warning(
+                "The calibration was made with wide phase stripes, and the SLMs draw narrow ones. "
+                "Before a run, %s.",
+                bench.slm.margin_cure,
+            )
+        if isinstance(bench, Simulator):
+            bench.show(source)
+            bench.set_attenuators()
+        meter = LightMeter(setup, calibration, throughput, efficiency)
+        return _hold(bench, mask, meter, seconds or math.inf, progress)
+
+
+def _calibration(experiment: Experiment, setup: Setup) -> Calibration:
+    """The experiment's, if it exists: the light has to be set before it can be measured."""
+    folder = experiment.config.calibration
+    if not folder:
+        return nominal_calibration()
+    if not os.path.isfile(folder if folder.name == MANIFEST else folder / MANIFEST):  # noqa: PTH113
+        log.warning(
+            "There is no finished calibration in %s yet, so the panels and the detector are taken "
+            "to be perfect.",
+            folder,
+        )
+        return nominal_calibration()
+    with (experiment.place / "calibration").blamed():
+        calibration = read_calibration(folder, setup.identity())
+    for warning in calibration_warnings(calibration, datetime.now(), setup.flawed, setup.simulated):
+        log.warning("%s", warning)
+    return calibration
+
+
+def _brightest(encoding: Encoding, state: Complex) -> tuple[Mask, float]:
+    """The state's preparation with every slit open and in phase, and the share that it passes."""
+    prepared = encoding.preparing(state)
+    field = normalised(encoding.prepared(prepared))
+    in_phase = np.exp(1j * np.angle(field))[None]
+    masks = np.concatenate(
+        [encoding.projecting(prepared, in_phase, exact=e) for e in (True, False)]
+    )
+    kets, throughput = encoding.measured(masks)
+    passed = throughput * abs(kets.conj() @ field) ** 2
+    return masks[passed.argmax()], float(passed.max())
+
+
+def _hold(
+    bench: Bench,
+    mask: Mask,
+    meter: LightMeter,
+    seconds: float,
+    progress: Callable[[LiveRate], None] | None,
+) -> LiveRate:
+    exposure = max(1, round(min(READING_S, seconds) * bench.setup.exposure_per_s))
+    real, showing = WallClock(), False
+    began_s = real.now_s()
+    while True:
+        due_s = min(real.now_s() + READING_S, began_s + seconds)
+        reading, showing = _read(bench, mask, exposure, showing), True
+        rate = meter.add(reading, real.now_s() - began_s)
+        if progress:
+            progress(rate)
+        real.sleep(due_s - real.now_s())  # only a simulator is ever early
+        if real.now_s() >= began_s + seconds:
+            return rate
+
+
+def _read(bench: Bench, mask: Mask, exposure: int, showing: bool) -> Reading:
+    """One reading. The mask is sent only if the panels may lack it, so they need not settle."""
+    failures, retries = 0, bench.setup.retries
+    while True:
+        try:
+            if failures:
+                bench.reopen(failures)
+            if failures or not showing:
+                bench.show(mask)
+            return bench.measure(exposure)
+        except InstrumentError as error:
+            bench.close()
+            failures += 1
+            if isinstance(error, CountRateError) or failures > retries:
+                raise
+            log.warning("%s. Reconnecting, retry %d of %d.", error, failures, retries)

@@ -1,0 +1,40 @@
+"""`labtomo show`."""
+
+from typing import Annotated, Literal
+
+from typer import Option
+
+from labtomo.cli.options import ConfigArgument
+
+
+def show(
+    config: ConfigArgument,
+    masks: Annotated[
+        Literal["open", "dark", "prepared"],
+        Option(help="Every slit open, every slit closed, or the experiment's state."),
+    ] = "open",
+    seconds: Annotated[
+        float | None, Option(metavar="T", help="Stop after this long. [default: at Ctrl-C]")
+    ] = None,
+    efficiency: Annotated[
+        float | None,
+        Option(
+            metavar="SHARE",
+            help="The share of the photons that is detected, such as 0.65. Without it, the "
+            "photons a pulse are only the detected ones.",
+        ),
+    ] = None,
+) -> None:
+    """Hold masks, with a live count rate in large digits."""
+    from labtomo.acquisition import showing
+    from labtomo.bench import CountRateError
+    from labtomo.cli.rate_screen import rate_display
+
+    try:
+        with rate_display(masks) as display:
+            showing.show(
+                config, masks=masks, seconds=seconds, efficiency=efficiency, progress=display
+            )
+    except CountRateError as error:
+        error.add_note("Too much light: it stopped to protect the APD. Attenuate, and start again.")
+        raise
