@@ -3,10 +3,11 @@
 import math
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
-from dataclasses import dataclass
 
 import numpy as np
 
+from labtomo.acquisition.finding import Finding as Finding
+from labtomo.acquisition.placement import check_placement
 from labtomo.bench import Bench, Simulator
 from labtomo.bench.backends import build_bench
 from labtomo.config.experiment import read_experiment
@@ -21,7 +22,7 @@ _LEAST_DIMMING = 0.2
 _NO_LIGHT = (
     "no light: check the laser, the attenuators and the pinhole; that the APD is on and its pulses "
     "cross the counter's threshold; that high_level opens the AOM; and that the gate falls within "
-    "the pulse"
+    "the pulse. If all that is so, the panels' slits may miss each other: run 'labtomo align'"
 )
 _NO_CONTRAST = (
     "closing the slits does not dim the light: shut out stray light, raise a threshold that lies "
@@ -29,25 +30,18 @@ _NO_CONTRAST = (
 )
 
 
-@dataclass(frozen=True)
-class Finding:
-    """One step of the check. Unless it is `ok`, its text says what to fix."""
-
-    subject: str
-    text: str
-    ok: bool = True
-
-
 def check(
     config: PathName,
     *,
     pulses: int = 500,
     hold_s: float = 5.0,
+    placement: bool = True,
     progress: Callable[[Finding], None] | None = None,
 ) -> list[Finding]:
     """Try the bench of an experiment file. Only the addresses in that file are contacted.
 
     Each count takes `pulses`, and the panels' identifying pattern stays for `hold_s`.
+    Without `placement` the test of the panels' places, which takes minutes, is left out.
     `progress` is given each finding as it is made.
     """
     if not 1 <= pulses <= limits.MAX_PULSES:
@@ -55,8 +49,8 @@ def check(
     if not 0 <= hold_s <= 86400:
         raise InputError(f"cannot hold the pattern for {hold_s:g} s; give from 0 to 86400")
     bench = build_bench(read_experiment(config))
-    findings = []
-    with interruptible(), bench.reserved(), closing(_steps(bench, pulses, hold_s)) as steps:
+    findings, steps = [], _steps(bench, pulses, hold_s, placement)
+    with interruptible(), bench.reserved(), closing(steps):
         for finding in steps:
             findings.append(finding)
             if progress:
@@ -64,7 +58,9 @@ def check(
     return findings
 
 
-def _steps(bench: Bench, pulses: int, hold_s: float) -> Generator[Finding, None, None]:
+def _steps(
+    bench: Bench, pulses: int, hold_s: float, placement: bool
+) -> Generator[Finding, None, None]:
     # One at a time, so that a first wrong port does not hide a second.
     reachable = True
     for role, device in (("AOM", bench.aom), ("counter", bench.counter), ("SLMs", bench.slm)):
@@ -83,7 +79,12 @@ def _steps(bench: Bench, pulses: int, hold_s: float) -> Generator[Finding, None,
             bench.slm.show(pictures)
             yield Finding("pattern", seen)
             bench.setup.clock.sleep(hold_s)
-            yield from _light(bench, pulses)
+            sound = True
+            for finding in _light(bench, pulses):
+                sound &= finding.ok
+                yield finding
+            if sound and placement:
+                yield from check_placement(bench)
     except InstrumentError as error:
         yield Finding("counting", str(error), ok=False)
 
@@ -117,7 +118,7 @@ def _judge_panel(name: str, text: str, counts: int, bright: int) -> Finding:
         return Finding(name, text)
     if not _dimmer(bright // 2, bright):
         return Finding(name, f"{text}; too few to judge this panel, so give more --pulses")
-    cure = "check its video cable, its polarisers and its offset_px"
+    cure = "check its video cable and its polarisers, and run 'labtomo align'"
     return Finding(name, f"{text}; this panel does not dim the light: {cure}", ok=False)
 
 

@@ -1,15 +1,18 @@
 """The sequencer: show a mask, count for its exposure, record the reading; and again."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Protocol
+from functools import partial
+from typing import Protocol, TypeVar
 
 from labtomo.bench import Bench, CountRateError, Reading
 from labtomo.errors import InstrumentError
 from labtomo.support.arrays import Mask
 
 log = logging.getLogger(__name__)
+
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,20 +36,33 @@ class Recorder(Protocol):
 
 def run_points(bench: Bench, points: Iterable[Point], recorder: Recorder) -> None:
     """Measure the points on an open bench. A doubtful one is discarded and measured again."""
-    clock, retries = bench.setup.clock, bench.setup.retries
+    clock = bench.setup.clock
+
+    def measure(point: Point) -> tuple[Reading, float]:
+        bench.show(point.mask)
+        start_s = clock.now_s()
+        return bench.measure(point.exposure), start_s
+
     for point in points:
-        for failures in range(retries + 1):
-            try:
-                if failures:
-                    bench.reopen(failures)
-                bench.show(point.mask)
-                start_s = clock.now_s()
-                reading = bench.measure(point.exposure)
-                break
-            except InstrumentError as error:
-                bench.close()  # the light goes off before anything else
-                recorder.note("fault", str(error))
-                if isinstance(error, CountRateError) or failures == retries:
-                    raise
-                log.warning("%s. Reconnecting, retry %d of %d.", error, failures + 1, retries)
+        reading, start_s = retried(bench, partial(measure, point), recorder.note)
         recorder.record(point, reading, start_s, clock.now_s())
+
+
+def retried(
+    bench: Bench, measure: Callable[[], _T], note: Callable[[str, str], None] | None = None
+) -> _T:
+    """Call `measure` until no instrument fails in it, and connect afresh after each failure."""
+    failures, retries = 0, bench.setup.retries
+    while True:
+        try:
+            if failures:
+                bench.reopen(failures)
+            return measure()
+        except InstrumentError as error:
+            bench.close()  # the light goes off before anything else
+            if note:
+                note("fault", str(error))
+            if isinstance(error, CountRateError) or failures == retries:
+                raise
+            failures += 1
+            log.warning("%s. Reconnecting, retry %d of %d.", error, failures, retries)

@@ -4,9 +4,16 @@ from typing import Annotated
 
 import typer
 
+from labtomo.acquisition.finding import Finding
 from labtomo.cli.options import ConfigArgument
 from labtomo.errors import InstrumentError
 from labtomo.support.words import printable
+
+
+def print_finding(finding: Finding) -> None:
+    """One line of a check or an alignment."""
+    verdict = "ok" if finding.ok else "FIX"
+    print(printable(f"{verdict:<5}{finding.subject:<10}{finding.text}"), flush=True)
 
 
 def check(
@@ -17,15 +24,16 @@ def check(
     hold: Annotated[
         float, typer.Option(metavar="SECONDS", help="How long the identifying pattern stays.")
     ] = 5.0,
+    placement: Annotated[
+        bool, typer.Option(help="Test the panels' places, which takes some minutes.")
+    ] = True,
 ) -> None:
     """Try each instrument and the light, and say what to fix."""
     from labtomo.acquisition import checking
 
-    def show(finding: checking.Finding) -> None:
-        verdict = "ok" if finding.ok else "FIX"
-        print(printable(f"{verdict:<5}{finding.subject:<10}{finding.text}"), flush=True)
-
-    findings = checking.check(config, pulses=pulses, hold_s=hold, progress=show)
+    findings = checking.check(
+        config, pulses=pulses, hold_s=hold, placement=placement, progress=print_finding
+    )
     if faulty := [finding.subject for finding in findings if not finding.ok]:
         raise InstrumentError(
             f"the bench is not ready; see the lines marked FIX: {', '.join(faulty)}"

@@ -1,0 +1,110 @@
+"""Count behind test pictures, and find the brightest of many with few pulses."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from labtomo.acquisition.alignment.bars import Picture, draw, pixel_by_pixel
+from labtomo.acquisition.sequencer import retried
+from labtomo.bench import Bench, Geometry, Masks
+from labtomo.support.arrays import Real
+
+Trial = tuple[Geometry, Picture]
+
+_BEATEN_SIGMAS = 3.5
+_DIMMER_SIGMAS = 4
+_GROWTH = 1.25
+
+
+def root(counts: Real | float) -> Real:
+    """Counts on the scale of the field, where shot noise has a standard deviation of 1."""
+    return np.asarray(2 * np.sqrt(np.asarray(counts) + 3 / 8))
+
+
+def sigmas(more: Real | float, fewer: Real | float) -> Real:
+    """By how many standard deviations one count is above another of equal exposure."""
+    return np.asarray((root(more) - root(fewer)) / math.sqrt(2))
+
+
+def dimmer(counts: float, bright: float, share: float) -> bool:
+    """Whether the counts are below that share of `bright`, and beyond chance below `bright`."""
+    return bool(counts < share * bright and sigmas(bright, counts) > _DIMMER_SIGMAS)
+
+
+@dataclass
+class Probe:
+    """An open bench. `wait_s` is the least wait for the panels, whatever the bench's own.
+
+    With `pixelwise`, pictures are cut to the 64 columns around the slits and sent pixel by pixel.
+    `counted` is called after every count.
+    """
+
+    bench: Bench
+    wait_s: float = 0.0
+    pixelwise: bool = False
+    counted: Callable[[], None] = lambda: None
+
+    def count(self, geometry: Geometry, picture: Picture, pulses: float) -> int:
+        """The counts behind a picture, once it has settled."""
+        bench, masks = self.bench, self._masks(geometry, picture)
+
+        def measure() -> int:
+            bench.slm.show(masks)
+            bench.setup.clock.sleep(max(0.0, self.wait_s - bench.setup.settling_time_s))
+            return bench.count(math.ceil(pulses))
+
+        return self._retried(measure)
+
+    def counts(self, trials: Sequence[Trial], pulses: float, passes: int = 1) -> Real:
+        """Each trial's counts. Passes go there and back, so that a drift favours none."""
+        totals = np.zeros(len(trials))
+        for turn in range(passes):
+            for index in range(len(trials))[:: -1 if turn % 2 else 1]:
+                totals[index] += self.count(*trials[index], pulses / passes)
+        return totals
+
+    def count_after_change(
+        self, before: Trial, after: Trial, held_s: float, delay_s: float, pulses: int
+    ) -> int:
+        """The counts from `delay_s` after one picture gives way to another."""
+        bench, first, second = self.bench, self._masks(*before), self._masks(*after)
+
+        def measure() -> int:
+            for masks, wait_s in ((first, held_s), (second, delay_s)):
+                bench.slm.display(masks)
+                bench.setup.clock.sleep(wait_s)
+            return bench.count(pulses)
+
+        return self._retried(measure)
+
+    def race(
+        self,
+        geometries: Sequence[Geometry],
+        pictures: Iterator[Picture],
+        pulses: float,
+        most_pulses: float,
+    ) -> list[Geometry]:
+        """The geometries that no other clearly outshines, brightest first.
+
+        Each round shows the next picture in all that are left. The first has `pulses` for each,
+        and none gets much more than `most_pulses` in all.
+        """
+        left, totals, spent = list(range(len(geometries))), np.zeros(len(geometries)), 0.0
+        while len(left) > 1 and spent < most_pulses:
+            picture = next(pictures)
+            totals[left] += self.counts([(geometries[each], picture) for each in left], pulses)
+            behind = sigmas(totals[left].max(), totals)
+            left = [each for each in left if behind[each] < _BEATEN_SIGMAS]
+            spent, pulses = spent + pulses, pulses * _GROWTH
+        return [geometries[each] for each in sorted(left, key=lambda each: -totals[each])]
+
+    def _masks(self, geometry: Geometry, picture: Picture) -> Masks:
+        masks = draw(geometry, picture)
+        return pixel_by_pixel(masks, self.bench.setup.geometry) if self.pixelwise else masks
+
+    def _retried(self, measure: Callable[[], int]) -> int:
+        counts = retried(self.bench, measure)
+        self.counted()
+        return counts

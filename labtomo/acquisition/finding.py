@@ -1,0 +1,12 @@
+"""What a test of the bench has to say."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One step of a check or an alignment. Unless it is `ok`, its text says what to fix."""
+
+    subject: str
+    text: str
+    ok: bool = True
