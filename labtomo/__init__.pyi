@@ -1,3 +1,5 @@
+from .acquisition.alignment.job import Alignment as Alignment
+from .acquisition.alignment.job import align as align
 from .acquisition.budget import plan_pulses as plan_pulses
 from .acquisition.checking import check as check
 from .acquisition.emulation import emulate as emulate

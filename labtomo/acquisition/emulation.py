@@ -1,22 +1,19 @@
 """`labtomo emulate`: put a simulated bench behind the wires of real instruments."""
 
-import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from importlib.metadata import entry_points
 from pathlib import Path
-from typing import Any, ClassVar
-
-import yaml
-from pydantic import BaseModel
+from typing import Any
 
 from labtomo.acquisition.planning import build_programme
+from labtomo.acquisition.rewriting import bench_keys, experiment_keys, write_experiment
 from labtomo.bench import Simulator
 from labtomo.bench.backends import build_bench
 from labtomo.config.experiment import Experiment, read_experiment
 from labtomo.errors import InputError
-from labtomo.support.storage import PathName, publish, refuse_existing
+from labtomo.support.storage import PathName, refuse_existing
 
 _HEADER = "# Written by labtomo emulate. Its addresses hold only while that command runs.\n"
 
@@ -47,10 +44,9 @@ def emulate(
     _set_source(experiment, bench)
     serve = entry_points(group="labtomo.emulators")["loopback"].load()
     with serve(bench, counter, faults, old_gateware) as emulation:
-        wired = _rebased(experiment.place.document.data, experiment.config, output.parent)
+        wired = experiment_keys(experiment, output.parent)
         wired["bench"] = _wired_bench(experiment, bench.setup.clock.speed) | emulation.sections
-        text = yaml.dump(wired, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
-        publish(output, (_HEADER + text).encode())
+        write_experiment(output, _HEADER, wired)
         yield emulation
 
 
@@ -65,31 +61,7 @@ def _set_source(experiment: Experiment, bench: Simulator) -> None:
 
 def _wired_bench(experiment: Experiment, speed: float | None) -> dict[str, Any]:
     """The bench's keys without the simulator's."""
-    data = experiment.bench_place.document.data
-    for key in experiment.bench_place.keys:
-        data = data[str(key)]
     dropped = {"simulator", *(experiment.bench.model_extra or ())}
-    kept = {key: value for key, value in data.items() if key not in dropped}
+    kept = {key: value for key, value in bench_keys(experiment).items() if key not in dropped}
     # An emulator restarts in no time.
     return {"retry_wait": "100 ms"} | kept | {"emulator_speed": f"{speed or 'virtual'}"}
-
-
-def _rebased(data: Any, checked: object, folder: Path) -> Any:
-    """A config's data, with each path made relative to another folder."""
-    if isinstance(checked, Path):
-        path = checked.resolve()
-        with suppress(ValueError):  # on Windows, another drive
-            path = Path(os.path.relpath(path, folder.resolve()))
-        return path.as_posix()
-    if isinstance(checked, BaseModel) and isinstance(data, dict):
-        return {key: _rebased(data[key], getattr(checked, key, None), folder) for key in data}
-    return data
-
-
-class _Dumper(yaml.SafeDumper):
-    """A config's scalars are all text, so only one that would read as null needs quotes."""
-
-    yaml_implicit_resolvers: ClassVar = {  # type: ignore[misc]
-        first: [(tag, pattern) for tag, pattern in resolvers if tag.endswith(":null")]
-        for first, resolvers in yaml.SafeDumper.yaml_implicit_resolvers.items()
-    }

@@ -126,9 +126,8 @@ class _Test:
         picture, centres_px = sliding(teeth, panel, level)
         shifts, counts = slide(probe, self.geometry, panel, picture, _PHASE_SLIDE * self.stretch)
         place = fit(teeth, panel, shifts, counts[None], [centres_px])
-        # The light comes through the overlap of SLM1 and SLM3, whose middle is halfway between.
-        shift_px = place.shift_px + slm3.shift_px / 2
-        error_px = math.hypot(place.shift_error_px, slm3.shift_error_px / 2)
+        against_slm1 = place.from_overlap(slm3)
+        shift_px, error_px = against_slm1.shift_px, against_slm1.shift_error_px
         problem, right = "", None
         if place.clear:
             in_step = shifted(self.geometry, round(place.shift_px), panel)

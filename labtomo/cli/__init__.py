@@ -17,6 +17,7 @@ _COMMANDS = (
     "init",
     "show",
     "check",
+    "align",
     "calibrate",
     "acquire",
     "reconstruct",

@@ -5,6 +5,7 @@ So √counts is fitted with a + b·overlap(shift − place). The panels' curves,
 beam go into a and b, which are free for each group of teeth.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -47,6 +48,16 @@ class Fit:
     @property
     def clear(self) -> bool:
         return self.sigmas > _CLEAR_SIGMAS
+
+    def from_overlap(self, slm3: "Fit") -> "Fit":
+        """A phase panel's fit against SLM1. It saw SLM1's overlap with SLM3, halfway between."""
+        return Fit(
+            self.shift_px + slm3.shift_px / 2,
+            math.hypot(self.shift_error_px, slm3.shift_error_px / 2),
+            self.stretch + slm3.stretch / 2,
+            math.hypot(self.stretch_error, slm3.stretch_error / 2),
+            self.sigmas,
+        )
 
 
 def whole_period(teeth: Bars) -> np.ndarray:
@@ -98,7 +109,9 @@ def slide(
 
 def fit(teeth: Bars, panel: int, shifts: np.ndarray, counts: Real, groups: Sequence[Real]) -> Fit:
     """Fit the counts (groups, shifts) of equal exposures. One group alone gives no stretch."""
-    places = np.linspace(-0.5, 0.5, 40 * teeth.pitch_px + 1)[:, None] * teeth.pitch_px
+    # Half a pitch of shift with enough stretch would put every group in step again.
+    most_px = teeth.pitch_px / 2 if len(groups) == 1 else max(0.9, 0.28 * teeth.pitch_px)
+    places = np.linspace(-most_px, most_px, round(80 * most_px) + 1)[:, None]
     stretches = np.linspace(-1, 1, 161)[None] * _LARGEST_SCALE_ERROR
     if len(groups) == 1:
         stretches = np.zeros((1, 1))

@@ -1,0 +1,42 @@
+"""`labtomo align`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from labtomo.cli.check import print_finding
+from labtomo.cli.options import ConfigArgument
+from labtomo.support.words import duration, printable
+
+
+def align(
+    config: ConfigArgument,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The experiment file to write.")
+    ],
+    hours: Annotated[
+        float,
+        typer.Option(metavar="H", help="Stop at the start if dim light would make it take longer."),
+    ] = 3.0,
+) -> None:
+    """Find each panel's offset and mirroring, and the settling time."""
+    from labtomo.acquisition.alignment import job
+    from labtomo.cli.meter import Meter
+
+    titles: set[str] = set()
+
+    def show(step: job.Step) -> None:
+        left_s = step.expected_s - step.elapsed_s
+        detail = (
+            f"about {duration(left_s)} left" if left_s > 0 else f"{duration(step.elapsed_s)} so far"
+        )
+        percent = min(99, round(100 * step.elapsed_s / step.expected_s)) if step.expected_s else 0
+        meter.update(step.title, percent, 100, detail, milestone=step.title not in titles)
+        titles.add(step.title)
+
+    with Meter() as meter:
+        done = job.align(config, output, hours=hours, progress=print_finding, on_step=show)
+    print(printable(f"Wrote {done.path}, after {duration(done.duration_s)} of bench time."))
+    if not all(finding.ok for finding in done.findings):
+        print("It holds the best that software can do. The lines marked FIX say what is left.")
