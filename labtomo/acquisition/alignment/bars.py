@@ -73,11 +73,11 @@ def comb(geometry: Geometry) -> Bars:
     """Teeth that cover the slits' span and pass as much light. Often they are the slits.
 
     Wide slits have too few edges to place a panel by, and two slits cannot show a phase panel's
-    mirroring, so those get finer teeth.
+    mirroring, so those get finer teeth. Slits of one pixel show no fraction of one, and get wider.
     """
     open_px, span_px = geometry.dimension * geometry.slit_width_px, geometry.span_px
     fine_px = max(_FINEST_PX, math.ceil(open_px / MOST_BARS))
-    width = min(geometry.slit_width_px, fine_px, max(1, open_px // 3))
+    width = min(max(geometry.slit_width_px, 2), fine_px, max(1, open_px // 3))
     pitch = round(width * geometry.slit_pitch_px / geometry.slit_width_px)
     pitch = max(2 * width, min(pitch, (span_px + 1 - width) // 2))
     return Bars(min(MOST_BARS, max(2, (span_px + 1 - width) // pitch + 1)), width, pitch)

@@ -89,15 +89,15 @@ class Probe:
         """The geometries that no other clearly outshines, brightest first.
 
         Each round shows the next picture in all that are left. The first has `pulses` for each,
-        and none gets much more than `most_pulses` in all.
+        and none begins once `most_pulses` are spent.
         """
         left, totals, spent = list(range(len(geometries))), np.zeros(len(geometries)), 0.0
         while len(left) > 1 and spent < most_pulses:
             picture = next(pictures)
             totals[left] += self.counts([(geometries[each], picture) for each in left], pulses)
+            spent, pulses = spent + pulses * len(left), pulses * _GROWTH
             behind = sigmas(totals[left].max(), totals)
             left = [each for each in left if behind[each] < _BEATEN_SIGMAS]
-            spent, pulses = spent + pulses, pulses * _GROWTH
         return [geometries[each] for each in sorted(left, key=lambda each: -totals[each])]
 
     def _masks(self, geometry: Geometry, picture: Picture) -> Masks:

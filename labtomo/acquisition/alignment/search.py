@@ -91,7 +91,7 @@ def locate(
             right = amplitude_matches(probe, best, comb_rate(probe, best, 100 * unit), 250 * unit)
         else:
             right = phase_matches(probe, best, panel, level, 250 * unit)
-        if right is not False and (len(places) == 1 or effort > 1):
+        if right is not False and (len(places) == 1 or effort > 1 or comb(geometry).count < 3):
             return best, len(places) == 1
     raise InstrumentError(
         f"SLM{panel + 1} acts on the light, but no offset within {reach_px(geometry)} pixels puts "
@@ -118,4 +118,4 @@ def _race(probe: Probe, geometry: Geometry, panel: int, level: int, unit: float)
         for away in range(-most, most + 1)
     ]
     places += [flipped(each, panel, teeth) for each in places]
-    return probe.race(places, coded(teeth, panel, level), 25 * unit, 1200 * unit)
+    return probe.race(places, coded(teeth, panel, level), 25 * unit, 200 * len(places) * unit)
