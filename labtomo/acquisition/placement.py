@@ -39,7 +39,7 @@ def placement_duration_s(setup: Setup) -> float:
     """The longest bench time that `check_placement` takes, the instruments' own delays aside."""
     slides = 2 * len(whole_period(comb(setup.geometry)))
     search = 6 * light.glimpse_exposures(len(light.window_shifts(setup.geometry, 1)))[1]
-    pictures = 2 + slides + 2 * CODES + max(search, 2 * (9 + slides + 2 * CODES))
+    pictures = 2 + slides + 2 * CODES + max(search, 2 * (light.LEVEL_PICTURES + slides + 2 * CODES))
     pulses = _AMPLITUDE_SLIDE + 2 * _AMPLITUDE_CODES + 2 * _PHASE_PANEL
     pulses = math.ceil(pulses * _most_stretch(setup)) + 2 * _first_pulses(setup)
     # Each picture's pulses are rounded up.

@@ -123,7 +123,15 @@ def draw(geometry: Geometry, picture: Picture) -> Masks:
         on_panel = (lefts >= 0) & (lefts + bars.width_px <= geometry.width_px)
         firsts.append(int(lefts[on_panel][0]) if on_panel.any() else 0)
         rows.append(row[on_panel])
-    return _masks(geometry, replace(bars, count=max(1, *map(len, rows))), firsts, rows)
+    bars = replace(bars, count=max(1, *map(len, rows)))
+    for panel, first in enumerate(firsts):  # near the right edge, a short row is filled on its left
+        over = math.ceil((first + bars.span_px - geometry.width_px) / bars.pitch_px)
+        if (over := min(over, first // bars.pitch_px)) > 0:
+            firsts[panel], rows[panel] = (
+                first - over * bars.pitch_px,
+                np.pad(rows[panel], (over, 0)),
+            )
+    return _masks(geometry, bars, firsts, rows)
 
 
 def pixel_by_pixel(masks: Masks, slits: Geometry) -> Masks:

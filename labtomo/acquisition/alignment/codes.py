@@ -64,7 +64,7 @@ def _codes(teeth: Bars, panel: int) -> Iterator[Integer]:
     """Each is the best of a few draws at dimming the wrong place that has been dimmed least."""
     rng, count, spare = np.random.default_rng(panel), teeth.count, teeth.spare
     # Two thirds lit give more light, and leave enough stripes to cancel it in a wrong place.
-    chosen = (count + 1) // 2 if panel == SLM3 else min(count - 1, round(2 * count / 3))
+    chosen = (count + 1) // 2 if panel == SLM3 else max(2, round(2 * count / 3))
     away = np.arange(-_MOST_TEETH_AWAY, _MOST_TEETH_AWAY + 1)
     places = np.arange(count) + spare + _MOST_TEETH_AWAY
     wrong = np.vstack([places + away[away != 0, None], places[::-1] + away[:, None]])

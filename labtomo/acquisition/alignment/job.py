@@ -22,6 +22,11 @@ from labtomo.support.interrupts import interruptible
 from labtomo.support.storage import PathName, publish, refuse_existing
 from labtomo.support.words import printable
 
+_HURRIED = (
+    "the calibration still fits, and is kept; but if it was measured with the shorter "
+    "settling_time, run 'labtomo calibrate' again"
+)
+
 
 @dataclass(frozen=True)
 class Alignment:
@@ -86,9 +91,13 @@ def align(
     aligned = replace(bench.setup, geometry=geometry, settling_time_s=wait_s)
     keys = experiment_keys(experiment, output.parent)
     keys["bench"] = _aligned_bench(experiment, bench, aligned, output.parent)
-    if stale := _stale_calibration(experiment, bench.setup, aligned):
-        note(Finding("calibrate", stale, ok=False))
-        del keys["calibration"]
+    folder = experiment.config.calibration
+    if folder and folder.exists():  # one that does not exist is yet to be measured
+        if misfit := _misfit(folder, bench.setup, aligned):
+            del keys["calibration"]
+            note(Finding("calibrate", misfit, ok=False))
+        elif wait_s != bench.setup.settling_time_s:
+            note(Finding("calibrate", _HURRIED, ok=False))
     write_experiment(output, _header(findings), keys)
     fits = [procedure.fits[panel] for panel in (1, 2, 3)]
     signs = [-1 if mirror else 1 for mirror in geometry.mirrors[1:]]
@@ -128,21 +137,15 @@ def _aligned_bench(
     return keys | {"settling_time": f"{1e3 * aligned.settling_time_s:.12g} ms"}
 
 
-def _stale_calibration(experiment: Experiment, before: Setup, aligned: Setup) -> str:
-    """Why the experiment's calibration must be left out, if it must."""
-    if not (folder := experiment.config.calibration):
-        return ""
-    cure = "so the new file names none: run 'labtomo calibrate' with the new file"
-    if not folder.exists():  # it is yet to be measured
-        return ""
+def _misfit(folder: Path, before: Setup, aligned: Setup) -> str:
+    """Why a calibration must be left out of the new file, if it must."""
     try:
         read_calibration(folder, aligned.identity())
     except InputError as error:
         moved = aligned.geometry != before.geometry
         why = "does not fit the panels' new places" if moved else f"cannot be used ({error})"
+        cure = "so the new file names none: run 'labtomo calibrate' with the new file"
         return f"the calibration in {folder} {why}, {cure}"
-    if aligned.settling_time_s != before.settling_time_s:
-        return f"the calibration in {folder} may have been measured on unsettled panels, {cure}"
     return ""
 
 

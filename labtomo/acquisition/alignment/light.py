@@ -107,8 +107,12 @@ def darkest_level(
     bars = window(geometry)
 
     def counts(levels: Sequence[int], pulses: float) -> Real:
-        pictures = [lit(bars, bars.open, {panel: grating(bars, level)}) for level in levels]
-        return probe.counts([(geometry, picture) for picture in pictures], pulses)
+        # With the bars exchanged too, so that their static phases favour no level.
+        rows = [
+            row for level in levels for row in (grating(bars, level), level - grating(bars, level))
+        ]
+        trials = [(geometry, lit(bars, bars.open, {panel: row})) for row in rows]
+        return np.asarray(probe.counts(trials, pulses / 2).reshape(-1, 2).sum(axis=1))
 
     first = counts(_LEVELS, pulses)
     finalists = np.argsort(first, kind="stable")[:2]
@@ -117,5 +121,5 @@ def darkest_level(
     return _LEVELS[finalists[best]], second[best], flat
 
 
-LEVEL_EXPOSURES = len(_LEVELS) + 6
-"""What `darkest_level` takes, in units of its `pulses`."""
+LEVEL_EXPOSURES, LEVEL_PICTURES = len(_LEVELS) + 6, 2 * (len(_LEVELS) + 3)
+"""What `darkest_level` takes: in units of its `pulses`, and in pictures."""

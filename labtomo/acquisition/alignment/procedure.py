@@ -7,7 +7,7 @@ import numpy as np
 
 from labtomo.acquisition.alignment import advice
 from labtomo.acquisition.alignment.bars import OPEN, SLM2, SLM3, SLM4, comb, shifted, window
-from labtomo.acquisition.alignment.beam import beam_shift_px
+from labtomo.acquisition.alignment.beam import beam_shift_px, into_the_beam
 from labtomo.acquisition.alignment.light import darkest_level
 from labtomo.acquisition.alignment.probe import Probe, dimmer
 from labtomo.acquisition.alignment.search import comb_rate, first_light, locate
@@ -20,7 +20,7 @@ from labtomo.support.words import duration
 
 USUAL_HOURS = 3.0
 _USUAL_RATE = 0.5
-_USELESS_ERROR_PX = 0.4
+_USELESS_ERROR_PX, _TIE_PX = 0.4, 0.53
 _UNTIMED_WAIT_S = 0.5  # until the panels' speed is known
 # What the steps take, as pulses times the counts a pulse with all slits open.
 _SEARCH_COUNTS, _WAITING_S = 20_000, 420
@@ -85,6 +85,7 @@ class Procedure:
 
     def _find_light(self) -> Finding:
         seen = first_light(self._probe, self.geometry, max(1.0, self.hours / USUAL_HOURS))
+        seen = into_the_beam(self._probe, seen)
         self.geometry, self._rate = seen.geometry, seen.rate
         rate_hz = self.bench.setup.repetition_rate_hz
         pulses = _SEARCH_COUNTS * self._unit + sum(map(self._fine_pulses, _FINE_COUNTS))
@@ -134,7 +135,7 @@ class Procedure:
         return Finding(
             "SLM1",
             f"the slits lay {abs(offset - before)} px off the beam, so offset_px is now {offset}. "
-            "They pass more light there: set the attenuators again",
+            f"They give {self._rate:.2g} counts a pulse there: set the attenuators again",
         )
 
     def _fine_pulses(self, panel: int) -> float:
@@ -147,15 +148,21 @@ class Procedure:
         self._title = f"Measuring SLM{panel + 1}"
         teeth, level, pulses = comb(self.geometry), self._levels[panel], self._fine_pulses(panel)
         fit = measure_scale(self._probe, self.geometry, teeth, panel, level, pulses)
-        if not fit.clear or fit.shift_error_px > _USELESS_ERROR_PX:
+        if not fit.clear or (fit.shift_error_px > _USELESS_ERROR_PX and teeth.width_px > 1):
             raise InstrumentError(
                 f"the light does not follow SLM{panel + 1} across all slits: check that the beam "
                 "covers them and is not blocked, and that the relays magnify by 1"
             )
         if panel != SLM3:
             fit = fit.from_overlap(self.fits[SLM3])
-        self.geometry = shifted(self.geometry, by := round(fit.shift_px), panel)
+        before, by = self.bench.setup.geometry, round(fit.shift_px)
+        # Halfway between two pixels, noise must not change an offset and so void a calibration.
+        for other in (by - 1, by + 1):
+            same = (
+                shifted(self.geometry, other, panel).offsets_px[panel] == before.offsets_px[panel]
+            )
+            by = other if same and abs(fit.shift_px - other) < _TIE_PX else by
+        self.geometry = shifted(self.geometry, by, panel)
         self.fits[panel] = fit = replace(fit, shift_px=fit.shift_px - by)
-        before = self.bench.setup.geometry
         margin_px = before.phase_margin_px * self.bench.draws_margins()
         yield from advice.panel_findings(panel, fit, self.geometry, before, margin_px)

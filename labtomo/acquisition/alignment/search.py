@@ -19,6 +19,7 @@ from labtomo.bench import Geometry
 from labtomo.errors import InstrumentError
 
 _STRAY_RATE = 0.05
+_LONG_CODE = 18
 _NO_LIGHT = (
     "too little light to align by, wherever the slits are drawn: open the attenuators; check the "
     "laser, the pinhole, and the polarisers and video cables of SLM1 and SLM3; and see by eye that "
@@ -81,18 +82,24 @@ def locate(
 
     SLM3 must be roughly in place already. A phase panel may be anywhere within reach.
     """
+    teeth = comb(geometry)
+    most = 60 if teeth.count >= _LONG_CODE else 200
     for effort in (1, 3):
         unit = effort * pulses_a_count
-        if not (places := _race(probe, geometry, panel, level, unit)):
-            continue
-        # Where counts cannot choose, the experiment file's own word stands.
-        best = geometry if geometry in places else places[0]
-        if panel == SLM3:
-            right = amplitude_matches(probe, best, comb_rate(probe, best, 100 * unit), 250 * unit)
-        else:
-            right = phase_matches(probe, best, panel, level, 250 * unit)
-        if right is not False and (len(places) == 1 or effort > 1 or comb(geometry).count < 3):
-            return best, len(places) == 1
+        for places in _rivals(probe, geometry, panel, level, unit):
+            codes = coded(teeth, panel, level)
+            left = probe.race(places, codes, 25 * unit, most * len(places) * unit)
+            # Where counts cannot choose, the experiment file's own word stands.
+            best = min(left, key=lambda each: each.mirrors != geometry.mirrors)
+            if panel == SLM3:
+                rate = comb_rate(probe, best, 100 * unit)
+                right = amplitude_matches(probe, best, rate, 250 * unit)
+            else:
+                right = phase_matches(probe, best, panel, level, 250 * unit)
+            if right and len(left) == 1:
+                return best, True
+            if right is not False and (effort > 1 or teeth.count < 3):
+                return best, False
     raise InstrumentError(
         f"SLM{panel + 1} acts on the light, but no offset within {reach_px(geometry)} pixels puts "
         "its slits on SLM1's. Centre the beam on both by eye, and check that the relays between "
@@ -100,22 +107,28 @@ def locate(
     )
 
 
-def _race(probe: Probe, geometry: Geometry, panel: int, level: int, unit: float) -> list[Geometry]:
-    """Bring the combs into step, then try every whole number of teeth, mirrored and not."""
+def _rivals(
+    probe: Probe, geometry: Geometry, panel: int, level: int, unit: float
+) -> Iterator[list[Geometry]]:
+    """Bring the combs into step; then give the places whole teeth away, mirrored and not.
+
+    A long code leaves little light in a wrong place, so there the near places can come first.
+    """
     teeth = comb(geometry)
     picture, centres_px = sliding(teeth, panel, level)
-    pulses = 70 * unit * (teeth.pitch_px + 1) * (teeth.count / len(centres_px)) ** 2
+    pulses = 70 * unit * (teeth.pitch_px + 1)
+    if panel == SLM3:
+        pulses *= (teeth.count / len(centres_px)) ** 2 / (1 + (teeth.count > 32))
     shifts, counts = slide(probe, geometry, panel, picture, pulses)
     place = fit(teeth, panel, shifts, counts[None], [centres_px])
     if not place.clear:
-        return []
+        return
     reach = reach_px(geometry)
     if panel == SLM3:
         reach = min(reach, window(geometry).span_px // 2 + teeth.pitch_px // 2)
     most = -(-reach // teeth.pitch_px)
-    places = [
-        shifted(geometry, round(place.shift_px) + away * teeth.pitch_px, panel)
-        for away in range(-most, most + 1)
-    ]
-    places += [flipped(each, panel, teeth) for each in places]
-    return probe.race(places, coded(teeth, panel, level), 25 * unit, 200 * len(places) * unit)
+    away = sorted(range(-most, most + 1), key=abs)
+    for ring in (away[: most + 2], away[most + 2 :]) if teeth.count >= _LONG_CODE else (away,):
+        steps = [round(place.shift_px) + each * teeth.pitch_px for each in ring]
+        places = [shifted(geometry, by, panel) for by in steps]
+        yield places + [flipped(each, panel, teeth) for each in places]

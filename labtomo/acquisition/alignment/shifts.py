@@ -115,8 +115,6 @@ def fit(teeth: Bars, panel: int, shifts: np.ndarray, counts: Real, groups: Seque
     stretches = np.linspace(-1, 1, 161)[None] * _LARGEST_SCALE_ERROR
     if len(groups) == 1:
         stretches = np.zeros((1, 1))
-    elif teeth.span_px < 40:  # lest the limit, and not the counts, should set the error
-        stretches = stretches * 40 / teeth.span_px
     fields = root(counts) - root(counts).mean(axis=1, keepdims=True)
     # Stripes on a phase panel dim the light that they overlap.
     fields *= 1 if panel == SLM3 else -1
