@@ -1,6 +1,6 @@
-# SIMULATED calibration of 2026-12-20
-format_version: 1
-created: '2026-12-20T08:15:26+00:00'
+# SIMULATED calibration of 2026-12-21
+format_version: 2
+created: '2026-12-21T04:54:19+00:00'
 simulated: true
 wavelength: 690 nm
 dimension: 6
@@ -9,6 +9,7 @@ geometry:
   pixel_pitch: 32 um
   slit_width: 96 um
   slit_pitch: 192 um
+  phase_margin_px: 1
   slm1: {offset_px: 0, mirror: false}
   slm2: {offset_px: 0, mirror: false}
   slm3: {offset_px: 0, mirror: false}
@@ -19,10 +20,17 @@ slm3: slm3.csv
 slm4: slm4.csv
 slits: slits.csv
 detector: detector.csv
-dark_counts_per_pulse: 0.000138428
-dark_error_per_pulse: 4.11652e-05
-light_per_pulse: 0.585132
-gap_field: 0.009893+0.005738j
-notes: Fitted by labtomo 0.1.0 to 495,145 counts, measured with simulated AOM (realistic,
-  seed 1); simulated counter (realistic, seed 1); simulated panels (realistic, seed
-  1).
+error_modes: errors.npy
+dark_counts_per_pulse: 0.000171522
+dark_error_per_pulse: 9.16434e-05
+light_per_pulse: 0.590695
+gap_field: -0.002334-0.002785j
+stripe_field: 0.001288+0.000857j
+contrast_loss: {slm2_together: -0.0027882, slm4_together: -0.00213389, pinhole: 0.00176726,
+  slm2_apart: 0.010941, slm4_apart: 0.00274205, light: -0.00270957}
+pointing_wander_rad: 0.0305964
+depth_wander: 0.004
+misfit: 0.01
+slit_error: 0.0236365
+notes: Fitted by labtomo 0.1.0 to 56,348 counts, measured with simulated panels (realistic,
+  seed 1); simulated AOM (realistic, seed 1); simulated counter (realistic, seed 1).

@@ -20,7 +20,7 @@ def next_stage(run: Run, stage: int) -> tuple[Complex, Mask]:
     programme, plan = run.programme, run.programme.plan
     rng = np.random.default_rng([programme.identity["order_seed"], stage])
     try:
-        measurements = from_run(run, "the run so far").measurements
+        measurements = from_run(run, "the run so far", refined=False).measurements
         kets = choose_kets(measurements, plan.exposure[plan.tomography].sum(), rng)
     except InputError as error:
         log.warning("Stage %d repeats settings of the scheme, with no estimate: %s", stage, error)

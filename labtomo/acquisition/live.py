@@ -30,7 +30,9 @@ def estimate_after(path: Path, round_index: int) -> str:
     try:
         run = read_run(path)
         done = run.readings.done & np.less_equal(run.programme.plan.round, round_index)
-        dataset = from_run(replace(run, readings=replace(run.readings, done=done)), str(path))
+        dataset = from_run(
+            replace(run, readings=replace(run.readings, done=done)), str(path), refined=False
+        )
         inversion.condition_number(dataset)
         fit = maximum_likelihood(dataset.measurements)
     except InputError as error:

@@ -6,13 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from labtomo.acquisition.schedule import (
-    cycled,
-    monitoring_masks,
-    plan_stages,
-    pulses_per_round,
-    with_monitoring,
-)
+from labtomo.acquisition.monitoring import monitoring_masks, with_monitoring
+from labtomo.acquisition.schedule import cycled, plan_stages, pulses_per_round
 from labtomo.bench import Setup
 from labtomo.config.experiment import Experiment
 from labtomo.config.validation import plain
@@ -54,8 +49,9 @@ def build_programme(experiment: Experiment, setup: Setup) -> Programme:
         plan, masks = cycled(plan, kets, encoding, prepared)
     undecided = plan.mask[plan.stage > 0]
     if setup.flawed:
-        plan = with_monitoring(plan, len(masks), setup)
-        masks = np.concatenate([masks, monitoring_masks(encoding, prepared)])
+        watching = monitoring_masks(encoding, prepared)
+        plan = with_monitoring(plan, len(masks), setup, probes=len(watching) - 2)
+        masks = np.concatenate([masks, watching])
     programme = Programme(
         state=experiment.state,
         scheme=scheme,

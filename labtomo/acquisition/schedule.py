@@ -1,22 +1,16 @@
-"""How a run's exposure is divided among rounds, stages, settings, and dark and reference points."""
+"""How a run's exposure is divided among its rounds, stages and settings."""
 
 from dataclasses import fields, replace
 from math import ceil
 
 import numpy as np
 
-from labtomo.bench import Setup
 from labtomo.config.experiment import Experiment
 from labtomo.estimation.next_kets import settings_per_stage
 from labtomo.masks.encoding import Encoding
 from labtomo.runfile.plan import Kind, Plan
 from labtomo.support import limits
 from labtomo.support.arrays import Complex, Integer, Mask
-
-# Of the run's time and of its pulses. It leaves room under 5 % for talking to the instruments.
-_SHARE = 0.045
-_MOST_TRIPLES = 66
-
 
 _LONG_RUN_PULSES = 10_000_000
 _MOST_PHASES = 5
@@ -117,47 +111,15 @@ def cycled(plan: Plan, kets: Complex, encoding: Encoding, prepared: Mask) -> tup
     Those then average out. It costs some light, so it pays only in a run whose shot noise would
     fall below them.
     """
-    phases = max(1, min(plan.rounds, _MOST_PHASES, _MOST_MASKS // len(kets)))
+    phases = max(1, min(_MOST_PHASES, _MOST_MASKS // len(kets)))
     if encoding.calibration.nominal or plan.exposure.sum() < _LONG_RUN_PULSES:
         phases = 1
     turns = [None, *(step / phases for step in range(1, phases))]
     masks = [encoding.projecting(prepared, kets, exact=False, turn=turn) for turn in turns]
-    return replace(plan, mask=plan.mask + len(kets) * (plan.round % phases)), np.concatenate(masks)
-
-
-def monitoring_masks(encoding: Encoding, prepared: Mask) -> Mask:
-    """The masks of a dark point and of a reference point.
-
-    A reference keeps the preparation and opens every slit in phase, which gives the most light.
-    """
-    in_phase = np.exp(1j * np.angle(encoding.prepared(prepared)))
-    return np.array([encoding.dark(), *encoding.projecting(prepared, in_phase[None])])
-
-
-def with_monitoring(plan: Plan, dark_mask: int, setup: Setup) -> Plan:
-    """The plan with reference, dark, reference, and so on, spread evenly through its time.
-
-    The reference's mask follows the dark one. A run too short to pay for three points gets none.
-    """
-    settling_s, rate_hz = setup.settling_time_s, setup.repetition_rate_hz
-    ends_s = np.cumsum(settling_s + plan.exposure / rate_hz)
-    budget_s, most_pulses = _SHARE * ends_s[-1], int(_SHARE * plan.exposure.sum())
-    affordable = min(
-        budget_s / (1.25 * settling_s + 1 / rate_hz), most_pulses, limits.MAX_POINTS - len(plan)
-    )
-    points = 3 * min(int(affordable) // 3, max(len(plan) // 15, 2), _MOST_TRIPLES)
-    if not points:
-        return plan
-    pulses = min(int((budget_s / points - settling_s) * rate_hz), most_pulses // points)
-    before = np.searchsorted(ends_s, np.linspace(0, ends_s[-1], points), side="right")
-    is_dark = np.arange(points) % 3 == 1
-    extra = Plan(
-        setting=np.full(points, -1),
-        mask=dark_mask + ~is_dark,
-        round=plan.round[before.clip(max=len(plan) - 1)],
-        stage=plan.stage[(before - 1).clip(0)],
-        kind=np.where(is_dark, Kind.DARK, Kind.REFERENCE),
-        exposure=np.full(points, pulses),
-    )
-    names = [field.name for field in fields(Plan)]
-    return Plan(*(np.insert(getattr(plan, name), before, getattr(extra, name)) for name in names))
+    # With fewer rounds than phases, each round goes through its settings several times.
+    parts = ceil(phases / plan.rounds)
+    order = np.argsort(np.tile(plan.round, parts), kind="stable")
+    part, point = np.divmod(order, len(plan))
+    plan = Plan(*(column[point] for column in vars(plan).values()))
+    mask = plan.mask + len(kets) * ((plan.round * parts + part) % phases)
+    return replace(plan, mask=mask, exposure=(plan.exposure + part) // parts), np.concatenate(masks)

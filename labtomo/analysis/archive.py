@@ -2,7 +2,7 @@
 
 import glob
 import os
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from labtomo.analysis.dataset import Dataset, load
+from labtomo.analysis.dataset import Dataset, Ranges, load
 from labtomo.analysis.reconstruction import Options, TrialObserver, analyse
 from labtomo.analysis.result import Result
 from labtomo.errors import InputError
@@ -34,7 +34,7 @@ class Failure:
     def to_dict(self) -> dict[str, Any]:
         """Its line of `reconstruct --json`."""
         figures = "dimension condition_number rho rho_linear purity fidelity fidelity_interval"
-        missing = dict.fromkeys([*figures.split(), "monte_carlo", "fit"])
+        missing = dict.fromkeys([*figures.split(), "error_budget", "monte_carlo", "fit"])
         return {"source": self.source, "error": self.message, "warnings": [], **missing}
 
 
@@ -50,6 +50,8 @@ def reconstruct_archive(
     seed: int = 0,
     subsystems: tuple[int, int] | None = None,
     calibration: PathName | None = None,
+    exclude: Ranges = (),
+    keep_all: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: TrialObserver | None = None,
@@ -60,10 +62,11 @@ def reconstruct_archive(
     work. `progress` is told the trials done and their total over all files; with none, the files.
     """
     options, jobs = Options(target, trials, resample, seed, subsystems), job_count(jobs)
-    files, read = find_files(paths), partial(_read, calibration)
+    reader = partial(load, calibration=calibration, exclude=exclude, keep_all=keep_all)
+    files, read = find_files(paths), partial(_read, reader)
     if scheduler is None:
         if jobs > 1 and len(files) >= _FILES_FOR_PROCESSES:
-            work = partial(_read_and_analyse, calibration, options)
+            work = partial(_read_and_analyse, reader, options)
             yield from _counted(on_processes(jobs)(work, files), len(files), options, progress)
         else:
             yield from _one_by_one(
@@ -111,12 +114,12 @@ def _is_summary(path: Path) -> bool:
     return False
 
 
-def _read(calibration: PathName | None, file: str | Failure) -> Dataset | Failure:
+def _read(reader: Callable[[str], Dataset], file: str | Failure) -> Dataset | Failure:
     if isinstance(file, Failure):
         return file
     try:
         with one_blas_thread():
-            return load(file, calibration)
+            return reader(file)
     except InputError as error:
         return Failure(file, str(error))
 
@@ -136,9 +139,9 @@ def _analyse(
 
 
 def _read_and_analyse(
-    calibration: PathName | None, options: Options, file: str | Failure
+    reader: Callable[[str], Dataset], options: Options, file: str | Failure
 ) -> Outcome:
-    return _analyse(options, _read(calibration, file))
+    return _analyse(options, _read(reader, file))
 
 
 def _one_by_one(

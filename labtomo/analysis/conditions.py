@@ -1,10 +1,10 @@
-"""The conditions in which each point of a run was measured."""
+"""The conditions in which each point of a run was measured, and which points to use."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from labtomo.analysis.drift import Repeats, fit_drift
+from labtomo.analysis.drift import Repeats, fit_drift, sitting_levels
 from labtomo.analysis.lost_beam import blocked_stretch
 from labtomo.analysis.repeats import flashes
 from labtomo.masks.calibration import Calibration
@@ -20,60 +20,74 @@ class Conditions:
     """Columns with one row a point of the plan, and the run's background.
 
     `usable` points are done and had light; `blocked` ones had none, and `flashed` ones far too
-    much. `power` is the laser's, and `expected` the counts that a point's repeats and the power
-    lead one to expect.
+    much. `level` is the light of a point's sitting, and `power` adds the laser's drift to that.
+    `expected` is the counts that a point's repeats and the power lead one to expect.
     """
 
     usable: Boolean
     blocked: Boolean
     flashed: Boolean
+    level: Real
     power: Real
     expected: Real
     dark_rate: float
+    dark_error: float
 
 
-def assess(run: Run, calibration: Calibration) -> Conditions:
-    """Only a run with reference points is corrected for drift."""
-    flashed = flashes(run)
-    plan, done = run.programme.plan, run.readings.done & ~flashed
+def assess(run: Run, calibration: Calibration, keep_all: bool = False) -> Conditions:
+    """Only a run with reference points is corrected for drift.
+
+    With `keep_all`, the blocked and flashed points are named, and stay usable.
+    """
+    plan, measured = run.programme.plan, run.readings.done
+    lit = measured & (plan.kind != Kind.DARK)
+    flashed = flashes(run, _levels(run, lit, calibration.dark_per_pulse))
+    done = measured if keep_all else measured & ~flashed
     run = replace(run, readings=replace(run.readings, done=done))
-    dark = _dark_rate(run, calibration)
-    lit = done & (plan.kind != Kind.DARK)
-    usable = lit.copy()
-    points = _repeats(run, usable, dark)
+    dark, dark_error = _dark_rate(run, calibration)
+    usable = lit & done
     for _ in range(_MOST_STRETCHES):
+        points = _repeats(run, usable, dark, _levels(run, usable, dark))
         stretch = blocked_stretch(points.counts, points.signal(), points.background)
         if stretch is None or stretch == slice(0, len(points.counts)):
             break
         usable[np.flatnonzero(usable)[stretch]] = False
-        points = _repeats(run, usable, dark)
-    power, gain, expected = np.ones((3, len(plan)))
-    if (plan.kind == Kind.REFERENCE).any():
-        power[usable], gain[usable] = fit_drift(points, calibration)
+    blocked = lit & done & ~usable
+    usable = lit if keep_all else usable
+    level = _levels(run, usable, dark)
+    points, (power, gain, expected) = _repeats(run, usable, dark, level), np.ones((3, len(plan)))
+    if (plan.kind == Kind.REFERENCE).any() and usable.any():
+        # The probes' counts follow the pointing too, so they say nothing of the power.
+        telling = plan.kind[usable] != Kind.PROBE
+        power[usable], gain[usable] = fit_drift(points, telling, calibration)
     expected[usable] = points.signal(gain[usable]) + points.background
-    return Conditions(usable, lit & ~usable, flashed, power, expected, dark)
+    return Conditions(usable, blocked, flashed, level, power * level, expected, dark, dark_error)
 
 
-def _repeats(run: Run, chosen: Boolean, dark_rate: float) -> Repeats:
-    plan = run.programme.plan
-    mask, exposure = (
-        np.unique(plan.mask[chosen], return_inverse=True)[1],
-        run.readings.exposure[chosen],
-    )
-    return Repeats(mask, exposure, run.readings.counts[chosen], dark_rate * exposure)
+def _repeats(run: Run, chosen: Boolean, dark_rate: float, level: Real) -> Repeats:
+    mask = np.unique(run.programme.plan.mask[chosen], return_inverse=True)[1]
+    counts, exposure = run.readings.counts[chosen], run.readings.exposure[chosen]
+    return Repeats(mask, exposure, level[chosen], counts, dark_rate * exposure)
 
 
-def _dark_rate(run: Run, calibration: Calibration) -> float:
-    """From the dark points, pooled with the calibration's value unless they contradict it."""
+def _levels(run: Run, chosen: Boolean, dark_rate: float) -> Real:
+    sitting, flat = run.readings.sitting * run.readings.done, np.ones(len(chosen))
+    points = _repeats(run, chosen, dark_rate, flat)
+    return np.asarray(sitting_levels(points, sitting[chosen], len(run.sittings))[sitting])
+
+
+def _dark_rate(run: Run, calibration: Calibration) -> tuple[float, float]:
+    """The rate and its error: the dark points', pooled with the calibration's if they agree."""
     counts, exposure = run.totals(Kind.DARK)
     known, error = float(calibration.dark_per_pulse), float(calibration.dark_error_per_pulse)
     if not exposure:
-        return known
-    measured = counts / exposure - _leak_rate(run, calibration)
-    variance = max(counts, known * exposure, 1) / exposure**2
+        return known, error
+    measured = counts / exposure - (leak := _leak_rate(run, calibration))
+    variance = max(counts, known * exposure, 1) / exposure**2 + (leak / 2) ** 2
     if error and (measured - known) ** 2 < 3**2 * (variance + error**2):
         measured += (known - measured) * variance / (variance + error**2)
-    return max(0.0, measured)
+        variance *= error**2 / (variance + error**2)
+    return max(0.0, measured), variance**0.5
 
 
 def _leak_rate(run: Run, calibration: Calibration) -> float:

@@ -1,23 +1,32 @@
 """A run file or a counts table, turned into measurements."""
 
 import os
-from dataclasses import dataclass
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from labtomo.analysis.conditions import assess
 from labtomo.analysis.counts_table import read_counts_table
+from labtomo.analysis.refinement import Refined, refine
 from labtomo.analysis.repeats import rounds_p_value
-from labtomo.analysis.warnings import run_warnings
-from labtomo.errors import InputError, NoEstimateError
+from labtomo.analysis.rows import Rows
+from labtomo.analysis.warnings import point_warnings, run_warnings
+from labtomo.errors import InputError, NoEstimateError, blamed
 from labtomo.estimation.measurements import Measurements
+from labtomo.estimation.systematics import Systematics
 from labtomo.masks.calibration import Calibration
 from labtomo.masks.calibration_folder import read_calibration
 from labtomo.runfile.reader import is_hdf5, read_run
 from labtomo.runfile.run import Run, Status
 from labtomo.support.arrays import Boolean, Complex, Integer
+from labtomo.support.parallel import one_blas_thread
 from labtomo.support.storage import PathName
+
+Ranges = Sequence[tuple[int, int | None]]
+LOAD_OPTIONS = ("exclude", "keep_all")  # besides the calibration
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +38,7 @@ class Dataset:
     is how many rounds' worth of exposure they hold. `rounds_p_value` is the chance that shot noise
     alone makes the rounds differ so much, and `calibration` is the one that was applied.
     `caveat` says if the data are simulated or partial, and `stages` which stage a row is of.
+    `systematics` are the errors of a run's bench.
     """
 
     source: str
@@ -41,6 +51,7 @@ class Dataset:
     calibration: Calibration | None = None
     caveat: str = ""
     stages: Integer | None = None
+    systematics: Systematics | None = None
 
     @property
     def setting_count(self) -> int:
@@ -58,82 +69,117 @@ class Dataset:
         return self.run.programme.state if self.run else None
 
 
-def load(path: PathName, calibration: PathName | None = None) -> Dataset:
+def load(
+    path: PathName,
+    calibration: PathName | None = None,
+    *,
+    exclude: Ranges = (),
+    keep_all: bool = False,
+) -> Dataset:
     """Read a run file, finished or not, or a counts table.
 
-    `calibration` is a folder whose calibration replaces the one stored in the run.
+    `calibration` is a folder whose calibration replaces the one stored in the run. Each (A, B) of
+    `exclude` leaves out the run's points from A up to, but without, B. `keep_all` keeps the points
+    that would be left out as blocked or as flashes.
     """
     source = os.fspath(path)
     if is_hdf5(Path(path)):
         run = read_run(path)
-        if calibration is None:
-            return from_run(run, source)
-        return from_run(run, source, read_calibration(calibration, run.programme.setup.identity()))
+        other = calibration and read_calibration(calibration, run.programme.setup.identity())
+        return from_run(run, source, other or None, exclude=exclude, keep_all=keep_all)
     if calibration is not None:
         raise InputError(
             f"{source}: a counts table has no grey levels, so a calibration cannot apply to it; "
             "give the run file, or leave the calibration out"
         )
+    if exclude:
+        raise InputError(f"{source}: only a run's points can be excluded; delete the table's rows")
     measurements, caveat, warnings = read_counts_table(Path(path))
     return Dataset(source, measurements, warnings=warnings, caveat=caveat)
 
 
-def from_run(run: Run, source: str, calibration: Calibration | None = None) -> Dataset:
+@one_blas_thread()
+def from_run(
+    run: Run,
+    source: str,
+    calibration: Calibration | None = None,
+    *,
+    exclude: Ranges = (),
+    keep_all: bool = False,
+    refined: bool = True,
+) -> Dataset:
     """A run's finished points, on the kets that its masks really displayed.
 
     The counts stay raw. Drift and the detector's response go into the exposure and the background.
+    Unless `refined`, the calibration is taken as it stands, which is quicker.
     """
     programme, plan = run.programme, run.programme.plan
     calibration = calibration or programme.calibration
-    tomography, readings = plan.tomography, run.readings
-    if not tomography.any():
+    if not plan.tomography.any():
         raise InputError(
             f"{source}: holds a calibration's sweeps, not a run; 'labtomo calibrate' fits them"
         )
-    if not (tomography & run.readings.done).any():
+    if not (plan.tomography & run.readings.done).any():
         obstacle = "There are no counts yet"
         raise NoEstimateError(f"{source}: {describe_progress(run)} {obstacle}.", obstacle)
     if calibration.slit_field is not None and len(calibration.slit_field) != programme.dimension:
         raise InputError(f"{source}: the run file is damaged: its calibration has other slits")
-    conditions = assess(run, calibration)
-    used = tomography & conditions.usable
-    if not used.any():
+    with blamed(source):
+        kept = _without(run, exclude)
+    conditions = assess(kept, calibration, keep_all)
+    if not (used := plan.tomography & conditions.usable).any():
         obstacle = "the beam was blocked in every setting measured so far"
         raise NoEstimateError(f"{source}: {obstacle}", obstacle)
-    stride = len(programme.masks)
-    keys = plan.setting[used] * stride + plan.mask[used]
-    pairs, first, row = np.unique(keys, return_index=True, return_inverse=True)
-    settings, masks = np.divmod(pairs, stride)
-    kets, throughput = programme.setup.encoding_with(calibration).measured(programme.masks[masks])
+    rows, encoding = (
+        Rows.of(kept, used, conditions, calibration),
+        programme.setup.encoding_with(calibration),
+    )
+    kets, throughput = encoding.measured(rows.masks)
     if not throughput.all():
         raise InputError(f"{source}: the run file is damaged: a mask passes no light")
-    counts, exposure, lit_exposure = (
-        np.bincount(row, column[used])
-        for column in (readings.counts, readings.exposure, readings.exposure * conditions.power)
-    )
-    slope, intercept = calibration.detector_tangent(counts / exposure - conditions.dark_rate)
-    measurements = Measurements(
-        kets,
-        counts,
-        exposure=lit_exposure * throughput * slope,
-        background=exposure * (conditions.dark_rate + intercept),
-    )
+    by_dark = (rows.exposure * conditions.dark_error)[:, None]
+    known = Systematics(by_dark, 0 * rows.exposure) if programme.setup.flawed else None
+    bench = Refined(rows.measurements(kets, throughput), known)
+    if refined and not calibration.nominal:
+        with suppress(InputError, np.linalg.LinAlgError):  # too few settings, as the estimate says
+            bench = refine(rows, bench.measurements, encoding, conditions)
+    expected = np.maximum(conditions.expected[used] + bench.drifted, conditions.expected[used] / 2)
     p_value = rounds_p_value(
-        run.readings.counts[used], conditions.expected[used], row, plan.round[used]
+        run.readings.counts[used] / bench.restless, expected, rows.row, plan.round[used]
     )
     progress = () if run.complete else (describe_progress(run),)
+    excluded = run.readings.done & ~kept.readings.done
     return Dataset(
         source,
-        measurements,
-        rounds=float(plan.rounds * exposure.sum() / plan.exposure[tomography].sum()),
+        bench.measurements,
+        rounds=float(plan.rounds * rows.exposure.sum() / plan.exposure[plan.tomography].sum()),
         run=run,
-        settings=settings,
-        stages=plan.stage[used][first],
-        warnings=(*progress, *run_warnings(run, calibration, conditions, p_value)),
+        settings=plan.setting[rows.first],
+        stages=plan.stage[rows.first],
+        warnings=(
+            *progress,
+            *point_warnings(run, conditions, excluded),
+            *run_warnings(kept, calibration, conditions, p_value, bench.pointing_loss),
+        ),
         rounds_p_value=p_value,
         calibration=calibration,
         caveat=run.caveat,
+        systematics=bench.systematics,
     )
+
+
+def _without(run: Run, exclude: Ranges) -> Run:
+    done = run.readings.done.copy()
+    for start, stop in exclude:
+        if not 0 <= start < min(len(done), len(done) if stop is None else stop):
+            raise InputError(
+                f"cannot exclude {start}:{'' if stop is None else stop}; give A:B with A below B, "
+                f"among the points 0 to {len(done) - 1}"
+            )
+        done[start:stop] = False
+    if not (done & run.programme.plan.tomography).any():
+        raise InputError("every setting's points are excluded; exclude fewer")
+    return replace(run, readings=replace(run.readings, done=done))
 
 
 def describe_progress(run: Run) -> str:

@@ -9,6 +9,7 @@ from labtomo.analysis.dataset import Dataset
 from labtomo.estimation.goodness import FAILS_BELOW
 from labtomo.estimation.likelihood import Fit
 from labtomo.estimation.monte_carlo import MonteCarlo
+from labtomo.estimation.systematics import ErrorBudget
 from labtomo.runfile.run import SIMULATED
 from labtomo.support.arrays import Complex, Real
 
@@ -30,6 +31,7 @@ class Estimate:
     p_value: float | None = None
     degrees_of_freedom: float | None = None
     negativity: float | None = None
+    error_budget: ErrorBudget | None = None
 
     @property
     def source(self) -> str:
@@ -53,6 +55,30 @@ class Estimate:
     def fidelity(self) -> float | None:
         """<ψ|ρ|ψ> with the target ψ."""
         return None if self.target is None else states.fidelity(self.target, self.rho)
+
+    @property
+    def fidelity_if_phases_downstream(self) -> float | None:
+        """The fidelity behind SLM2 if the calibration's slit phases arise after it."""
+        return self._if_phases_in("measurement")
+
+    @property
+    def fidelity_if_phases_upstream(self) -> float | None:
+        """The same if they arise in the preparation."""
+        return self._if_phases_in("preparation")
+
+    def fidelity_behind(self, factors: Complex | Real) -> float | None:
+        """The fidelity if each slit's field is multiplied by its factor (D,)."""
+        rho = self.rho * np.outer(factors, factors.conj())
+        return (
+            None if self.target is None else states.fidelity(self.target, rho / np.trace(rho).real)
+        )
+
+    def _if_phases_in(self, stage: str) -> float | None:
+        calibration = self.dataset.calibration
+        if calibration is None or (phase_rad := calibration.slit_phase_rad) is None:
+            return None
+        gained = (stage == "preparation") - (calibration.slit_phases != "measurement")
+        return self.fidelity_behind(np.exp(1j * gained * phase_rad)) if gained else self.fidelity
 
     @property
     def purity(self) -> float:

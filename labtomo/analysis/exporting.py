@@ -9,7 +9,7 @@ import numpy as np
 from scipy.io import savemat
 
 from labtomo.analysis.counts_table import WARNING
-from labtomo.analysis.dataset import Dataset, load
+from labtomo.analysis.dataset import LOAD_OPTIONS, Dataset, load
 from labtomo.analysis.reconstruction import reconstruct
 from labtomo.analysis.result import Result
 from labtomo.errors import InputError
@@ -41,7 +41,8 @@ def export(
     refuse_existing(path)
     if isinstance(source, Result) and (options or calibration):
         raise InputError("options cannot change a Result; give its file instead")
-    dataset = source.dataset if isinstance(source, Result) else load(source, calibration)
+    reading = {name: options.pop(name) for name in LOAD_OPTIONS if name in options}
+    dataset = source.dataset if isinstance(source, Result) else load(source, calibration, **reading)
     if suffix == ".csv":
         publish(path, csv_bytes(_table(dataset)))
         return dataset.warnings

@@ -1,13 +1,10 @@
 """A lost beam: noticed within a few points as a run goes, and found exactly afterwards."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from labtomo.runfile.plan import Kind
 from labtomo.runfile.run import Run
-from labtomo.support.arrays import Boolean, Integer, Real
-from labtomo.support.words import duration
+from labtomo.support.arrays import Integer, Real
 
 _LOW = 0.2  # of the expected counts
 _SURE_COUNTS = 30  # Poisson noise takes this many below _LOW less than once in a million
@@ -17,6 +14,7 @@ _SURE_POINTS = 3
 _BLOCKED = 0.02  # the share of the light that a blocked beam is taken to leave
 _SURE = 25  # in log-likelihood: shot noise gets this far in fewer than one run in 10⁴
 _DOUBT = 4
+_MOST_COUNTS = 200  # in a typical point; a drifting dark fringe is never known more closely
 
 
 def blocked_stretch(counts: Integer | Real, signal: Real, background: Real) -> slice | None:
@@ -25,6 +23,8 @@ def blocked_stretch(counts: Integer | Real, signal: Real, background: Real) -> s
     It reaches out to the first point on each side that surely had light, and takes that in too,
     since it may have had light for only part of its exposure.
     """
+    scale = min(1, _MOST_COUNTS / max(signal.mean(), 1)) if len(signal) else 1
+    counts, signal, background = scale * counts, scale * signal, scale * background
     lit, blocked = (background + share * signal + 1e-12 for share in (1, _BLOCKED))
     evidence = np.append(0, np.cumsum(counts * np.log(blocked / lit) + lit - blocked))
     gain = evidence - np.minimum.accumulate(evidence)
@@ -84,6 +84,11 @@ class CollapseWatch:
                 return "No counts so far. Check the laser, the beam path and the detector."
         return "The counts are back." if recovered else None
 
+    def forget(self) -> None:
+        """Start afresh, for a sitting that may have another level of light."""
+        self._counts[:], self._exposure[:], self._low, self._judged = 0, 0, [], 0
+        self.collapsed = False
+
     def _expected_rate(self, mask: int) -> float:
         """Counts a unit of exposure, or 0 for a mask that says nothing about the beam."""
         bright = self._brightness > 0
@@ -108,25 +113,13 @@ class CollapseWatch:
         )
 
 
-def blocked_warnings(run: Run, left_out: Boolean) -> Iterator[str]:
-    """Sentences on the points left out for a blocked beam, and on one that never came."""
-    if (blocked := np.flatnonzero(left_out)).size:
-        start_s, end_s = run.readings.start_s[blocked[0]], run.readings.end_s[blocked[-1]]
-        yield (
-            f"The beam was blocked, or nearly so, for {blocked.size} points between "
-            f"{duration(start_s)} and {duration(end_s)} into the run. They are left out of the "
-            "estimate, and stay in the run file."
-        )
+def never_lit(run: Run) -> bool:
+    """Whether neither the references nor the settings are clearly brighter than the dark points."""
     dark_counts, dark_exposure = run.totals(Kind.DARK)
-    lit = [run.totals(kind) for kind in (Kind.REFERENCE, Kind.TOMOGRAPHY)]
     # A dark count is as likely to fall at one moment as at another.
-    if dark_exposure and all(
+    return bool(dark_exposure) and all(
         counts * dark_exposure - dark_counts * exposure
         <= 3 * np.sqrt((counts + dark_counts) * exposure * dark_exposure)
         and counts < 0.01 * exposure
-        for counts, exposure in lit
-    ):
-        yield (
-            "The reference points are not clearly brighter than the dark ones, so the beam seems "
-            "blocked throughout. Check the laser, the beam path and the detector."
-        )
+        for counts, exposure in map(run.totals, (Kind.REFERENCE, Kind.TOMOGRAPHY))
+    )

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
 from labtomo.analysis import inversion
-from labtomo.analysis.dataset import Dataset, describe_progress, load
+from labtomo.analysis.dataset import Dataset, Ranges, describe_progress, load
 from labtomo.analysis.result import Result
+from labtomo.analysis.slit_factors import slit_warnings
 from labtomo.errors import InputError, NoEstimateError, blamed
 from labtomo.estimation.entanglement import negativities, negativity
 from labtomo.estimation.goodness import FAILS_BELOW, fit_test
@@ -60,6 +61,8 @@ def reconstruct(
     seed: int = 0,
     subsystems: tuple[int, int] | None = None,
     calibration: PathName | None = None,
+    exclude: Ranges = (),
+    keep_all: bool = False,
     jobs: int | None = None,
     progress: TrialObserver | None = None,
 ) -> Result:
@@ -68,13 +71,18 @@ def reconstruct(
     `target` is the ket for the fidelity; a run's intended state unless given. The Monte Carlo makes
     `trials` fits (0 skips it) around the counts summed over the rounds, or around their `mean` as
     the paper does; the fidelity's interval and the fit test do not need it. `subsystems`, the
-    dimensions of two qudits, adds their negativity. `calibration` is a folder to use in place of a
-    run file's own. `jobs` threads share the trials, one for each core unless given, and do not
+    dimensions of two qudits, adds their negativity. `calibration`, `exclude` and `keep_all` are
+    those of `load`. `jobs` threads share the trials, one for each core unless given, and do not
     change the result. `progress` is told the trials done and their total.
     """
     options = Options(target, trials, resample, seed, subsystems)
     workers = on_threads(job_count(jobs))
-    return analyse(_dataset(source, calibration), options, workers, progress)
+    return analyse(
+        _dataset(source, calibration=calibration, exclude=exclude, keep_all=keep_all),
+        options,
+        workers,
+        progress,
+    )
 
 
 def analyse(
@@ -96,14 +104,14 @@ def analyse(
         state = f". {describe_progress(run)}" if run and not run.complete else ""
         raise NoEstimateError(f"{dataset.source}: {error}{state}", str(error)) from None
     result = replace(result, monte_carlo=trials)
-    return replace(result, warnings=(*dataset.warnings, *_warnings(result)))
+    return replace(result, warnings=(*dataset.warnings, *_warnings(result), *slit_warnings(result)))
 
 
-def _dataset(source: Source, calibration: PathName | None) -> Dataset:
+def _dataset(source: Source, **reading: Any) -> Dataset:
     if not isinstance(source, Dataset | Measurements):
-        return load(source, calibration)
-    if calibration is not None:
-        raise InputError("a calibration applies as a run file is read; give it to labtomo.load")
+        return load(source, **reading)
+    for name in filter(reading.get, reading):
+        raise InputError(f"{name} applies as a run file is read; give it to labtomo.load")
     return source if isinstance(source, Dataset) else Dataset("measurements", source)
 
 
@@ -112,9 +120,14 @@ def _estimate(dataset: Dataset, target: Complex | None, options: Options) -> Res
     condition_number, rho_linear = inversion.invert(dataset)
     fit = maximum_likelihood(measurements)
     _require_signal(measurements, fit)
-    information = Information.at(measurements, fit)
+    information = Information.at(measurements, fit, dataset.systematics)
     test = fit_test(information)
-    interval = None if target is None else fidelity_interval(information, target, dataset.steered)
+    excess = test.excess if dataset.systematics else 1.0
+    interval = (
+        None if target is None else fidelity_interval(information, target, dataset.steered, excess)
+    )
+    if interval and dataset.systematics:
+        interval = interval.allowing(dataset.systematics.unseen)
     if interval and target is not None and test.p_value < FAILS_BELOW:
         # Under a wrong model the two estimates can part, and neither is the one to believe.
         interval = interval.including(fidelity(target, fit.rho))
@@ -132,6 +145,7 @@ def _estimate(dataset: Dataset, target: Complex | None, options: Options) -> Res
         p_value=test.p_value,
         degrees_of_freedom=test.degrees_of_freedom,
         negativity=negativity(fit.rho, parts) if parts else None,
+        error_budget=interval.budget if interval else None,
     )
 
 

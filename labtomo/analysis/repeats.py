@@ -10,7 +10,7 @@ _SIGMAS = 8
 _RARE = 0.01  # of the points; more than that is a change of the light, and no flash
 
 
-def rounds_p_value(counts: Integer, expected: Real, row: Integer, rounds: Integer) -> float | None:
+def rounds_p_value(counts: Real, expected: Real, row: Integer, rounds: Integer) -> float | None:
     """The chance that shot noise spreads each row's counts over its points so unevenly.
 
     It needs no state and no calibration. Two of Pearson's tests are combined: point by point, which
@@ -45,11 +45,15 @@ def _tail(statistic: float, mean: float, variance: float) -> float:
     return float(chdtrc(mean / scale, statistic / scale))
 
 
-def flashes(run: Run) -> Boolean:
-    """The points with over twice the rate of all other repeats of their mask, of two or more."""
+def flashes(run: Run, level: Real) -> Boolean:
+    """The points with over twice the rate of all other repeats of their mask, of two or more.
+
+    `level` is the light of each point's sitting.
+    """
     plan, found = run.programme.plan, np.zeros(len(run.programme.plan), dtype=bool)
     done = np.flatnonzero(run.readings.done)
-    rates = run.readings.counts / np.where(run.readings.done, run.readings.exposure, 1)
+    lit = np.where(run.readings.done, run.readings.exposure, 1) * level
+    rates = run.readings.counts / lit
     order = done[np.lexsort((rates[done], plan.mask[done]))]
     masks = plan.mask[order]
     last = np.flatnonzero(np.diff(masks, append=-1))
@@ -57,7 +61,7 @@ def flashes(run: Run) -> Boolean:
     brightest, runner_up = order[last], order[last - 1]
     counts, usual = (
         run.readings.counts[brightest],
-        rates[runner_up] * run.readings.exposure[brightest],
+        rates[runner_up] * lit[brightest],
     )
     # The root of a Poisson count has a standard deviation of 1/2.
     found[brightest] = (counts > 2 * usual) & (2 * (counts**0.5 - (usual + 1) ** 0.5) > _SIGMAS)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from labtomo.analysis import summary
@@ -15,8 +15,9 @@ from labtomo.support.arrays import complex_dict
 class Result(Estimate):
     """The reconstructed state and how far to trust it. Figures that do not apply are None.
 
-    Quote `fidelity_interval`, a 95 % interval for counting statistics, with `fidelity_unbiased`
-    as its centre. `fidelity` is that of `rho`; near a pure state it is low, and may lie outside.
+    Quote `fidelity_interval`, a 95 % interval whose parts are in `error_budget`, with
+    `fidelity_unbiased` as its centre. `fidelity` is that of `rho`; near a pure state it is low, and
+    may lie outside.
     """
 
     def __repr__(self) -> str:
@@ -54,6 +55,9 @@ class Result(Estimate):
             "fidelity": self.fidelity,
             "fidelity_interval": self.fidelity_interval and list(self.fidelity_interval),
             "fidelity_unbiased": self.fidelity_unbiased,
+            "error_budget": self.error_budget and asdict(self.error_budget),
+            "fidelity_if_phases_downstream": self.fidelity_if_phases_downstream,
+            "fidelity_if_phases_upstream": self.fidelity_if_phases_upstream,
             "monte_carlo": self._monte_carlo_dict(),
             "fit": {
                 "converged": self.fit.converged,

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from html import escape
 
 from labtomo.analysis.estimate import Estimate
+from labtomo.analysis.slit_factors import other_assumption
 from labtomo.support.words import (
     ROUNDING,
     Row,
@@ -15,7 +16,7 @@ from labtomo.support.words import (
     with_error,
 )
 
-QUOTE_ADVICE = "Quote the interval. It covers counting statistics only, not the bench's flaws."
+QUOTE_ADVICE = "Quote the interval."
 
 
 def summarise(result: Estimate) -> str:
@@ -71,6 +72,13 @@ def result_rows(result: Estimate) -> Iterator[Row]:
             yield "  element errors", f"σ up to {largest:.2g}; --json lists them all"
 
 
+def coverage(result: Estimate) -> str:
+    """What the fidelity's interval includes."""
+    if result.error_budget and result.error_budget.calibration:
+        return "the counts and the calibrated bench"
+    return "counting statistics only, not the bench's flaws"
+
+
 def _title(result: Estimate) -> str:
     return result.source + (" (simulated data)" if result.simulated else "")
 
@@ -86,12 +94,19 @@ def _fidelity_rows(result: Estimate) -> Iterator[Row]:
         return
     centre = f"unbiased estimate {result.fidelity_unbiased:.{digits}f}"
     yield "  95 % interval", f"{interval_text(interval)}, {centre}"
+    if (budget := result.error_budget) and result.dataset.systematics:
+        yield (
+            "  its parts, σ",
+            ", ".join(f"{name} {value:.2g}" for name, value in vars(budget).items()),
+        )
+    if other := other_assumption(result):
+        yield "  otherwise", f"{other[1]:.{digits}f} if the slits' static phases arise {other[0]}"
     if result.fit_test_failed:
         yield "", "The fit test fails, so this interval is too narrow."
     elif result.warnings:
-        yield "", "Heed the warnings before you quote it. It covers counting statistics only."
+        yield "", f"Heed the warnings before you quote it. It covers {coverage(result)}."
     else:
-        yield "", QUOTE_ADVICE
+        yield "", f"{QUOTE_ADVICE} It covers {coverage(result)}."
     if not interval[0] <= result.fidelity <= interval[1]:
         yield "", "The state's own figure lies outside it, since positivity biases that figure."
 

@@ -6,32 +6,73 @@ from datetime import datetime
 import numpy as np
 
 from labtomo.analysis.conditions import Conditions
-from labtomo.analysis.lost_beam import blocked_warnings
+from labtomo.analysis.lost_beam import never_lit
 from labtomo.masks.calibration import Calibration, calibration_warnings
 from labtomo.runfile.run import Run
+from labtomo.support.arrays import Boolean
 from labtomo.support.words import duration
 
 _UNLIKELY = 1e-4
 _LARGE_DRIFT = 0.1
+_LARGE_STEP = 1.25
+_LARGE_POINTING_LOSS = 0.008
 _LARGE_LOSS = 0.2
 _SAFE_COUNTS_PER_PULSE = 0.2  # a detector that clicks once a gate at most loses a tenth here
 
 
+def point_warnings(run: Run, conditions: Conditions, excluded: Boolean) -> Iterator[str]:
+    """Sentences on the points that are left out, or that would have been."""
+    for points, what in (
+        (conditions.blocked, "The beam was blocked, or nearly so, for {} points"),
+        (conditions.flashed, "{} of the points had far more counts than their repeats"),
+    ):
+        if (found := np.flatnonzero(points)).size:
+            start_s, end_s = run.readings.start_s[found[0]], run.readings.end_s[found[-1]]
+            fate = (
+                "left out of the estimate, and stay in the run file. Give --keep-all to keep them"
+            )
+            yield (
+                f"{what.format(found.size)} between {duration(start_s)} and {duration(end_s)} into "
+                f"the run (within points {found[0]}:{found[-1] + 1}). They are "
+                f"{'kept in the estimate, as asked' if conditions.usable[found].any() else fate}."
+            )
+    if excluded.any():
+        yield f"{excluded.sum()} points are excluded, as asked. Say so when you quote the result."
+
+
 def run_warnings(
-    run: Run, calibration: Calibration, conditions: Conditions, rounds_p_value: float | None
+    run: Run,
+    calibration: Calibration,
+    conditions: Conditions,
+    rounds_p_value: float | None,
+    pointing_loss: float,
 ) -> Iterator[str]:
     """Sentences on the calibration, the beam, the laser and the detector."""
     setup, created = run.programme.setup, datetime.fromisoformat(run.created)
     yield from calibration_warnings(calibration, created, setup.flawed, run.simulated)
-    yield from blocked_warnings(run, conditions.blocked)
-    if (flashed := np.flatnonzero(conditions.flashed)).size:
-        first = flashed[0]
+    if not calibration.nominal and calibration.phase_margin_px != setup.geometry.phase_margin_px:
         yield (
-            f"{flashed.size} of the points had far more counts than their repeats, as stray light "
-            f"gives; the first is point {first}, {duration(run.readings.start_s[first])} into the "
-            "run. They are left out of the estimate, and stay in the run file."
+            "The calibration was made with phase stripes of another width than the run's. On a "
+            "bench that is not exactly aligned, it then describes other masks than were shown."
         )
-    power = conditions.power[conditions.usable]
+    if never_lit(run):
+        yield (
+            "The reference points are not clearly brighter than the dark ones, so the beam seems "
+            "blocked throughout. Check the laser, the beam path and the detector."
+        )
+    level = conditions.level[conditions.usable]
+    if (ratio := level.max() / level.min()) > _LARGE_STEP:
+        yield (
+            f"The light differs between the run's sittings, by a factor of {ratio:.2g}. The "
+            "estimate is corrected for that, which is right if only the level of light changed."
+        )
+    if pointing_loss > _LARGE_POINTING_LOSS:
+        yield (
+            "The beam's pointing has moved since the calibration. The estimate is corrected as if "
+            "that happened after SLM2; if the prepared light itself was tilted, its fidelity is "
+            f"lower by about {pointing_loss:.3f}. Steady the room's temperature."
+        )
+    power = conditions.power[conditions.usable] / level
     if (swing := 1 - power.min() / power.max()) > _LARGE_DRIFT:
         yield (
             f"The light drifted: at its lowest it was {100 * swing:.0f} % below its highest. The "

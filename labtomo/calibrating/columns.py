@@ -1,11 +1,15 @@
-"""From a fitted bench to the columns of its tables, with their standard deviations."""
+"""From a fitted bench to a calibration, and to the errors that its tables show."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from labtomo.calibrating.fit import BenchFit
-from labtomo.calibrating.model import DARK, LINEAR, QUADRATIC, MeanCounts
+from labtomo.bench import Setup
+from labtomo.calibrating.fit import BenchFit, units
+from labtomo.calibrating.model import MeanCounts, spline
+from labtomo.calibrating.priors import USUAL_POINTING_RAD, USUAL_WARMTH, edge_phase_rad
+from labtomo.masks.calibration import ERROR_LEVELS, Calibration
+from labtomo.masks.slit_optics import AFTER_SLM2
 from labtomo.support.arrays import Complex, Real
 
 _DETECTOR_ROWS = 60
@@ -14,71 +18,110 @@ _HEADROOM = 1.2  # a run's masks put the slits in phase, which no sweep quite do
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """`panels` (4, 4, 256) and `slits` (4, D) hold amplitude, phase and the errors of the two.
+    """A calibration, with the standard deviations that no run needs.
 
-    `detector` (3, rows) holds light, counts a pulse and their error. Each panel's top amplitude is
-    1, and so is the slits' mean intensity. Phase is 0 at an amplitude panel's brightest level, at a
-    phase panel's level 0, and for the sum of the slits.
+    Those of the slits (2, D) are of amplitude and phase. Each panel's top amplitude is 1, and so is
+    the slits' mean intensity. The phase of the slits' sum is 0.
     """
 
-    panels: Real
-    slits: Real
-    detector: Real
-    gap_field: complex
-    dark_per_pulse: float
-    dark_error_per_pulse: float
-    light_per_pulse: float
+    calibration: Calibration
+    slit_errors: Real
+    depth_errors: Real
+    detector_errors: Real
+
+    def tables(self) -> tuple[Real, Real, Real]:
+        """The columns of the panels' files (4, 4, 256), the slits' (7, D) and the detector's."""
+        found = self.calibration
+        field, errors = np.asarray(found.slit_field), (found.amplitude_error, found.phase_error_rad)
+        overlap = np.ones(len(field)) if found.overlap is None else found.overlap
+        panels = np.array([found.amplitude, found.phase_rad, *errors]).swapaxes(0, 1)
+        slits = np.vstack(
+            [abs(field), np.angle(field), self.slit_errors, np.asarray(found.depth), overlap]
+        )
+        return panels, slits, np.vstack([np.asarray(found.detector), self.detector_errors])
 
 
-def tabulate(fit: BenchFit, phase_falls: bool) -> Columns:
+def tabulate(fit: BenchFit, setup: Setup, phase_falls: bool) -> Columns:
     """Counts cannot tell a bench from its conjugate, so the way that SLM4's phase goes is given."""
-    bench, covariance, index = fit.bench, fit.covariance, fit.bench.index
+    bench, index = fit.bench, fit.bench.index
+    spread = np.linalg.cholesky(fit.covariance)  # each value's errors are its row of this
     response, slopes = bench.response()
-    zero = [abs(response[0]).argmax(), 0, abs(response[2]).argmax(), 0]
-    units = abs(response).max(axis=1) * np.exp(1j * np.angle(response[range(4), zero]))
-    panels = np.array(
+    unit, field = units(response), bench.slit_field
+    slit_unit = np.sqrt((abs(field) ** 2).mean()) * np.exp(1j * np.angle(field.sum()))
+    rises = np.polyfit(range(len(response[3])), np.unwrap(np.angle(response[3])), 1)[0] > 0
+
+    def signed(values: Complex) -> Complex:
+        return values.conj() if rises == phase_falls else values
+
+    def pair(name: str, divisor: complex) -> tuple[Complex, Complex]:
+        values, rows = getattr(bench, name), spread[getattr(index, name)]
+        value, errors = (signed((both[0] + 1j * both[1]) / divisor) for both in (values, rows))
+        return value, errors
+
+    curve_errors = spline(bench.curves.shape[-1]) @ spread[index.curves]
+    curve_errors = signed((slopes[..., None] * curve_errors).sum(axis=1) / unit[:, None, None])
+    response = signed(response / unit[:, None])
+    phase_rad = np.unwrap(np.angle(response))
+    zero = phase_rad[range(4), abs(response).argmax(axis=1) * [1, 0, 1, 0]]
+    slits, slit_modes = pair("slits", slit_unit)
+    along = slits / np.linalg.norm(slits)  # the overall brightness and phase are no error
+    slit_errors = _polar_errors(slits, slit_modes - np.outer(along, along.conj() @ slit_modes))
+    stripe, stripe_errors = pair("stripe", unit[0] * unit[2])
+    gap, gap_errors = pair("gap", slit_unit * unit.prod())
+    amplitude_error, phase_error_rad = _polar_errors(response, curve_errors)
+    sampled = curve_errors[2:, ERROR_LEVELS]
+    errors = np.vstack(
         [
-            _columns(response[n] / units[n], slopes[n] / units[n], index.curves[n], covariance)
-            for n in range(4)
+            np.stack([sampled.real, sampled.imag], axis=1).reshape(-1, len(spread)),
+            *(spread[index.depth[1]], spread[index.contrast[AFTER_SLM2]]),
+            *(stripe_errors.real, stripe_errors.imag, gap_errors.real, gap_errors.imag),
+            spread[index.detector[0]],
         ]
     )
-    unwrapped = np.unwrap(panels[:, 1])
-    panels[:, 1] = unwrapped - unwrapped[range(4), zero][:, None]
-
-    field = bench.slit_field
-    unit = np.sqrt((abs(field) ** 2).mean()) * np.exp(1j * np.angle(field.sum()))
-    rows, along = index.slits.ravel(), bench.slits.ravel() / np.linalg.norm(field)
-    relative = np.eye(len(rows)) - np.outer(along, along)  # the overall brightness is no error
-    spread = relative @ covariance[np.ix_(rows, rows)] @ relative
-    slits = _columns(field / unit, np.array([[1], [1j]]) / unit, index.slits - rows[0], spread)
-    gaps = fit.sweeps.gap_share * field.sum() * response[:, 0].prod() + bench.stray_field
-    gap_field = complex(gaps / (unit * units.prod()))
-
-    if (np.polyfit(np.arange(len(panels[3, 1])), panels[3, 1], 1)[0] < 0) != phase_falls:
-        panels[:, 1], slits[1], gap_field = -panels[:, 1], -slits[1], gap_field.conjugate()
-    dark_error = float(np.sqrt(covariance.diagonal()[index.scalars[DARK]]))
-    dark = max(0.0, float(bench.scalars[DARK]))
-    light = float(abs(field).sum() * abs(units.prod())) ** 2
-    return Columns(panels, slits, _detector(fit, index.scalars), gap_field, dark, dark_error, light)
-
-
-def _columns(field: Complex, slopes: Complex, rows: np.ndarray, covariance: Real) -> Real:
-    """The four columns of fields (N,), each a function of two parameters: `rows` (2, N)."""
-    pairs = covariance[rows[:, None], rows[None]]
-    outward = slopes * np.exp(-1j * np.angle(field))
-    along, across = (
-        np.sqrt(np.einsum("in,ijn,jn->n", part, pairs, part))
-        for part in (outward.real, outward.imag)
+    usual = edge_phase_rad(setup, USUAL_POINTING_RAD), USUAL_WARMTH
+    light = np.exp(bench.level[fit.sweeps.sitting].mean() + bench.drift[0].mean())
+    detector = _detector(fit, spread[index.detector])
+    calibration = Calibration(
+        source="the sweeps",
+        amplitude=abs(response),
+        phase_rad=phase_rad - zero[:, None],
+        amplitude_error=amplitude_error,
+        phase_error_rad=phase_error_rad,
+        slit_field=slits,
+        gap_field=complex(gap),
+        detector=detector[:2],
+        dark_per_pulse=max(0.0, float(bench.dark[0])),
+        dark_error_per_pulse=float(np.linalg.norm(spread[index.dark])),
+        light_per_pulse=float(light * (abs(field).mean() * abs(unit.prod())) ** 2),
+        phase_margin_px=setup.geometry.phase_margin_px,
+        depth=bench.depth,
+        stripe_field=complex(stripe),
+        contrast_loss=bench.contrast,
+        wander=np.maximum(np.sqrt((bench.drift[1:] ** 2).mean(axis=1)), usual),
+        slit_error=float(np.sqrt((slit_errors[1] ** 2).mean())),
+        error_modes=_fewest_modes(errors),
     )
-    return np.array([abs(field), np.angle(field), along, across / abs(field).clip(across / np.pi)])
+    depth_errors = np.linalg.norm(spread[index.depth], axis=-1)
+    return Columns(calibration, slit_errors, depth_errors, detector[2])
 
 
-def _detector(fit: BenchFit, scalar_rows: np.ndarray) -> Real:
+def _polar_errors(field: Complex, errors: Complex) -> Real:
+    outward = errors * np.exp(-1j * np.angle(field))[..., None]
+    along, across = (np.linalg.norm(part, axis=-1) for part in (outward.real, outward.imag))
+    return np.array([along, across / abs(field).clip(across / np.pi)])
+
+
+def _fewest_modes(errors: Real) -> Real:
+    """Fewer columns with all but the same covariance."""
+    size = np.linalg.norm(errors, axis=1, keepdims=True).clip(1e-12)
+    vectors, values, _ = np.linalg.svd(errors / size, full_matrices=False)
+    return np.asarray((size * vectors * values)[:, values > 0.02], dtype=np.float32)
+
+
+def _detector(fit: BenchFit, spread: Real) -> Real:
     top = _HEADROOM * MeanCounts(fit.bench, fit.sweeps).light.max()
     light = top * np.linspace(0, 1, _DETECTOR_ROWS + 1) ** 1.5
     counts = fit.bench.detected(light)[0]
-    rows = scalar_rows[[LINEAR, QUADRATIC]]
     slopes = counts**2 * np.array([np.ones_like(light), light])
-    error = np.sqrt(np.einsum("in,ij,jn->n", slopes, fit.covariance[np.ix_(rows, rows)], slopes))
     rising = np.logical_and.accumulate(np.diff(counts, prepend=-1) > 1e-4 * counts)
-    return np.array([light, counts, error])[:, rising]
+    return np.array([light, counts, np.linalg.norm(slopes.T @ spread, axis=1)])[:, rising]

@@ -1,47 +1,64 @@
-"""From the run files of a calibration's sweeps to its tables."""
+"""From the run files of a calibration's sweeps to its tables, and how far to trust them."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import brentq
+from scipy.special import chdtri
 
+from labtomo.bench import Setup
 from labtomo.calibrating.columns import Columns, tabulate
 from labtomo.calibrating.fit import BenchFit, fit_bench
-from labtomo.calibrating.model import Sweeps
+from labtomo.calibrating.model import SURVEY_KNOTS, TIME_KNOTS, MeanCounts, Sweeps
+from labtomo.calibrating.priors import edge_phase_rad
 from labtomo.errors import InputError
+from labtomo.masks.calibration import Calibration
+from labtomo.masks.slit_optics import AFTER_SLM2, RUNLIKE_LOSS
 from labtomo.runfile.plan import Kind
 from labtomo.runfile.run import Run
+from labtomo.support.arrays import Boolean
 
-_LEAST_COUNTS = 2000
-_LARGE_MISFIT = 0.05
-_LARGE_ERROR = 0.02
-
-
-def evaluate(runs: Sequence[Run], phase_falls: bool) -> tuple[Columns, str]:
-    """The tables, and sentences on what is doubtful about them. The first run is the survey."""
-    sweeps = sweeps_of(runs)
-    fit = fit_bench(sweeps)
-    tables = tabulate(fit, phase_falls)
-    return tables, " ".join(_caveats(runs, sweeps, fit, tables))
+_LEAST_COUNTS = 200
+# No night's counts could show a misfit below this, so none smaller is ever claimed.
+_LEAST_MISFIT = 0.01
+_LARGE_MISFIT = 0.06
+_CHANCE = 0.002  # that shot noise alone is taken for a misfit
+LARGE_PHASE_ERROR_RAD = 0.02
+_LARGE_LOSS, _LARGE_DEPTH, _LARGE_POINTING_RAD = 0.02, 0.035, 1.5e-5
 
 
-def sweeps_of(runs: Sequence[Run]) -> Sweeps:
-    """The finished points of a survey, and of the sweeps that followed it, if any did."""
-    survey, geometry = runs[0], runs[0].programme.setup.geometry
+def evaluate(runs: Sequence[Run], phase_falls: bool) -> Columns:
+    """The calibration, with its misfit and its caveats. The first run is the survey."""
+    (sweeps, held_out), setup = sweeps_of(runs), runs[0].programme.setup
+    fit = fit_bench(sweeps.rows(~held_out), setup)
+    columns = tabulate(fit, setup, phase_falls)
+    # Points held out of a blocked stretch are known by the gap in the fitted ones around them.
+    times, lit = sweeps.time[~held_out], np.isin(sweeps.time[~held_out], fit.sweeps.time)
+    held_out &= np.interp(sweeps.time, times, lit) == 1
+    misfit = max(_LEAST_MISFIT, _own_misfit(fit), _held_out_misfit(fit, sweeps.rows(held_out)))
+    calibration = replace(columns.calibration, misfit=misfit)
+    caveats = " ".join(_caveats(runs, int((~lit).sum()), calibration))
+    caveats = " ".join([caveats, *_advice(calibration, setup)]).strip()
+    return replace(columns, calibration=replace(calibration, caveats=caveats))
+
+
+def sweeps_of(runs: Sequence[Run]) -> tuple[Sweeps, Boolean]:
+    """The finished points of a survey and any sweeps after it, and which are not to be fitted."""
     if any(run.programme.plan.tomography.any() for run in runs):
         raise InputError("a tomography run is not a calibration's sweeps")
-    if not survey.complete:
+    if not runs[0].complete:
         raise InputError("the survey is unfinished, so nothing can be fitted; go on with --resume")
-    _require_light(survey)
-    gap_share = geometry.slit_pitch_px / geometry.slit_width_px - 1
-    parts = []
-    for number, run in enumerate(runs):
-        plan, done = run.programme.plan, run.readings.done
-        # The gap lets the laser's power jump between the two.
-        time = np.linspace(0.2, 1, len(plan)) if number else np.linspace(0, 0.15, len(plan))
-        columns = run.programme.masks[plan.mask], time, plan.exposure, run.readings.counts
-        parts.append([column[done] for column in columns])
-    grey, time, pulses, counts = map(np.concatenate, zip(*parts, strict=True))
-    return Sweeps.of(grey, gap_share, time, pulses, counts)
+    _require_light(runs[0])
+    parts, spans = [], ((0, SURVEY_KNOTS - 1), (SURVEY_KNOTS, TIME_KNOTS - 1))
+    for number, (run, span) in enumerate(zip(runs, spans, strict=False)):
+        plan, readings = run.programme.plan, run.readings
+        time = np.linspace(*span, len(plan)) / (TIME_KNOTS - 1)
+        sitting = readings.sitting + number * len(runs[0].sittings)
+        columns = run.programme.masks[plan.mask], time, sitting, readings.exposure, readings.counts
+        parts.append([column[readings.done] for column in (*columns, plan.kind == Kind.PROBE)])
+    *joined, held_out = map(np.concatenate, zip(*parts, strict=True))
+    return Sweeps(*joined), held_out
 
 
 def _require_light(survey: Run) -> None:
@@ -50,24 +67,68 @@ def _require_light(survey: Run) -> None:
     if counts - 2 * pulses * dark_counts / max(dark_pulses, 1) < _LEAST_COUNTS:
         raise InputError(
             f"the survey holds too little light: {counts:.0f} counts in {pulses:.0f} pulses, "
-            f"and {dark_counts:.0f} in {dark_pulses:.0f} with the panels shut; check that the beam "
-            "is not blocked and that grey level 0 is dark, then calibrate into a new folder, "
-            "perhaps with more --pulses"
+            f"and {dark_counts:.0f} in {dark_pulses:.0f} with the panels shut; check the beam, "
+            "then calibrate into a new folder, perhaps with more --pulses"
         )
 
 
-def _caveats(runs: Sequence[Run], sweeps: Sweeps, fit: BenchFit, tables: Columns) -> Iterator[str]:
+def _own_misfit(fit: BenchFit) -> float:
+    """Errors of variance σ² in every slit's field raise the dispersion by 2σ² times the speckle."""
+    excess = fit.dispersion - chdtri(len(fit.sweeps), _CHANCE) / len(fit.sweeps)
+    return float(np.sqrt(max(excess, 0) / (2 * MeanCounts(fit.bench, fit.sweeps).speckle.mean())))
+
+
+def _held_out_misfit(fit: BenchFit, points: Sweeps) -> float:
+    """The least error in each slit's field that explains the masks that the fit never saw."""
+    if not len(points):
+        return 0.0
+    counted = MeanCounts(fit.bench, points)
+    mask = np.unique(points.masks, axis=0, return_inverse=True)[1].ravel()
+    of_mask = np.eye(mask.max() + 1)[mask].T
+    counts, mean, speckle = (of_mask @ x for x in (points.counts, counted.mean, counted.speckle))
+    slopes, mean = of_mask @ counted.jacobian(), mean.clip(0)
+    known = slopes @ fit.covariance @ slopes.T + np.diag((mean + counts) / 2 + 1)
+
+    def excess(misfit: float) -> float:
+        scattered = misfit**2 * speckle
+        covariance = known + np.diag(scattered * (2 * mean + scattered))
+        squares = (counts - mean) @ np.linalg.solve(covariance, counts - mean)
+        return float(squares - chdtri(len(mean), _CHANCE))
+
+    return 0.0 if excess(0) < 0 else 10.0 if excess(10) > 0 else float(brentq(excess, 0, 10))
+
+
+def _caveats(runs: Sequence[Run], blocked: int, calibration: Calibration) -> Iterator[str]:
     if len(runs) == 1 or not runs[-1].complete:
-        yield f"It is unfinished: only {len(sweeps.counts)} of its points were measured."
-    if blocked := len(sweeps.counts) - len(fit.sweeps.counts):
+        done = sum(run.readings.done.sum() for run in runs)
+        yield f"It is unfinished: only {done} of its points were measured."
+    if blocked:
         yield f"The beam was blocked for {blocked} of its points, which are left out."
-    if fit.misfit > _LARGE_MISFIT and fit.dispersion > 1.2:
+    if (misfit := calibration.misfit or 0) > _LARGE_MISFIT:
         yield (
-            f"It does not explain its own sweeps: they miss the fit by {100 * fit.misfit:.0f} % "
-            "beyond shot noise. Check the alignment, the settling time and the laser."
+            f"It does not explain its own counts: each slit's field is off by {100 * misfit:.0f} % "
+            "or more. Run 'labtomo align', check that the laser is steady, and calibrate again."
         )
-    if (error := np.median(tables.panels[3, 3])) > _LARGE_ERROR:
+    assert calibration.phase_error_rad is not None
+    if (error := np.median(calibration.phase_error_rad[3])) > LARGE_PHASE_ERROR_RAD:
         yield (
             f"It is rough: SLM4's phase is known to {error:.2f} rad only. "
             "Calibrate with more pulses or more light."
         )
+
+
+def _advice(calibration: Calibration, setup: Setup) -> Iterator[str]:
+    """On flaws that are corrected, but so large that the correction is less sure."""
+    losses, depth = np.asarray(calibration.contrast_loss), np.asarray(calibration.depth)
+    if (lost := (losses * RUNLIKE_LOSS)[AFTER_SLM2].sum()) > _LARGE_LOSS:
+        yield (
+            f"The measurement loses {100 * lost:.0f} % of its contrast, which is corrected only "
+            "roughly. Use a smaller pinhole, or a panel for SLM4 that flickers less."
+        )
+    if depth.std() > _LARGE_DEPTH:
+        yield (
+            f"The phase depth varies by {100 * depth.std():.0f} % among the slits. Check that the "
+            "beam meets SLM2 and SLM4 collimated."
+        )
+    if np.asarray(calibration.wander)[0] > edge_phase_rad(setup, _LARGE_POINTING_RAD):
+        yield "The beam's pointing drifted strongly. Steady the room's temperature."

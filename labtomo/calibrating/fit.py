@@ -1,7 +1,7 @@
 """Fit a bench to its sweeps, by penalised Poisson likelihood.
 
-Coarse curves are fitted first, from several starts if need be. Then every grey level gets values of
-its own, tied to its neighbours' only as strongly as the data themselves favour.
+Coarse curves are fitted first, from several starts if need be. Then come finer curves and the
+smaller flaws, each held back only as strongly as the counts themselves favour.
 """
 
 from dataclasses import dataclass, replace
@@ -10,28 +10,19 @@ import numpy as np
 from scipy import linalg
 
 from labtomo.analysis.lost_beam import blocked_stretch
-from labtomo.calibrating.model import (
-    DARK,
-    FLOOR,
-    INCOHERENCE,
-    LINEAR,
-    QUADRATIC,
-    SCALARS,
-    STRAY_IMAG,
-    STRAY_REAL,
-    MeanCounts,
-    Parameters,
-    Sweeps,
-)
-from labtomo.support.arrays import Boolean, Real
-from labtomo.support.smoothing import likeliest_penalty, roughness
+from labtomo.bench import Setup
+from labtomo.calibrating.model import FLOOR, TIME_KNOTS, MeanCounts, Parameters, Sweeps, spline
+from labtomo.calibrating.priors import Belief, beliefs, penalty
+from labtomo.masks.calibration import CONTRAST_LOSSES, GREY_LEVELS
+from labtomo.support.arrays import Boolean, Complex, Real
 
-_COARSE_KNOTS, _DRIFT_KNOTS = 33, 96
-_ORDER = 2
+_COARSE, _FINE = 18, 44  # coefficients of a curve
 # The turns of phase that SLM2 and SLM4 are first guessed to make.
 _STARTS = ((0.8, 0.8), (0.8, -0.8), (0.4, 0.4), (1.5, 1.5), (2.2, 2.2), (1.6, 0.8), (0.8, 1.6))
-_SEARCH_POINTS, _GOOD_MISFIT = 1536, 0.1  # starts are tried on the survey alone
-_SURE_STRAY = 14  # χ² with two degrees of freedom, passed by chance once in 1000
+_SEARCH_POINTS, _GOOD_MISFIT = 768, 0.1  # starts are tried on the first round alone
+_RELEARNINGS = 5
+_FEWEST_BLOCKED = 5  # bright masks in a row
+_SURELY_BLOCKED = 24  # so many shuffled masks in a row are never all dark by chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,187 +30,161 @@ class BenchFit:
     """The bench, the covariance of its `vector`, and the points that had light.
 
     `dispersion` is the residuals' variance over that of shot noise; the covariance includes it.
-    `misfit` is the part beyond shot noise, as a share of the counts.
     """
 
     bench: Parameters
     covariance: Real
     sweeps: Sweeps
     dispersion: float
-    misfit: float
 
 
-def fit_bench(sweeps: Sweeps) -> BenchFit:
+def fit_bench(sweeps: Sweeps, setup: Setup) -> BenchFit:
     """The likeliest bench, or its complex conjugate, which gives the very same counts."""
-    bench, sweeps = coarse_fit(sweeps)
-    response = bench.response()[0]
-    polar = np.array([False, True] * 2)
-    cartesian = np.stack([response.real, response.imag], axis=1)
-    turning = np.stack([abs(response), np.unwrap(np.angle(response))], axis=1)
-    bench = replace(bench, curves=np.where(polar[:, None, None], turning, cartesian), polar=polar)
-    for _ in range(3):
-        dispersion = max(1.0, _scatter(bench, sweeps)[0])
-        information, score = _normal_equations(bench, sweeps)
-        penalty = _learned_penalty(bench, information / dispersion, score / dispersion)
-        bench, factor = _descend(bench, sweeps, dispersion * penalty, 2, 1e-9)
-    dispersion, misfit = _scatter(bench, sweeps)
-    inverse = linalg.lapack.dpotri(factor, lower=True)[0]
-    covariance = max(1.0, dispersion) * (np.tril(inverse) + np.tril(inverse, -1).T)
-    return BenchFit(*_without_doubtful_stray(bench, covariance), sweeps, dispersion, misfit)
-
-
-def _without_doubtful_stray(bench: Parameters, covariance: Real) -> tuple[Parameters, Real]:
-    """Set the stray field to zero unless the counts demand one.
-
-    The gaps' field follows from each panel's level 0 several times better than it can be measured.
-    """
-    rows = bench.index.scalars[[STRAY_REAL, STRAY_IMAG]]
-    stray, precision = bench.vector[rows], np.linalg.inv(covariance[np.ix_(rows, rows)])
-    if stray @ precision @ stray > _SURE_STRAY:
-        return bench, covariance
-    gain = covariance[:, rows] @ precision
-    return bench.with_vector(bench.vector - gain @ stray), covariance - gain @ covariance[rows]
-
-
-def coarse_fit(sweeps: Sweeps) -> tuple[Parameters, Sweeps]:
-    """A bench with coarse Cartesian curves, and the points for which the beam was not blocked."""
-    early = sweeps.rows(np.arange(len(sweeps.counts)) < _SEARCH_POINTS)
-    tried = []
+    early, tried = sweeps.rows(np.arange(len(sweeps)) < _SEARCH_POINTS), []
     for turns in _STARTS:
-        bench = _coarse_descent(_guess(early, *turns), early)
+        bench = _guess(early, int(sweeps.sitting.max()) + 1, *turns)
+        bench = _descend(bench, early, beliefs(bench, setup), 40, 1e-2)[0]
         tried.append((_scatter(bench, early)[1], bench))
         if tried[-1][0] < _GOOD_MISFIT:
             break
     bench = min(tried, key=lambda pair: pair[0])[1]
     sweeps = sweeps.rows(_with_light(bench, sweeps))
-    return _coarse_descent(bench, sweeps), sweeps
+    bench = _finer(_descend(bench, sweeps, beliefs(bench, setup), 20, 1e-3)[0])
+    held, dispersion = beliefs(bench, setup), 1.0
+    for turn in range(_RELEARNINGS + 1):
+        bench, covariance = _descend(bench, sweeps, held, 2 if turn else 6, 1e-7, dispersion)
+        held = [belief.relearnt(bench.vector, covariance) for belief in held]
+        used = len(covariance) - np.vdot(penalty(held, len(covariance))[0], covariance)
+        dispersion = max(1.0, _scatter(bench, sweeps)[0] / max(1 - used / len(sweeps), 0.5))
+    return BenchFit(bench, covariance, sweeps, dispersion)
 
 
-def coarse_precision(bench: Parameters, sweeps: Sweeps) -> Real:
-    """The inverse covariance of a coarse fit's `vector`."""
-    information = _normal_equations(bench, sweeps)[0]
-    _fix_conventions(bench, information)
-    return information + _coarse_penalty(bench)
+def units(response: Complex) -> Complex:
+    """The factors (4,) that make each panel's top amplitude 1, and its phase 0 where an amplitude
+    panel is brightest and at a phase panel's level 0.
+    """
+    zero = abs(response).argmax(axis=1) * [1, 0, 1, 0]
+    return np.asarray(abs(response).max(axis=1) * np.exp(1j * np.angle(response[range(4), zero])))
 
 
-def _coarse_descent(bench: Parameters, sweeps: Sweeps) -> Parameters:
-    return _descend(bench, sweeps, _coarse_penalty(bench), 40, 1e-2)[0]
+def _coefficients(first: Real, second: Real, size: int) -> Real:
+    return np.asarray(np.stack([first, second], axis=1) @ np.linalg.pinv(spline(size)).T)
 
 
-def _coarse_penalty(bench: Parameters) -> Real:
-    curve, drift = 100 * roughness(_COARSE_KNOTS, _ORDER), 1e3 * roughness(_DRIFT_KNOTS, 1)
-    return _penalty(bench, [curve] * 8, drift)
+def _guess(sweeps: Sweeps, sittings: int, slm2_turns: float, slm4_turns: float) -> Parameters:
+    drive, dimension = np.linspace(0, 1, GREY_LEVELS), sweeps.masks.shape[-1]
+    phases = np.exp(2j * np.pi * np.outer([slm2_turns, slm4_turns], drive))
+    response = np.array([drive, phases[0], drive, phases[1]])
+    bench = Parameters(
+        curves=_coefficients(response.real, response.imag, _COARSE),
+        slits=np.outer([1, 0], np.ones(dimension)),
+        depth=np.zeros((2, dimension)),
+        contrast=np.zeros(len(CONTRAST_LOSSES)),
+        stripe=np.zeros(2),
+        gap=np.zeros(2),
+        dark=np.zeros(1),
+        detector=np.zeros(2),
+        level=np.zeros(sittings),
+        drift=np.zeros((3, TIME_KNOTS)),
+    )
+    brightness = (sweeps.counts.sum() + 1) / MeanCounts(bench, sweeps).mean.sum()
+    return replace(bench, level=bench.level + np.log(brightness))
+
+
+def _finer(bench: Parameters) -> Parameters:
+    response = bench.response()[0]
+    unit = units(response)
+    response, polar = response / unit[:, None], np.arange(4)[:, None] % 2
+    first = np.where(polar, abs(response), response.real)
+    second = np.where(polar, np.unwrap(np.angle(response)), response.imag)
+    return replace(
+        bench,
+        curves=_coefficients(first, second, _FINE),
+        level=bench.level + 2 * np.log(abs(unit.prod())),
+        stripe=np.zeros(2),
+        gap=np.zeros(2),
+        polar=True,
+    )
 
 
 def _with_light(bench: Parameters, sweeps: Sweeps) -> Boolean:
-    steady = replace(bench, drift=np.full(_DRIFT_KNOTS, np.quantile(bench.drift, 0.9)))
-    signal = MeanCounts(steady, sweeps).signal
-    # A coarse model misplaces the dark fringes, so it must not be believed to the last count.
-    scale = min(1, 200 / signal.mean())
-    background = sweeps.pulses * abs(bench.scalars[DARK]) + 0.05 * signal.mean()
-    lit = np.ones(len(signal), dtype=bool)
-    columns = scale * np.array([sweeps.counts, signal, background])
-    while stretch := blocked_stretch(*columns[:, lit]):
-        lit[np.flatnonzero(lit)[stretch]] = False
-    return lit
-
-
-def _guess(sweeps: Sweeps, slm2_turns: float, slm4_turns: float) -> Parameters:
-    drive, dimension = np.linspace(0, 1, _COARSE_KNOTS), sweeps.share.shape[-1]
-    phases = np.exp(2j * np.pi * np.outer([slm2_turns, slm4_turns], drive))
-    response = np.array([drive, phases[0], drive, phases[1]])
-    slits = np.outer([1, 0], np.ones(dimension))
-    bench = Parameters(
-        curves=np.stack([response.real, response.imag], axis=1),
-        drift=np.zeros(_DRIFT_KNOTS),
-        slits=slits,
-        scalars=np.zeros(len(SCALARS)),
-        polar=np.zeros(4, dtype=bool),
-    )
-    brightness = sweeps.counts.sum() / MeanCounts(bench, sweeps).mean.sum()
-    return replace(bench, slits=slits * np.sqrt(brightness))
+    """A wrong model also expects light where none came. So a stretch is taken for blocked only if
+    it is too long for that, or if it is several masks long and the other points fit well.
+    """
+    level = np.full_like(bench.level, np.median(bench.level[sweeps.sitting[:_SEARCH_POINTS]]))
+    steady = replace(bench, drift=0 * bench.drift, level=level + np.quantile(bench.drift[0], 0.9))
+    signal = MeanCounts(steady, sweeps).signal.clip(0)
+    # A coarse model misplaces the dark fringes, so they count for little.
+    background = sweeps.pulses * abs(bench.dark) + 0.02 * signal.mean()
+    columns = np.array([sweeps.counts, signal, background])
+    left, short, long = np.ones(len(signal), bool), *np.zeros((2, len(signal)), bool)
+    while stretch := blocked_stretch(*columns[:, left]):
+        left[points := np.flatnonzero(left)[stretch]] = False
+        inside = points[1:-1]
+        if sweeps.counts[inside].sum() < 0.1 * signal[inside].sum() + background[inside].sum():
+            bright = (signal[inside] > signal.mean() / 3).sum()
+            short[points], long[points] = bright >= _FEWEST_BLOCKED, len(points) >= _SURELY_BLOCKED
+    fits = not short.all() and _scatter(steady, sweeps.rows(~short))[1] < 2 * _GOOD_MISFIT
+    return ~(long | (short & fits))
 
 
 def _descend(
-    bench: Parameters, sweeps: Sweeps, penalty: Real, steps: int, damping: float
+    bench: Parameters,
+    sweeps: Sweeps,
+    held: list[Belief],
+    steps: int,
+    damping: float,
+    dispersion: float = 1.0,
 ) -> tuple[Parameters, Real]:
-    """Levenberg and Marquardt's method. Also returns the Cholesky factor of its last step."""
+    """Levenberg and Marquardt's method. Also returns the covariance at its last step."""
+    precision, centre = penalty(held, len(bench.vector))
 
-    def objective(trial: Parameters) -> float:
-        counts, mean = sweeps.counts + FLOOR, (MeanCounts(trial, sweeps).mean + FLOOR).clip(1e-3)
+    def objective(trial: Parameters) -> tuple[float, MeanCounts]:
+        counted, away = MeanCounts(trial, sweeps), trial.vector - centre
+        counts, mean = sweeps.counts + FLOOR, (counted.mean + FLOOR).clip(1e-3)
         deviance = 2 * (mean - counts + counts * np.log(counts / mean)).sum()
-        return float(deviance + trial.vector @ penalty @ trial.vector)
+        return float(deviance / dispersion + away @ precision @ away), counted
 
-    value = objective(bench)
+    value, counted = objective(bench)
     for _ in range(steps):
-        curvature, score = _normal_equations(bench, sweeps)
+        weight = counted.weight / np.sqrt(dispersion)
+        slopes = counted.jacobian() * weight[:, None]
+        curvature = slopes.T @ slopes
         stiffness = curvature.diagonal().copy()
         _fix_conventions(bench, curvature)
-        curvature += penalty
-        score -= penalty @ bench.vector
-        diagonal = curvature.diagonal().copy()
+        curvature += precision + 1e-6 * np.eye(len(centre))
+        score = ((sweeps.counts - counted.mean) * weight) @ slopes
+        score -= precision @ (bench.vector - centre)
         for _ in range(12):
-            np.fill_diagonal(curvature, diagonal + damping * stiffness + 1e-6)
-            factor = linalg.cholesky(curvature, lower=True, check_finite=False)
-            trial = bench.with_vector(bench.vector + linalg.cho_solve((factor, True), score))
-            if (gain := value - objective(trial)) > 0:
-                bench, value, damping = trial, value - gain, damping / 5
+            factor = linalg.cho_factor(curvature + np.diag(damping * stiffness))
+            trial = bench.with_vector(bench.vector + linalg.cho_solve(factor, score))
+            lower, recounted = objective(trial)
+            if (gain := value - lower) > 0:
+                bench, value, counted, damping = trial, lower, recounted, damping / 5
                 break
             damping = max(10 * damping, 1e-5)
         if not gain > 3e-4 * value:
             break
-    return bench, factor
-
-
-def _normal_equations(bench: Parameters, sweeps: Sweeps) -> tuple[Real, Real]:
-    """The Fisher information and the score."""
-    prediction = MeanCounts(bench, sweeps)
-    weight = prediction.weight[:, None]
-    banded, dense = prediction.jacobian()
-    banded, dense = (banded * weight).tocsr(), dense * weight
-    residual = (sweeps.counts - prediction.mean) * prediction.weight
-    cross = banded.T @ dense
-    information = np.block([[(banded.T @ banded).toarray(), cross], [cross.T, dense.T @ dense]])
-    return information, np.concatenate([residual @ banded, residual @ dense])
+    return bench, linalg.cho_solve(linalg.cho_factor(curvature), np.eye(len(centre)))
 
 
 def _fix_conventions(bench: Parameters, curvature: Real) -> None:
-    """Hold what no counts can fix: the mean drift, each panel's gain, and every overall phase."""
+    """Hold what no counts can fix: the gain and the overall phase of each panel, and the slits'."""
     index = bench.index
-    held = [(index.drift, np.ones(len(bench.drift)))]
-    held += [(index.slits.ravel(), np.concatenate([-bench.slits[1], bench.slits[0]]))]
-    for rows, (first, second), polar in zip(index.curves, bench.curves, bench.polar, strict=True):
-        zero = np.zeros_like(first)
+    for number, (rows, (first, second)) in enumerate(
+        zip([*index.curves, index.slits], [*bench.curves, bench.slits], strict=True)
+    ):
+        zero, block = np.zeros_like(first), slice(rows.min(), rows.max() + 1)
+        polar = bench.polar and number in (1, 3)
         ways = ((first, zero), (zero, zero + 1)) if polar else ((first, second), (-second, first))
-        held += [(rows.ravel(), np.concatenate(way)) for way in ways]
-    for rows, way in held:
-        block = slice(rows[0], rows[-1] + 1)
-        stiffness = 100 * curvature.diagonal()[block].mean() / (way @ way)
-        curvature[block, block] += stiffness * np.outer(way, way)
-
-
-def _learned_penalty(bench: Parameters, information: Real, score: Real) -> Real:
-    index, vector = bench.index, bench.vector
-
-    def learned(rows: np.ndarray) -> Real:
-        block = information[np.ix_(rows, rows)]
-        return likeliest_penalty(block, block @ vector[rows] + score[rows], _ORDER)
-
-    return _penalty(bench, [*map(learned, index.curves.reshape(8, -1))], learned(index.drift))
-
-
-def _penalty(bench: Parameters, curves: list[Real], drift: Real) -> Real:
-    """The inverse covariance of the prior. That of the scalars only keeps them finite."""
-    spread = np.empty(len(SCALARS))
-    spread[[STRAY_REAL, STRAY_IMAG]] = 0.1 * abs(bench.slit_field).sum()
-    spread[[INCOHERENCE, DARK, LINEAR, QUADRATIC]] = 1, 10, 2, 0.3
-    slits = np.zeros((bench.slits.size,) * 2)
-    return np.asarray(linalg.block_diag(*curves, drift, slits, np.diag(spread**-2.0)))
+        for way in map(np.concatenate, ways):
+            stiffness = 100 * curvature.diagonal()[block].mean() / (way @ way)
+            curvature[block, block] += stiffness * np.outer(way, way)
 
 
 def _scatter(bench: Parameters, sweeps: Sweeps) -> tuple[float, float]:
-    """The dispersion and the misfit."""
+    """The dispersion, and the residuals beyond shot noise as a share of the counts."""
     mean = MeanCounts(bench, sweeps).mean.clip(0)
     squares = (sweeps.counts - mean) ** 2
-    dispersion = (squares / (mean + FLOOR)).sum() / (mean / (mean + FLOOR)).sum()
+    dispersion = (squares / (mean + 1)).sum() / (mean / (mean + 1)).sum()
     return float(dispersion), float(np.sqrt(max(0, (squares - mean).sum()) / (mean @ mean)))

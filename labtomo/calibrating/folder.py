@@ -1,5 +1,6 @@
 """Write a calibration's folder."""
 
+import io
 import os
 from collections.abc import Sequence
 from datetime import datetime
@@ -14,6 +15,7 @@ from labtomo.bench import Setup
 from labtomo.calibrating.columns import Columns
 from labtomo.calibrating.presentation import calibration_figure
 from labtomo.errors import InputError
+from labtomo.masks.calibration import CONTRAST_LOSSES
 from labtomo.masks.calibration_folder import FORMAT_VERSION, MANIFEST
 from labtomo.masks.calibration_tables import DETECTOR_COLUMNS, PANEL_COLUMNS, SLIT_COLUMNS
 from labtomo.masks.geometry import PANELS
@@ -24,53 +26,71 @@ from labtomo.support.spreadsheet import csv_bytes
 from labtomo.support.storage import publish, refuse_existing, storage_errors
 
 SURVEY, SWEEPS, PLOT = "survey.h5", "sweeps.h5", "calibration.png"
+OVERLAP = "overlap.csv"
+_MODES = "errors.npy"
+
+
+def is_empty(folder: Path) -> bool:
+    """What an attempt left before its survey does not count."""
+    with storage_errors(folder):
+        return all(path.name.startswith(".") or path.name == OVERLAP for path in folder.iterdir())
 
 
 def make_empty(folder: Path, resumable: bool = True) -> None:
-    """Make a folder, or accept an empty one. A lock file that an attempt left does not count."""
+    """Make a folder, or accept an empty one."""
     with storage_errors(folder):
         if os.path.lexists(folder) and not folder.is_dir():
             raise InputError(f"{folder}: this is a file; give a new folder")
         folder.mkdir(parents=True, exist_ok=True)
-        names = [path.name for path in folder.iterdir() if not path.name.startswith(".")]
-    if names:
-        unfinished = resumable and SURVEY in names and MANIFEST not in names
+    if not is_empty(folder):
+        unfinished = resumable and (folder / SURVEY).exists() and not (folder / MANIFEST).exists()
         raise InputError(
             f"{folder}: is not empty, and nothing is ever overwritten; choose a new folder"
             f"{', or add --resume to complete the calibration in it' if unfinished else ''}"
         )
 
 
-def write_folder(folder: Path, runs: Sequence[Run], tables: Columns, caveats: str) -> None:
+def write_folder(folder: Path, runs: Sequence[Run], columns: Columns) -> None:
     """Write the tables and the plot, then the manifest, which marks the calibration as finished."""
-    run = runs[0]
+    run, found = runs[0], columns.calibration
     counts = sum(run.readings.counts[run.readings.done].sum() for run in runs)
     created = datetime.fromisoformat(run.created).isoformat(timespec="seconds")
     title = f"{'SIMULATED calibration' if run.simulated else 'Calibration'} of {created[:10]}"
+    panels, slits, detector = columns.tables()
     csvs = {
-        **{name: _numbered(PANEL_COLUMNS, tables.panels[n]) for n, name in enumerate(PANELS)},
-        "slits": _numbered(SLIT_COLUMNS, tables.slits),
-        "detector": csv_bytes([DETECTOR_COLUMNS, *(map(_short, row) for row in tables.detector.T)]),
+        **{name: _numbered(PANEL_COLUMNS, panels[n]) for n, name in enumerate(PANELS)},
+        "slits": _numbered(SLIT_COLUMNS, slits),
+        "detector": csv_bytes([DETECTOR_COLUMNS, *(map(_short, row) for row in detector.T)]),
     }
+    losses, (pointing, depth) = np.asarray(found.contrast_loss), np.asarray(found.wander)
+    np.save(modes := io.BytesIO(), np.asarray(found.error_modes))
+    optional = {"slit_phases": found.slit_phases, "caveats": found.caveats}
     manifest = {
         "format_version": FORMAT_VERSION,
         "created": created,
         "simulated": run.simulated,
         **_bench(run.programme.setup),
         **{name: f"{name}.csv" for name in csvs},
-        "dark_counts_per_pulse": _short(tables.dark_per_pulse),
-        "dark_error_per_pulse": _short(tables.dark_error_per_pulse),
-        "light_per_pulse": _short(tables.light_per_pulse),
-        "gap_field": f"{tables.gap_field:.6f}",
-        **({"caveats": caveats} if caveats else {}),
+        "error_modes": _MODES,
+        "dark_counts_per_pulse": _short(found.dark_per_pulse),
+        "dark_error_per_pulse": _short(found.dark_error_per_pulse),
+        "light_per_pulse": _short(found.light_per_pulse),
+        "gap_field": f"{found.gap_field:.6f}",
+        "stripe_field": f"{found.stripe_field:.6f}",
+        "contrast_loss": dict(zip(CONTRAST_LOSSES, map(_short, losses), strict=True)),
+        "pointing_wander_rad": _short(pointing),
+        "depth_wander": _short(depth),
+        "misfit": _short(found.misfit),
+        "slit_error": _short(found.slit_error),
+        **{key: text for key, text in optional.items() if text},
         "notes": f"Fitted by labtomo {version('labtomo')} to {counts:,} counts, "
-        f"measured with "
-        f"{'; '.join(run.instruments.values())}.",
+        f"measured with {'; '.join(run.instruments.values())}.",
     }
     text = yaml.safe_dump(manifest, sort_keys=False, default_flow_style=None, allow_unicode=True)
     files = {
         **{f"{name}.csv": content for name, content in csvs.items()},
-        PLOT: figure_bytes(calibration_figure(tables, title), "png", dpi=150),
+        _MODES: modes.getvalue(),
+        PLOT: figure_bytes(calibration_figure(columns, title), "png", dpi=150),
         MANIFEST: f"# {title}\n{text}".encode(),
     }
     for name, content in files.items():
@@ -91,7 +111,7 @@ def _numbered(names: Sequence[str], columns: Real) -> bytes:
     return csv_bytes([names, *([number, *row] for number, row in enumerate(rows))])
 
 
-def _short(value: float) -> float:
+def _short(value: float | None) -> float:
     return float(f"{value:.6g}")
 
 

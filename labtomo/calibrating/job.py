@@ -3,42 +3,63 @@
 A calibration is two runs: a survey with random masks, then sweeps chosen from what it found.
 """
 
-from collections.abc import Iterator
+import logging
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
 from labtomo.acquisition.planning import config_texts
 from labtomo.acquisition.recording import Observer, Progress, record
 from labtomo.acquisition.schedule import share_pulses
-from labtomo.bench import Bench
+from labtomo.bench import Bench, Setup
 from labtomo.bench.backends import build_bench
 from labtomo.calibrating import sweeps
+from labtomo.calibrating.columns import tabulate
 from labtomo.calibrating.evaluation import evaluate, sweeps_of
-from labtomo.calibrating.folder import SURVEY, SWEEPS, make_empty, publish_once, write_folder
+from labtomo.calibrating.fit import fit_bench
+from labtomo.calibrating.folder import (
+    OVERLAP,
+    SURVEY,
+    SWEEPS,
+    is_empty,
+    make_empty,
+    publish_once,
+    write_folder,
+)
+from labtomo.calibrating.opening import OVERLAP_SHARE, opening_duration_s, try_bench
+from labtomo.calibrating.overlap import with_overlap
 from labtomo.calibrating.sweep_choice import informative_masks
 from labtomo.config.experiment import Experiment, read_experiment
 from labtomo.config.validation import plain
 from labtomo.errors import InputError, blamed
 from labtomo.masks.calibration import Calibration, nominal_calibration
 from labtomo.masks.calibration_folder import MANIFEST, read_calibration
-from labtomo.runfile.plan import Kind, Plan
+from labtomo.runfile.plan import Plan
 from labtomo.runfile.programme import Programme
 from labtomo.runfile.reader import read_run
 from labtomo.runfile.run import Run
 from labtomo.schemes.scheme import Scheme
 from labtomo.support import limits
-from labtomo.support.arrays import Grey
+from labtomo.support.arrays import Grey, Integer
 from labtomo.support.parallel import one_blas_thread
-from labtomo.support.storage import PathName
+from labtomo.support.storage import PathName, publish
 
-DEFAULT_PULSES = 4_480_000  # three runs at D = 15 have 4,500,000, and more points
+log = logging.getLogger(__name__)
+
+SlitPhases = Literal["preparation", "measurement"] | None
+
+_NIGHT_S = 7.8 * 3600  # which leaves room under 8 h for talking to the instruments
+_NIGHT_RATE_HZ = 30
 _MIN_PULSES = 100_000
-ROUNDS, _SURVEY_ROUNDS = 8, 2
+ROUNDS = 4  # the first is the survey
 POINTS = ROUNDS * sweeps.POINTS_PER_ROUND
-_SURVEY_SHARE = 0.12  # of the pulses
+# The squared overlaps of the masks that check the fit, for each of four states.
+_HELD_OUT = np.tile([0.0, 0.02, 0.1, 0.5], (4, 1))
+_HELD_OUT_REPEATS = 3  # in a round
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,65 +74,87 @@ class CalibrationJob:
     def duration_s(self) -> float:
         """The bench time that pulses and settling need."""
         setup = self.bench.setup
-        return POINTS * setup.settling_time_s + self.pulses / setup.repetition_rate_hz
+        return float(POINTS * setup.duration_s(self.pulses / POINTS) + opening_duration_s(setup))
 
-    def measure(self, folder: Path, resume: bool = False, progress: Observer | None = None) -> None:
+    def measure(
+        self,
+        folder: Path,
+        resume: bool = False,
+        progress: Observer | None = None,
+        tell: Callable[[str], None] = log.info,
+    ) -> None:
         """Measure what a folder lacks of the survey and the sweeps."""
+        rng, setup = np.random.default_rng(0), self.bench.setup
+        resume = resume and not (folder.is_dir() and is_empty(folder))  # it ended in its opening
         if not resume:
             make_empty(folder)
-        rng, first_pulses = np.random.default_rng(0), round(_SURVEY_SHARE * self.pulses)
-        dimension = self.experiment.config.dimension
-        masks = sweeps.random_masks(rng, dimension, _SURVEY_ROUNDS * sweeps.FREE_POINTS)
-        programme = self._programme(sweeps.in_rounds(rng, masks), first_pulses)
+            publish(folder / OVERLAP, try_bench(self.bench, self.pulses, tell), replace=True)
+        masks = sweeps.random_masks(rng, setup.geometry.dimension, sweeps.FREE_POINTS)
+        shown = sweeps.in_rounds(rng, masks, masks[:0], self.bench.encoding.dark())
+        programme = self._programme(setup, *shown, self.pulses // ROUNDS)
         observer = self._as_one_run(progress, 0)
         record(programme, self.bench, folder / SURVEY, resume=resume, observer=observer)
+        survey = read_run(folder / SURVEY)
         # Sweeps that have begun follow the masks in their own file.
         if not (begun := (folder / SWEEPS).exists()):
-            count = (ROUNDS - _SURVEY_ROUNDS) * sweeps.FREE_POINTS
-            pulses, runs = self.pulses - first_pulses, _runs(folder)
             with _fitting(folder):
-                masks = informative_masks(rng, sweeps_of(runs), count, pulses // count)
-            programme = self._programme(sweeps.in_rounds(rng, masks), pulses)
-        observer = self._as_one_run(progress, _SURVEY_ROUNDS)
+                programme = self._after(survey, rng)
+        observer = self._as_one_run(progress, survey.programme.plan.rounds)
         record(programme, self.bench, folder / SWEEPS, resume=begun, observer=observer)
 
-    def _programme(self, grey: Grey, pulses: int) -> Programme:
-        points, _, dimension = grey.shape
+    def _after(self, survey: Run, rng: np.random.Generator) -> Programme:
+        setup = self.bench.setup.with_margin(survey.programme.setup.geometry.phase_margin_px)
+        fit = fit_bench(sweeps_of([survey])[0], setup)
+        encoding = setup.encoding_with(tabulate(fit, setup, False).calibration)
+        held_out = np.concatenate(
+            [*sweeps.runlike_masks(rng, encoding, _HELD_OUT)] * _HELD_OUT_REPEATS
+        )
+        pulses = int((1 - OVERLAP_SHARE) * self.pulses) - int(survey.programme.plan.exposure.sum())
+        count = (ROUNDS - 1) * (sweeps.FREE_POINTS - len(held_out))
+        masks = informative_masks(rng, fit, encoding, count, pulses / count)
+        return self._programme(
+            setup, *sweeps.in_rounds(rng, masks, held_out, encoding.dark()), pulses
+        )
+
+    def _programme(self, setup: Setup, masks: Grey, kinds: Integer, pulses: int) -> Programme:
+        points, dimension = len(masks), setup.geometry.dimension
         plan = Plan(
             setting=np.full(points, -1),
             mask=np.arange(points),
             round=np.arange(points) // sweeps.POINTS_PER_ROUND,
-            kind=np.where(grey.any(axis=(1, 2)), Kind.SWEEP, Kind.DARK),
             stage=np.zeros(points, dtype=int),
+            kind=kinds,
             exposure=share_pulses(pulses, points, 1).ravel(),
         )
+        no_kets = np.zeros((0, dimension), dtype=complex)
         return Programme(
             state=np.full(dimension, dimension**-0.5, dtype=complex),
-            scheme=Scheme("calibration", np.zeros((0, dimension), dtype=complex), np.zeros(0)),
+            scheme=Scheme("calibration", no_kets, np.zeros(0)),
             plan=plan,
-            kets=np.zeros((0, dimension), dtype=complex),
-            masks=grey,
+            kets=no_kets,
+            masks=masks,
             chosen=np.ones(points, dtype=bool),
             source_mask=self.bench.encoding.open(),
-            setup=self.bench.setup,
+            setup=setup,
             calibration=nominal_calibration(),
             identity={"scheme.name": "calibration", "--pulses": self.pulses}
-            | plain(self.bench.setup.identity()),
+            | plain(setup.identity()),
             **config_texts(self.experiment),
         )
 
     def _as_one_run(self, observer: Observer | None, rounds_before: int) -> Observer | None:
         speed = self.bench.setup.clock.speed
-        later_s = (1 - _SURVEY_SHARE) * self.duration_s / speed if speed else 0
+        later_s = (1 - 1 / ROUNDS) * self.duration_s / speed if speed else 0
 
         def observe(progress: Progress) -> None:
             assert observer
+            rounds = progress.rounds + (rounds_before or ROUNDS - 1)
             whole = replace(
                 progress,
                 done=progress.done + rounds_before * sweeps.POINTS_PER_ROUND,
-                total=POINTS,
+                total=rounds * sweeps.POINTS_PER_ROUND,
                 round=progress.round + rounds_before,
-                rounds=ROUNDS,
+                rounds=rounds,
                 remaining_s=progress.remaining_s + (0 if rounds_before else later_s),
             )
             observer(whole)
@@ -119,21 +162,26 @@ class CalibrationJob:
         return observe if observer else None
 
 
-def budget(pulses: int | None, resumed: Path | None) -> int:
-    """The pulses asked for; or else those of the calibration to be resumed, or the default."""
+def calibration_job(
+    config: PathName, pulses: int | None = None, resumed: Path | None = None
+) -> CalibrationJob:
+    """Check the calibration of an experiment's bench. Its state and scheme play no part.
+
+    Without `pulses` it has those of the calibration to be `resumed`, or a night's at 30 Hz.
+    """
     if pulses is None and resumed and (resumed / SURVEY).exists():
         pulses = read_run(resumed / SURVEY).programme.identity.get("--pulses")
-    return DEFAULT_PULSES if pulses is None else pulses
-
-
-def calibration_job(config: PathName, pulses: int = DEFAULT_PULSES) -> CalibrationJob:
-    """Check the calibration of an experiment's bench. Its state and scheme play no part."""
-    if not _MIN_PULSES <= pulses <= limits.MAX_PULSES:
+    if pulses is not None and not _MIN_PULSES <= pulses <= limits.MAX_PULSES:
         raise InputError(
             f"pulses must be from {_MIN_PULSES:,} to {limits.MAX_PULSES:,}, not {pulses:,}"
         )
     experiment = read_experiment(config)
-    return CalibrationJob(experiment, build_bench(experiment), pulses)
+    bench = build_bench(experiment)
+    if pulses is None:
+        slow = replace(bench.setup, repetition_rate_hz=_NIGHT_RATE_HZ)
+        left_s = _NIGHT_S - POINTS * slow.settling_time_s - opening_duration_s(slow)
+        pulses = max(int(left_s * _NIGHT_RATE_HZ) // 1000 * 1000, _MIN_PULSES)
+    return CalibrationJob(experiment, bench, pulses)
 
 
 def calibrate(
@@ -143,40 +191,55 @@ def calibrate(
     pulses: int | None = None,
     resume: bool = False,
     phase_falls: bool = False,
+    slit_phases: SlitPhases = None,
     progress: Observer | None = None,
 ) -> Calibration:
     """Calibrate the bench of an experiment file into the new folder `output`.
 
     `resume` completes an unfinished one. Counts cannot show which way a phase turns: SLM4's is
-    taken to rise with the grey level, unless `phase_falls`. `progress` follows every point.
+    taken to rise with the grey level, unless `phase_falls`. Nor can they show whether the slits'
+    static phases arise in the preparation, as is assumed, or in the measurement; `slit_phases` says
+    which if you know. `progress` follows every point.
     """
-    job = calibration_job(config, budget(pulses, Path(output) if resume else None))
+    _check_stage(slit_phases)
+    job = calibration_job(config, pulses, Path(output) if resume else None)
     job.measure(Path(output), resume, progress)
-    return finish(Path(output), phase_falls)
+    return finish(Path(output), phase_falls, slit_phases)
 
 
-def finish(folder: Path, phase_falls: bool) -> Calibration:
+def finish(folder: Path, phase_falls: bool, slit_phases: SlitPhases) -> Calibration:
     """Fit the sweeps in a folder, unless that has been done."""
     if not (folder / MANIFEST).exists():
         runs = _runs(folder)
         with _fitting(folder):
-            tables, caveats = evaluate(runs, phase_falls)
-        write_folder(folder, runs, tables, caveats)
+            columns = evaluate(runs, phase_falls)
+        placed = replace(columns.calibration, slit_phases=slit_phases or "")
+        if (folder / OVERLAP).exists():
+            geometry = runs[0].programme.setup.geometry
+            placed = with_overlap(placed, folder / OVERLAP, geometry)
+        write_folder(folder, runs, replace(columns, calibration=placed))
     return read_calibration(folder)
 
 
+def _check_stage(slit_phases: SlitPhases) -> None:
+    if slit_phases not in (None, "preparation", "measurement"):
+        raise InputError(f"slit_phases must be 'preparation' or 'measurement', not {slit_phases!r}")
+
+
 def refit_calibration(
-    folder: PathName, output: PathName, *, phase_falls: bool = False
+    folder: PathName, output: PathName, *, phase_falls: bool = False, slit_phases: SlitPhases = None
 ) -> Calibration:
     """Fit the sweeps in a calibration's folder into the new folder `output`. It needs no bench."""
+    _check_stage(slit_phases)
     folder, output = Path(folder), Path(output)
     runs = _runs(folder)
     with _fitting(folder):
         sweeps_of(runs)
     make_empty(output, resumable=False)
-    for name in (SURVEY, SWEEPS)[: len(runs)]:
-        publish_once(output / name, (folder / name).read_bytes())
-    return finish(output, phase_falls)
+    for name in (OVERLAP, SURVEY, SWEEPS):
+        if (folder / name).exists():
+            publish_once(output / name, (folder / name).read_bytes())
+    return finish(output, phase_falls, slit_phases)
 
 
 def _runs(folder: Path) -> list[Run]:

@@ -1,115 +1,113 @@
 """The counts that a bench gives in the sweeps, and their derivatives.
 
-The field at the pinhole is E = Σ_l s_l Π_k r_k(g_kl) + stray, over slits l and panels k. The light
-is x = P(t) [(1 − u) |E|² + u Σ_l |field of slit l|²], where u is the lack of coherence. The counts
-a pulse are dark + x / (1 + a x + b x²), which holds for dead time of either kind, and for a
-detector that clicks once a gate at most.
+The optics are those of `masks.slit_optics`, with a power, a pointing and a depth that drift. For
+the light x, the counts a pulse are dark + x / (1 + a x + b x²). That holds for dead time of either
+kind, and for a detector that clicks once a gate at most.
 """
 
-from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy import sparse
+from scipy.interpolate import BSpline
 
 from labtomo.masks.calibration import GREY_LEVELS
+from labtomo.masks.slit_optics import FLICKER_SHAPE, by_level
 from labtomo.support.arrays import Boolean, Complex, Grey, Integer, Real
 from labtomo.support.smoothing import interpolation
 
-SCALARS = range(6)
-STRAY_REAL, STRAY_IMAG, INCOHERENCE, DARK, LINEAR, QUADRATIC = SCALARS
 # Added to counts and means alike: no bias, and no infinite weight where no counts are expected.
 FLOOR = 0.1
+TIME_KNOTS, SURVEY_KNOTS = 28, 8
 _PANELS = np.arange(4)[:, None]
 
 
 @dataclass(frozen=True, eq=False)
 class Sweeps:
-    """N points. The slits fall into two groups, and the gaps around them are a third.
+    """N points with masks (N, 4, D). `time` runs from 0 to 1, and sittings count from 0."""
 
-    `levels` (N, 4, 3) are the groups' grey levels, and `share` (N, 3, D) is how much of each slit's
-    light a group has. `time` runs from 0 to 1.
-    """
-
-    levels: Integer
-    share: Real
+    masks: Grey
     time: Real
-    pulses: Integer
+    sitting: Integer
+    pulses: Real
     counts: Integer
 
     @classmethod
-    def of(
-        cls, grey: Grey, gap_share: float, time: ArrayLike, pulses: ArrayLike, counts: ArrayLike
-    ) -> "Sweeps":
-        """From masks (N, 4, D). `gap_share` is a gap's width over a slit's."""
-        in_first = (grey == grey[..., :1]).all(axis=1)
-        second = np.take_along_axis(grey, in_first.argmin(axis=1)[:, None, None], axis=2)
-        levels = np.concatenate([grey[..., :1], second, 0 * second], axis=2).astype(np.intp)
-        share = np.stack([in_first, ~in_first, np.full(in_first.shape, gap_share)], axis=1)
-        return cls(levels, share, *(np.broadcast_to(x, len(grey)) for x in (time, pulses, counts)))
+    def planned(cls, masks: Grey, pulses: float) -> "Sweeps":
+        zeros = np.zeros(len(masks), dtype=int)
+        return cls(masks, zeros + 0.5, zeros, zeros + float(pulses), zeros)
 
-    @property
-    def gap_share(self) -> float:
-        return float(self.share[0, -1, 0])
+    def __len__(self) -> int:
+        return len(self.counts)
 
     def rows(self, chosen: Boolean) -> "Sweeps":
-        return Sweeps(*(getattr(self, field.name)[chosen] for field in fields(self)))
+        return Sweeps(*(column[chosen] for column in vars(self).values()))
+
+
+@cache
+def spline(coefficients: int) -> Real:
+    """The matrix (256, coefficients) from an even cubic spline to every grey level."""
+    levels = np.linspace(0, coefficients - 3, GREY_LEVELS)
+    return np.asarray(BSpline.design_matrix(levels, np.arange(-3.0, coefficients + 1), 3).toarray())
 
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
-    """A bench. `curves` (4, 2, knots) are amplitude and phase where `polar`, else real and imag.
+    """A bench. Complex values are pairs along their first axis.
 
-    `drift` is ln P at even knots, and `slits` (2, D) the real and imaginary parts of s.
+    `curves` (4, 2, coefficients) are the panels' real and imaginary parts; if `polar`, those of
+    SLM2 and SLM4 are amplitude and phase. `level` is ln of the light in each sitting, and `drift`
+    (3, knots) has ln of the power, the pointing and the depth. The rest is as in a `Calibration`.
     """
 
     curves: Real
-    drift: Real
     slits: Real
-    scalars: Real
-    polar: Boolean
+    depth: Real
+    contrast: Real
+    stripe: Real
+    gap: Real
+    dark: Real
+    detector: Real
+    level: Real
+    drift: Real
+    polar: bool = False
+
+    @property
+    def parts(self) -> dict[str, Real]:
+        names = (name for name in self.__dataclass_fields__ if name != "polar")
+        return {name: getattr(self, name) for name in names}
 
     @property
     def vector(self) -> Real:
-        return np.concatenate([self.curves.ravel(), self.drift, self.slits.ravel(), self.scalars])
+        return np.concatenate([part.ravel() for part in self.parts.values()])
 
-    @property
+    @cached_property
     def index(self) -> Any:
         """The same fields, holding each value's place in `vector`."""
         return self.with_vector(np.arange(len(self.vector)))
 
     def with_vector(self, vector: np.ndarray) -> Self:
-        ends = np.cumsum([self.curves.size, self.drift.size, self.slits.size])
-        curves, drift, slits, scalars = np.split(vector, ends)
-        curves, slits = curves.reshape(self.curves.shape), slits.reshape(2, -1)
-        return replace(self, curves=curves, drift=drift, slits=slits, scalars=scalars)
+        pieces = np.split(vector, np.cumsum([part.size for part in self.parts.values()]))
+        shaped = zip(self.parts.items(), pieces, strict=False)
+        new: dict[str, Any] = {name: piece.reshape(old.shape) for (name, old), piece in shaped}
+        return replace(self, **new)
 
     @property
     def slit_field(self) -> Complex:
         return np.asarray(self.slits[0] + 1j * self.slits[1])
 
-    @property
-    def stray_field(self) -> complex:
-        return complex(self.scalars[STRAY_REAL], self.scalars[STRAY_IMAG])
-
-    @cached_property
-    def to_levels(self) -> sparse.csr_array:
-        """From a curve's knots to every grey level."""
-        return interpolation(np.linspace(0, 1, GREY_LEVELS), self.curves.shape[-1])
-
     def response(self) -> tuple[Complex, Complex]:
         """r (4, 256), and its derivatives (4, 2, 256) by the two curves of each panel."""
-        first, second = (part @ self.to_levels.T for part in self.curves.swapaxes(0, 1))
-        polar = self.polar[:, None]
+        first, second = self.curves.swapaxes(0, 1) @ spline(self.curves.shape[-1]).T
+        polar = self.polar & (_PANELS % 2 == 1)
         turn = np.exp(1j * second * polar)
         response = np.where(polar, first * turn, first + 1j * second)
         return response, np.stack([turn, 1j * np.where(polar, response, 1)], axis=1)
 
     def detected(self, light: Real) -> tuple[Real, Real]:
         """The counts a pulse for that light, dark ones aside, and their share of it."""
-        kept = 1 / (1 + self.scalars[LINEAR] * light + self.scalars[QUADRATIC] * light**2).clip(0.1)
+        kept = 1 / (1 + self.detector[0] * light + self.detector[1] * light**2).clip(0.1)
         return light * kept, kept
 
 
@@ -117,51 +115,74 @@ class MeanCounts:
     """The mean counts (N,) of the sweeps on a bench, and the inverse of their shot noise."""
 
     def __init__(self, bench: Parameters, sweeps: Sweeps) -> None:
-        self._bench, self._sweeps = bench, sweeps
+        self._bench, self._sweeps, masks = bench, sweeps, sweeps.masks
         response, self._slopes = bench.response()
-        self._panels = response[_PANELS, sweeps.levels]
-        self._passed = self._panels.prod(axis=1)
-        self._group_field = sweeps.share @ bench.slits[0] + 1j * (sweeps.share @ bench.slits[1])
-        self._group_power = sweeps.share @ abs(bench.slit_field) ** 2
-        self._field = (self._group_field * self._passed).sum(axis=1) + bench.stray_field
-        self._contrast = (self._group_power * abs(self._passed) ** 2).sum(axis=1)
-        self._contrast -= abs(self._field) ** 2
-        self._in_time = interpolation(sweeps.time, len(bench.drift))
-        self._power = np.exp((self._in_time @ bench.drift).clip(-30, 30))
-        mixed = abs(self._field) ** 2 + bench.scalars[INCOHERENCE] * self._contrast
-        self.light = self._power * mixed
+        self._panels = panels = response[_PANELS, masks].swapaxes(0, 1)
+        phase_rad = np.unwrap(np.angle(response[1::2]))
+        self._swings = (phase_rad - phase_rad[:, :1])[_PANELS[:2], masks[:, 1::2]]
+        self._in_time = interpolation(sweeps.time, TIME_KNOTS).toarray()
+        power, pointing, warmth = bench.drift @ self._in_time.T
+        self._across = across = np.linspace(-1, 1, masks.shape[-1])
+        turn = ((bench.depth + warmth[:, None, None]) * self._swings).sum(axis=1)
+        turn += pointing[:, None] * across
+        self._moved = np.exp(1j * turn) * np.exp(-bench.contrast[2].clip(-9) * across**2 / 2)
+        self._opening = panels[0] * panels[2] + complex(*bench.stripe)
+        self._passed = self._moved * self._opening * panels[1] * panels[3]
+        self._fields = fields = self._passed * bench.slit_field
+        self._sum = fields.sum(axis=1) + complex(*bench.gap)
+
+        second, fourth = FLICKER_SHAPE[masks[:, 1]], FLICKER_SHAPE[masks[:, 3]]
+        self._together, self._apart = (second, fourth, across), (second**2, fourth**2, 1.0)
+        self._sums = [(fields * shape).sum(axis=1) for shape in self._together]
+        each = fields.real**2 + fields.imag**2
+        apart = [(each * shape).sum(axis=1) for shape in self._apart]
+        self._lost = np.column_stack([*abs(np.array(self._sums)) ** 2, *apart])
+        self._power = np.exp((power + bench.level[sweeps.sitting]).clip(-30, 30)) / len(across) ** 2
+        self.light = self._power * (abs(self._sum) ** 2 + self._lost @ bench.contrast)
+        self.speckle = sweeps.pulses * self._power * apart[2]
         detected, self._kept = bench.detected(self.light)
         self.signal = sweeps.pulses * detected
-        self.mean = self.signal + sweeps.pulses * bench.scalars[DARK]
+        self.mean = self.signal + sweeps.pulses * bench.dark
         self.weight = (self.mean.clip(0) + FLOOR) ** -0.5
 
-    def jacobian(self) -> tuple[sparse.csr_array, Real]:
-        """The means' derivatives: by the curves and the drift, then by the slits and scalars."""
-        bench, sweeps, light = self._bench, self._sweeps, self.light
+    def jacobian(self) -> Real:
+        """The means' derivatives (N, parameters). The phase that a depth multiplies is held."""
+        bench, sweeps, light, panels = self._bench, self._sweeps, self.light, self._panels
         by_loss = -sweeps.pulses * (self._kept * light) ** 2
-        by_light = sweeps.pulses * self._kept**2 * (1 - bench.scalars[QUADRATIC] * light**2)
-        by_mixed, incoherence = by_light * self._power, bench.scalars[INCOHERENCE]
-        # For a complex z, by_z is such that the mean changes by Re(by_z dz).
-        by_field = (2 * by_mixed * (1 - incoherence) * self._field.conj())[:, None]
-        by_power = (2 * by_mixed * incoherence)[:, None]
-        by_passed = by_field * self._group_field
-        by_passed += by_power * self._group_power * self._passed.conj()
-        by_slit = np.einsum("ng,ngd->nd", by_field * self._passed, sweeps.share)
-        through = np.einsum("ng,ngd->nd", by_power * abs(self._passed) ** 2, sweeps.share)
-        by_slit += through * bench.slit_field.conj()
-        by_drift = self._in_time * (by_light * light)[:, None]
-        by_scalars = [by_mixed * self._contrast, sweeps.pulses, by_loss, by_loss * light]
-        dense = [by_slit.real, -by_slit.imag, by_field.real, -by_field.imag, *by_scalars]
-        banded = sparse.hstack([*self._by_curves(by_passed), by_drift], format="csr")
-        return banded, np.column_stack(dense)
+        by_light = sweeps.pulses * self._kept**2 * (1 - bench.detector[1] * light**2)
+        gain = (by_light * self._power)[:, None]
 
-    def _by_curves(self, by_passed: Complex) -> list[sparse.csr_array]:
-        points, _, groups = self._panels.shape
-        starts, blocks = groups * np.arange(points + 1), []
-        for panel, levels in enumerate(self._sweeps.levels.swapaxes(0, 1)):
-            by_response = by_passed * np.delete(self._panels, panel, axis=1).prod(axis=1)
-            for slope in self._slopes[panel]:
-                entries = (by_response * slope[levels]).real.ravel(), levels.ravel(), starts
-                by_level = sparse.csr_array(entries, shape=(points, GREY_LEVELS))
-                blocks.append(by_level @ self._bench.to_levels)
-        return blocks
+        # For a complex z, by_z is such that the mean changes by Re(by_z dz).
+        by_sum = 2 * gain * self._sum.conj()[:, None]
+        lost = self._fields * sum(
+            v * w for v, w in zip(bench.contrast[3:], self._apart, strict=True)
+        )
+        for variance, shape, total in zip(bench.contrast, self._together, self._sums, strict=False):
+            lost += variance * shape * total[:, None]
+        by_field = by_sum + 2 * gain * lost.conj()
+        by_log, by_slit = by_field * self._fields, by_field * self._passed
+        by_panels = by_field * self._moved * bench.slit_field
+        by_opening, by_phases = by_panels * panels[1] * panels[3], by_panels * self._opening
+        others = (by_opening, 2), (by_phases, 3), (by_opening, 0), (by_phases, 1)
+        by_curves = [
+            by_level((by_rest * panels[other] * slope[levels]).real, levels)
+            for (by_rest, other), slopes, levels in zip(
+                others, self._slopes, sweeps.masks.swapaxes(0, 1), strict=True
+            )
+            for slope in slopes
+        ]
+        by_depth = -by_log.imag[:, None] * self._swings
+        by_contrast = gain * self._lost
+        by_contrast[:, 2] -= by_log.real @ self._across**2 / 2
+        by_stripe, by_power = by_opening.sum(axis=1), by_light * light
+        by_drift = by_power, -by_log.imag @ self._across, by_depth.sum(axis=(1, 2))
+        return np.column_stack(
+            [
+                *(by_curve @ spline(bench.curves.shape[-1]) for by_curve in by_curves),
+                *(by_slit.real, -by_slit.imag, by_depth.reshape(len(light), -1), by_contrast),
+                *(by_stripe.real, -by_stripe.imag, by_sum.real, -by_sum.imag),
+                *(sweeps.pulses, by_loss, by_loss * light),
+                np.eye(len(bench.level))[sweeps.sitting] * by_power[:, None],
+                *(self._in_time * slope[:, None] for slope in by_drift),
+            ]
+        )

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from labtomo.calibrating.columns import Columns
 from labtomo.masks.calibration import Calibration
+from labtomo.masks.slit_optics import AFTER_SLM2, RUNLIKE_LOSS
 from labtomo.support import plotting
 from labtomo.support.arrays import Real
 from labtomo.support.words import Row, aligned, printable
@@ -34,6 +35,23 @@ def _rows(calibration: Calibration) -> Iterator[Row]:
     if (slits := calibration.slit_field) is not None:
         gain = f"amplitude {abs(slits).min():.2f} to {abs(slits).max():.2f}"
         yield "slits", f"{gain}, phases within {np.ptp(np.angle(slits)):.2f} rad"
+        stage = calibration.slit_phases or "preparation"
+        how = "given as" if calibration.slit_phases else "assumed to be"
+        yield "", f"these phases are {how} part of the {stage}; see --slit-phases"
+    if calibration.depth is not None:
+        second, fourth = 100 * np.ptp(calibration.depth, axis=1)
+        yield (
+            "phase depth",
+            f"differs among the slits by {second:.1f} % on SLM2, {fourth:.1f} % on SLM4",
+        )
+    if calibration.contrast_loss is not None:
+        lost = 100 * calibration.contrast_loss * RUNLIKE_LOSS
+        before, after = (
+            max(0, part.sum()) for part in (np.delete(lost, AFTER_SLM2), lost[AFTER_SLM2])
+        )
+        yield "contrast", f"about {before:.1f} % lost up to SLM2, and {after:.1f} % after it"
+    if calibration.misfit is not None:
+        yield "misfit", f"{100 * calibration.misfit:.0f} % of a slit's field is allowed for"
     if calibration.detector is not None:
         light, counts = calibration.detector[:, -1]
         yield (
@@ -45,29 +63,33 @@ def _rows(calibration: Calibration) -> Iterator[Row]:
 
 
 @plotting.styled()
-def calibration_figure(tables: Columns, title: str) -> Figure:
+def calibration_figure(columns: Columns, title: str) -> Figure:
     """Every table, with bands and bars of two standard deviations."""
+    panels, slits, detector = columns.tables()
     figure = plotting.new_figure(4.2, 2.6 * plotting.COLUMN_IN)
     figure.suptitle(f"{title}; bands and bars are ±2σ")
     grid = figure.subplots(2, 4)
     for part, (axes, quantity) in enumerate(zip(grid, _QUANTITIES, strict=True)):
-        for panel, (values, errors) in enumerate(tables.panels[:, part::2]):
+        for panel, (values, errors) in enumerate(panels[:, part::2]):
             _band(axes[panel % 2], np.arange(len(values)), values, errors, f"SLM{panel + 1}")
         for one, name in zip(axes, ("amplitude panels", "phase panels"), strict=False):
             one.set(xlabel="grey level", ylabel=quantity, title=None if part else name)
             one.legend()
-        values, errors = tables.slits[part::2]
+        values, errors = slits[part:4:2]
         axes[2].errorbar(range(len(values)), values, 2 * errors, fmt="o")
         axes[2].set(xlabel="slit", ylabel=quantity, title=None if part else "slits")
         axes[2].xaxis.set_major_locator(MaxNLocator(integer=True))
-    light, counts, error = tables.detector[:, 1:]
-    curve, loss = grid[:, 3]
-    curve.plot(light, light, ":", color=plotting.GREY, label="linear")
-    _band(curve, light, counts, error, "measured")
-    curve.set(xlabel="light", ylabel="counts a pulse", title="detector")
-    curve.legend()
+    light, counts, error = detector[:, 1:]
+    loss, depth = grid[:, 3]
     _band(loss, counts, 100 * (1 - counts / light), 100 * error / light, "")
-    loss.set(xlabel="counts a pulse", ylabel="photons lost (%)")
+    loss.set(xlabel="counts a pulse", ylabel="photons lost (%)", title="detector")
+    for panel, values, errors in zip((2, 4), slits[4:6], columns.depth_errors, strict=True):
+        beside = np.arange(len(values)) + (panel - 3) / 8
+        depth.errorbar(beside, 100 * values, 200 * errors, fmt="o", label=f"SLM{panel}")
+    depth.set(xlabel="slit", ylabel="extra phase depth (%)")
+    depth.xaxis.set_major_locator(MaxNLocator(integer=True))
+    depth.margins(y=0.25)
+    depth.legend(loc="upper center", ncols=2)
     return figure
 
 

@@ -7,47 +7,57 @@ ranked by how far they would shrink the errors that matter to a reconstruction.
 
 import numpy as np
 
-from labtomo.calibrating.fit import coarse_fit, coarse_precision
-from labtomo.calibrating.model import INCOHERENCE, MeanCounts, Parameters, Sweeps
-from labtomo.calibrating.sweeps import random_masks
+from labtomo.calibrating.fit import BenchFit
+from labtomo.calibrating.model import MeanCounts, Parameters, Sweeps, spline
+from labtomo.calibrating.sweeps import random_masks, runlike_masks
+from labtomo.masks.encoding import Encoding
+from labtomo.masks.slit_optics import AFTER_SLM2, RUNLIKE_LOSS
 from labtomo.support.arrays import Grey, Real
 
-_BATCH, _CANDIDATES = 180, 2400
-# What the squared errors cost, relative to SLM4's. The estimate rests on SLM3 and SLM4, and on the
-# gaps' light; an error in SLM1 or SLM2 only prepares a slightly different state.
-_PANEL_COSTS = np.array([0.02, 0.06, 0.7, 1])
-_LEVEL_0_COST = 1.0
+_BATCHES, _CANDIDATES = 16, 1800
+_NULLS = (30, 20)  # states, and kets for each
+# What it is worth to shrink each variance by a factor. The estimate rests on SLM3 and SLM4; an
+# error in SLM1, SLM2 or the slits only prepares a slightly different state.
+_PANEL_WORTH = 0.1, 0.3, 0.7, 1.0
+_SLITS_WORTH, _DEPTH_WORTH, _CONTRAST_WORTH, _LEAK_WORTH = 0.5, 0.2, 1.0, 0.2
 
 
-def informative_masks(rng: np.random.Generator, survey: Sweeps, count: int, pulses: int) -> Grey:
+def informative_masks(
+    rng: np.random.Generator, survey: BenchFit, encoding: Encoding, count: int, pulses: float
+) -> Grey:
     """Masks (count, 4, D), each to be shown for that many pulses."""
-    bench, survey = coarse_fit(survey)
-    index = bench.index
-    # The drift and the slits are learnt well enough from any masks.
-    columns = np.concatenate([index.curves.ravel(), index.scalars[INCOHERENCE:]])
-    precision = coarse_precision(bench, survey)[np.ix_(columns, columns)]
-    costs = np.append(_costs(bench), np.zeros(len(columns) - bench.curves.size))
-    chosen = []
-    for _ in range(0, count, _BATCH):
-        masks = random_masks(rng, bench.slits.shape[1], _CANDIDATES)
-        prediction = MeanCounts(bench, Sweeps.of(masks, survey.gap_share, 0, pulses, 0))
-        banded, dense = prediction.jacobian()
-        slopes = np.hstack([banded.toarray(), dense])[:, columns] * prediction.weight[:, None]
-        gain = (slopes @ np.linalg.inv(precision)) ** 2 @ costs
-        best = gain.argsort()[-_BATCH:]
+    bench, dimension = survey.bench, encoding.geometry.dimension
+    nulls = np.concatenate(list(runlike_masks(rng, encoding, np.zeros(_NULLS))))
+    masks = np.concatenate([random_masks(rng, dimension, 3 * _CANDIDATES), nulls])
+    counted = MeanCounts(bench, Sweeps.planned(masks, pulses))
+    # A dark fringe is only as dark as the survey's errors let it be.
+    weight = (counted.mean.clip(0) + 0.003 * counted.speckle + 0.1) ** -0.5
+    slopes = counted.jacobian() * weight[:, None]
+    precision, chosen, aims = np.linalg.inv(survey.covariance), [], _aims(bench)
+    for _ in range(_BATCHES):
+        some = rng.choice(len(masks), _CANDIDATES, replace=False)
+        gain = np.zeros(len(some))
+        solved = np.linalg.solve(precision, np.vstack([aim for aim, _ in aims]).T)
+        ends = np.cumsum([len(aim) for aim, _ in aims])[:-1]
+        for (aim, worth), moved in zip(aims, np.hsplit(solved, ends), strict=True):
+            gain += worth * ((slopes[some] @ moved) ** 2).sum(axis=1) / np.vdot(aim.T, moved)
+        chosen.append(best := some[gain.argsort()[-(count // _BATCHES + 1) :]])
         precision += slopes[best].T @ slopes[best]
-        chosen.append(masks[best])
-    return np.concatenate(chosen)[:count]
+    return masks[np.concatenate(chosen)[:count]]
 
 
-def _costs(bench: Parameters) -> Real:
-    """The cost (4, 2, knots) of a unit of variance in each value of the coarse curves."""
-    response = bench.curves[:, 0] + 1j * bench.curves[:, 1]
-    top = abs(response).max(axis=1, keepdims=True)
+def _aims(bench: Parameters) -> list[tuple[Real, float]]:
+    """Groups of linear functions (rows, parameters) whose summed variance is to shrink."""
+    index, each = bench.index, np.eye(len(bench.vector))
+    response = bench.response()[0]
     # Masks use a stretch of levels as often as the response moves along it.
     use = abs(np.gradient(response, axis=1))
-    use[1::2] /= (abs(response) / top)[1::2].clip(0.3) ** 3  # and here relative errors count
-    use += 0.3 * use.mean(axis=1, keepdims=True)
-    costs = _PANEL_COSTS[:, None] * use / use.sum(axis=1, keepdims=True)
-    costs[::2, 0] += _LEVEL_0_COST
-    return np.repeat((costs / top**2)[:, None], 2, axis=1)
+    use = (use + 0.3 * use.mean(axis=1, keepdims=True)) @ spline(bench.curves.shape[-1])
+    curves = (each[index.curves] * use[:, None, :, None] ** 0.5).reshape(4, -1, len(each))
+    return [
+        *zip(curves, _PANEL_WORTH, strict=True),
+        (each[index.slits.ravel()], _SLITS_WORTH),
+        (each[index.depth.ravel()], _DEPTH_WORTH),
+        (RUNLIKE_LOSS[None, AFTER_SLM2] @ each[index.contrast[AFTER_SLM2]], _CONTRAST_WORTH),
+        (each[np.append(index.gap, index.stripe)], _LEAK_WORTH),
+    ]

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -37,7 +37,9 @@ def calibrate(
     ] = None,
     pulses: Annotated[
         int | None,
-        typer.Option(parser=whole_number, metavar="N", help="The pulse budget. [default: 4480000]"),
+        typer.Option(
+            parser=whole_number, metavar="N", help="The pulse budget. [default: 8 h at 30 Hz]"
+        ),
     ] = None,
     resume: Annotated[
         bool, typer.Option("--resume", help="Complete an unfinished calibration.")
@@ -48,6 +50,10 @@ def calibrate(
     phase_falls: Annotated[
         bool, typer.Option("--phase-falls", help="SLM4's phase falls as its grey level rises.")
     ] = False,
+    slit_phases: Annotated[
+        Literal["preparation", "measurement"] | None,
+        typer.Option(help="Where the slits' static phases arise. [default: assume preparation]"),
+    ] = None,
 ) -> None:
     """Measure the flaws of the panels, the slits and the detector."""
     from labtomo.calibrating import job
@@ -63,10 +69,13 @@ def calibrate(
                 "leave them out to fit these sweeps again, or give the experiment file"
             )
         _print_result(
-            job.refit_calibration(config, _required(output), phase_falls=phase_falls), phase_falls
+            job.refit_calibration(
+                config, _required(output), phase_falls=phase_falls, slit_phases=slit_phases
+            ),
+            phase_falls,
         )
         return
-    work = job.calibration_job(config, job.budget(pulses, output if resume else None))
+    work = job.calibration_job(config, pulses, output if resume else None)
     warn(work.experiment.warnings)
     if dry_run:
         print(printable(f"{config} (dry run)\n{aligned(_budget(work))}"))
@@ -74,12 +83,13 @@ def calibrate(
     folder = _required(output)
     tell(f"Calibrating the bench of {config}\n{aligned(_budget(work))}")
     flags = ["--phase-falls"] if phase_falls else []
+    flags += ["--slit-phases", slit_phases] if slit_phases else []
     again = command_line("calibrate", config, "-o", folder, *flags, "--resume")
     with _resumable(folder, again):
         with RunMeter(folder, resume) as meter:
-            work.measure(folder, resume, meter.points)
+            work.measure(folder, resume, meter.points, tell)
         tell("The light is off. Fitting the sweeps.")
-        calibration = job.finish(folder, phase_falls)
+        calibration = job.finish(folder, phase_falls, slit_phases)
     _print_result(calibration, phase_falls)
     with suppress(ValueError):  # on Windows, another drive has no relative path
         folder = Path(os.path.relpath(folder, config.parent))
@@ -110,7 +120,7 @@ def _budget(work: "CalibrationJob") -> Iterator[Row]:
     yield "points", f"{POINTS:,} in {ROUNDS} rounds, D = {work.experiment.config.dimension}"
     yield "pulses", f"{work.pulses:,} at {work.bench.setup.repetition_rate_hz:g} Hz"
     yield "duration", f"{duration(work.duration_s)} of bench time"
-    yield "attenuators", "as for a run, but set with every slit open"
+    yield "attenuators", "set them with 'labtomo show', to about 0.6 counts a pulse"
 
 
 def _print_result(calibration: "Calibration", phase_falls: bool) -> None:

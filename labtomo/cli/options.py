@@ -45,6 +45,14 @@ def _parse_subsystems(text: str | None) -> tuple[int, int] | None:
     return first, second
 
 
+def _parse_range(text: str) -> tuple[int, int | None]:
+    start, colon, stop = (part.strip() for part in text.partition(":"))
+    with blamed("--exclude"):
+        if not colon:
+            raise InputError(f"give a range of points, as in 200:290, not {quoted(text)}")
+        return parse_integer(start or "0"), parse_integer(stop) if stop else None
+
+
 def _analysis(
     trials: Annotated[
         int, Option(parser=whole_number, metavar="N", help="Monte Carlo trials; 0 skips them.")
@@ -64,9 +72,19 @@ def _analysis(
     calibration: Annotated[
         Path | None, Option(metavar="DIR", help="A calibration to use in place of the run's own.")
     ] = None,
+    exclude: Annotated[
+        list[str] | None, Option(metavar="A:B", help="Leave out a run's points from A up to B.")
+    ] = None,
+    keep_all: Annotated[
+        bool, Option("--keep-all", help="Keep the points that look blocked or flashed.")
+    ] = False,
     jobs: Annotated[int | None, Option(min=1, help="Cores to use. [default: all]")] = None,
 ) -> dict[str, Any]:
-    return locals() | {"target": _parse_target(target), "subsystems": _parse_subsystems(subsystems)}
+    return locals() | {
+        "target": _parse_target(target),
+        "subsystems": _parse_subsystems(subsystems),
+        "exclude": tuple(map(_parse_range, exclude or ())),
+    }
 
 
 def analysing(command: Callable[..., None]) -> Callable[..., None]:

@@ -3,7 +3,7 @@
 The textbook test takes the deviance for χ² with rows − D² degrees of freedom. That fails twice
 here: positivity keeps a nearly pure fit from using all its parameters, and a row with few counts
 does not add 1 to the deviance on average. So each row adds its exact Poisson moments, less the
-share that the fit really follows.
+share that the fit really follows. Whatever the calibration's stated errors explain is taken off.
 """
 
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from scipy.special import gammaincc, gammaln, kl_div, xlogy
 
 from labtomo.estimation.information import Information, lower_factor
 from labtomo.projectors import design_matrix
-from labtomo.support.arrays import Real
+from labtomo.support.arrays import Integer, Real
 
 FAILS_BELOW = 0.01
 _MANY_COUNTS = 20
@@ -26,21 +26,25 @@ class FitTest:
 
     p_value: float
     degrees_of_freedom: float
+    excess: float = 1.0
+    """The least factor by which the counts' variance must exceed the expected one."""
 
 
 def fit_test(information: Information) -> FitTest:
     """The chance of a deviance as large as this fit's, if the model is right."""
-    free = (1 - _leverages(information)).clip(0)
+    moving, factor = _curvature(information)
+    free = (1 - _leverages(information, moving, factor)).clip(0)
     means, variances = _deviance_moments(information.mean)
     mean, variance = float(free @ means), float(free @ variances)
     if mean < 1e-3:
         return FitTest(1.0, 0.0)
-    p_value = gammaincc(mean**2 / variance, information.fit.deviance * mean / variance)
-    return FitTest(float(p_value), mean)
+    deviance = max(information.fit.deviance - _explained(information, moving, factor), 0.0)
+    p_value = gammaincc(mean**2 / variance, deviance * mean / variance)
+    return FitTest(float(p_value), mean, max(1.0, deviance / (mean + 2 * variance**0.5)))
 
 
-def _leverages(information: Information) -> Real:
-    """How much each row's fitted mean moves with its own counts (M,), given positivity.
+def _curvature(information: Information) -> tuple[Integer, Real]:
+    """The elements of the state that can move, given positivity, and their Hessian's factor.
 
     An element between two directions without weight cannot move. One between a direction with
     weight and one without bends along the boundary, at a cost of pressure / weight.
@@ -52,13 +56,29 @@ def _leverages(information: Information) -> Real:
     moving = np.flatnonzero(weight)
     hessian = information.matrix[np.ix_(moving, moving)]
     hessian[np.diag_indices_from(hessian)] += pressure[moving] / weight[moving]
-    factor = lower_factor(hessian)
+    return moving, lower_factor(hessian)
+
+
+def _leverages(information: Information, moving: Integer, factor: Real) -> Real:
+    """How much each row's fitted mean moves with its own counts (M,)."""
     spreads = []
     for start in range(0, len(information.kets), 2048):
         rows = design_matrix(information.kets[start : start + 2048])[:, moving]
         solved = solve_triangular(factor, rows.T, lower=True, check_finite=False)
         spreads.append(np.einsum("im,im->m", solved, solved))
     return np.asarray(np.concatenate(spreads) / information.variance)
+
+
+def _explained(information: Information, moving: Integer, factor: Real) -> float:
+    """How far the deviance falls if the bench's errors are fitted too, each at its own cost."""
+    if not information.slopes.size:
+        return 0.0
+    residuals = information.measurements.counts - information.mean
+    columns = np.column_stack([residuals, residuals - information.offset, information.slopes])
+    followed = solve_triangular(factor, information.moments(columns)[moving], lower=True)
+    left = (columns.T / information.variance) @ columns - followed.T @ followed
+    pull, stiffness = left[2:, 1], left[2:, 2:] + np.eye(len(left) - 2)
+    return float(left[0, 0] - left[1, 1] + pull @ np.linalg.solve(stiffness, pull))
 
 
 def _deviance_moments(mean: Real) -> tuple[Real, Real]:

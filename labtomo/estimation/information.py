@@ -1,13 +1,21 @@
 """The Fisher information at an estimate, which the fit test and the interval share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import cholesky
+from scipy.linalg import cho_solve, cholesky
 
 from labtomo.estimation.likelihood import Fit, Whitened
 from labtomo.estimation.measurements import Measurements
-from labtomo.projectors import gram_matrix, projector_sum
+from labtomo.estimation.systematics import Systematics
+from labtomo.projectors import (
+    design_matrix,
+    expectations,
+    from_coordinates,
+    gram_matrix,
+    projector_sum,
+    to_coordinates,
+)
 from labtomo.support.arrays import Complex, Real
 
 # Added to each row's variance, so that no row predicted dark is trusted without limit.
@@ -20,6 +28,8 @@ class Information:
 
     Each diagonal element either has `weight`, or is held at zero by positivity with a `pressure`,
     the slope of L there. `matrix` is Σ aaᵀ / variance over the rows a of the design of `kets`.
+    The last three are the `Systematics`. All counts here are divided by the dispersion, which
+    leaves them with shot noise alone.
     """
 
     measurements: Measurements
@@ -30,9 +40,18 @@ class Information:
     weight: Real
     pressure: Real
     matrix: Real
+    slopes: Real
+    offset: Real
+    dispersion: float
 
     @classmethod
-    def at(cls, measurements: Measurements, fit: Fit) -> "Information":
+    def at(
+        cls, measurements: Measurements, fit: Fit, known: Systematics | None = None
+    ) -> "Information":
+        known = known or Systematics(np.zeros((len(measurements), 0)), np.zeros(len(measurements)))
+        if (dispersion := known.dispersion) != 1:
+            measurements = measurements.scaled(1 / dispersion)
+            fit = replace(fit, deviance=fit.deviance / dispersion)
         problem, counts = Whitened.of(measurements), measurements.counts
         mean = measurements.mean_counts(fit.unnormalised)
         ratios = np.divide(counts, mean, out=np.zeros_like(mean), where=mean > 0)
@@ -44,11 +63,77 @@ class Information:
         kets = problem.kets @ vectors.conj()
         matrix = gram_matrix(kets / (mean + LEAST_VARIANCE)[:, None] ** 0.25)
         weight, pressure = values.clip(0), (-values).clip(0) / balance
-        return cls(measurements, fit, problem.basis @ vectors, kets, mean, weight, pressure, matrix)
+        basis, bench = (
+            problem.basis @ vectors,
+            (known.slopes / dispersion, known.offset / dispersion),
+        )
+        return cls(
+            measurements, fit, basis, kets, mean, weight, pressure, matrix, *bench, dispersion
+        )
 
     @property
     def variance(self) -> Real:
         return self.mean + LEAST_VARIANCE
+
+    @property
+    def signal(self) -> Real:
+        """The counts that the state and the bench's errors have to explain."""
+        return self.measurements.counts - self.measurements.background - self.offset
+
+    def moments(self, columns: Real) -> Real:
+        """Σ a · column / variance (D², K), for columns (M, K)."""
+        weighted, total = (
+            columns / self.variance[:, None],
+            np.zeros((len(self.matrix), columns.shape[1])),
+        )
+        for start in range(0, len(columns) if columns.size else 0, 2048):
+            rows = slice(start, start + 2048)
+            total += design_matrix(self.kets[rows]).T @ weighted[rows]
+        return total
+
+
+class LeastSquares:
+    """The best linear estimates of the state and of the bench's errors, without positivity.
+
+    The counts have the covariance diag(variance) + slopes · slopesᵀ. `prior` adds information.
+    """
+
+    def __init__(self, information: Information, prior: Real | float = 0.0) -> None:
+        self._known, slopes = information, information.slopes
+        self._weighted = slopes / information.variance[:, None]
+        self._covariance = np.linalg.inv(np.eye(slopes.shape[1]) + slopes.T @ self._weighted)
+        cross = information.moments(slopes)
+        self._mimics = self._covariance @ cross.T  # the errors that pass for each element of S
+        matrix = information.matrix + prior
+        if slopes.size:
+            matrix -= cross @ self._mimics
+        self._factor = lower_factor(matrix), True
+
+    def coefficients(self, operators: Complex) -> Real:
+        """The c (..., M) of least variance for which c · signal estimates tr(operator ϱ)."""
+        known = self._known
+        columns = to_coordinates(known.basis.conj().T @ operators @ known.basis)
+        solved = cho_solve(
+            self._factor, columns.reshape(-1, len(known.matrix)).T, check_finite=False
+        )
+        rows = np.array([expectations(known.kets, matrix) for matrix in from_coordinates(solved.T)])
+        rows = rows / known.variance - (self._weighted @ (self._mimics @ solved)).T
+        return np.reshape(rows, (*operators.shape[:-2], -1))
+
+    def errors(self) -> tuple[Real, float]:
+        """The likeliest errors (K,) of the bench, and the χ² that they leave.
+
+        Only more rows than the state has parameters can tell of them.
+        """
+        known = self._known
+        pull = known.signal @ self._weighted
+        moments = known.moments(known.signal[:, None])[:, 0] - pull @ self._mimics
+        state = cho_solve(self._factor, moments)
+        errors = self._covariance @ pull - self._mimics @ state
+        left = (
+            known.signal - expectations(known.kets, from_coordinates(state)) - known.slopes @ errors
+        )
+        return errors, float(left**2 @ (1 / known.variance) + errors @ errors)
 
 
 def lower_factor(matrix: Real) -> Real:

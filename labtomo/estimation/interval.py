@@ -5,16 +5,15 @@ deviations, and resampling biases it again. So the interval rests on weighted le
 that constraint, which is unbiased, and respects 0 ≤ F ≤ 1 by Feldman and Cousins' ordering.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import cho_solve
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from labtomo.estimation.adaptive_bias import positivity_prior, prior_error, steering_bias
-from labtomo.estimation.information import Information, lower_factor
-from labtomo.projectors import expectations, from_coordinates, to_coordinates
+from labtomo.estimation.information import Information, LeastSquares
+from labtomo.estimation.systematics import ErrorBudget
 from labtomo.states import fidelity
 from labtomo.support.arrays import Boolean, Complex, Real
 
@@ -30,28 +29,35 @@ class Interval:
     low: float
     estimate: float
     high: float
+    budget: ErrorBudget | None = None
+
+    def allowing(self, unseen: float) -> "Interval":
+        """Lowered by up to twice a mean infidelity that the counts cannot show."""
+        budget = self.budget and replace(
+            self.budget, calibration=float(np.hypot(self.budget.calibration, unseen))
+        )
+        return replace(self, low=self.low * max(1 - 2 * unseen, 0), budget=budget)
 
     def including(self, value: float) -> "Interval":
-        return Interval(min(self.low, value), self.estimate, max(self.high, value))
+        return replace(self, low=min(self.low, value), high=max(self.high, value))
 
 
-def fidelity_interval(information: Information, target: Complex, steered: Boolean) -> Interval:
-    """`steered` (M,) marks the rows whose kets an adaptive run chose from its own estimate."""
-    measurements, basis = information.measurements, information.basis
-    prior = positivity_prior(information, target) if steered.any() else 0
-    factor = lower_factor(information.matrix + prior)
+def fidelity_interval(
+    information: Information, target: Complex, steered: Boolean, excess: float = 1.0
+) -> Interval:
+    """`steered` (M,) marks the rows whose kets an adaptive run chose from its own estimate.
 
-    scale = np.trace(information.fit.unnormalised).real
+    `excess` multiplies the counts' variance, for a misfit that the fit test has measured.
+    """
+    squares = LeastSquares(
+        information, positivity_prior(information, target) if steered.any() else 0
+    )
+    scale, signal = np.trace(information.fit.unnormalised).real, information.signal
 
     def coefficients(operators: Complex) -> Real:
-        """The c (..., M) of least variance for which c · signal counts estimates tr(operator ρ)."""
-        columns = to_coordinates(basis.conj().T @ operators @ basis).reshape(-1, len(factor)).T
-        solved = from_coordinates(cho_solve((factor, True), columns, check_finite=False).T)
-        rows = np.array([expectations(information.kets, matrix) for matrix in solved])
-        return np.reshape(rows / information.variance / scale, (*operators.shape[:-2], -1))
+        return np.asarray(squares.coefficients(operators) / scale)
 
     overlap, trace = coefficients(np.array([np.outer(target, target.conj()), np.eye(len(target))]))
-    signal = measurements.counts - measurements.background
     if trace @ signal <= 0:
         return Interval(0.0, fidelity(target, information.fit.rho), 1.0)
     estimate = float(overlap @ signal / (trace @ signal))
@@ -62,9 +68,19 @@ def fidelity_interval(information: Information, target: Complex, steered: Boolea
         prior_bias, prior_spread = prior_error(information, target, contrast)
         estimate -= bias + prior_bias * (1 - estimate + bias)
 
+    def variances(truth: float) -> Real:
+        """Those of the `ErrorBudget`, if that is the fidelity."""
+        contrast = (overlap - truth * trace) / (trace @ signal)
+        scatter, bench = (
+            _variance_if_zero(information, contrast),
+            (contrast @ information.slopes) ** 2,
+        )
+        shot = scatter / information.dispersion
+        counts = shot + steering_variance + (prior_spread * (1 - truth)) ** 2
+        return np.array([counts, bench[:1].sum(), bench[1:].sum(), scatter * excess - shot])
+
     def plausibility(truth: float) -> float:
-        variance = _variance_if_zero(information, (overlap - truth * trace) / (trace @ signal))
-        sigma = np.sqrt(variance + steering_variance + (prior_spread * (1 - truth)) ** 2)
+        sigma = np.sqrt(variances(truth).sum())
         inside = (1 - estimate, 1 - truth) if truth > 0.5 else (estimate, truth)
         return _unified_p_value(inside[0] / sigma, inside[1] / sigma) - _MISSES
 
@@ -73,7 +89,7 @@ def fidelity_interval(information: Information, target: Complex, steered: Boolea
         bound if plausibility(bound) >= 0 else brentq(plausibility, centre, bound, xtol=1e-15)
         for bound in (0.0, 1.0)
     )
-    return Interval(low, centre, high)
+    return Interval(low, centre, high, ErrorBudget(*np.sqrt(variances(centre)).tolist()))
 
 
 def _variance_if_zero(information: Information, contrast: Real) -> float:

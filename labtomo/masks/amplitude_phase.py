@@ -5,14 +5,16 @@ A mask is the grey level (4, D) of each slit on SLM1 to SLM4.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from itertools import product
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from labtomo.masks.calibration import GREY_LEVELS, Calibration
-from labtomo.masks.encoding import Encoding
+from labtomo.masks.encoding import Encoding, Response
 from labtomo.masks.geometry import Masks
+from labtomo.masks.slit_optics import SlitOptics
 from labtomo.support.arrays import Complex, Grey, Real
 
 if TYPE_CHECKING:
@@ -30,8 +32,12 @@ class AmplitudePhase(Encoding):
     preparing_panels: ClassVar = {0: "amplitude", 1: "phase"}
     projecting_panels: ClassVar = {2: "amplitude", 3: "phase"}
 
+    @cached_property
+    def optics(self) -> SlitOptics:
+        return SlitOptics(self.calibration, self.geometry.dimension)
+
     def preparing(self, ket: Complex) -> Grey:
-        gain = np.ones(len(ket)) * self._slit_field
+        gain = self.optics.static[0]
         levels = self._levels(ket / gain, abs(gain) ** 2, 0, _PREPARATION_PRICE, True)
         return np.concatenate([levels, self.open()[2:]])
 
@@ -39,26 +45,39 @@ class AmplitudePhase(Encoding):
         self, prepared: Grey, kets: Complex, *, exact: bool = True, turn: float | None = None
     ) -> Grey:
         field = kets.conj() * np.exp(2j * np.pi * (turn or 0))  # the panels act as a bra
-        price = _PROJECTION_PRICE if exact else _SCHEME_PRICE
-        levels = self._levels(field, np.ones(kets.shape[-1]), 2, price, turn is None)
+        price, weights = _PROJECTION_PRICE if exact else _SCHEME_PRICE, np.ones(kets.shape[-1])
+        levels = self._levels(field / self.optics.static[1], weights, 2, price, turn is None)
         return np.concatenate([np.broadcast_to(prepared[:2], levels.shape), levels], axis=1)
 
     def prepared(self, masks: Grey) -> Complex:
-        first, second = self.calibration.response[:2]
-        return np.asarray(self._slit_field * first[masks[..., 0, :]] * second[masks[..., 1, :]])
+        return self.optics.prepared(masks)
 
     def measured(self, masks: Grey) -> tuple[Complex, Real]:
-        """Light from around the slits adds a fixed field. It is coherent with the state that the
-        masks prepare, so it acts as a little of that state added to every ket.
-        """
-        response = self.calibration.response
-        field = response[2, masks[:, 2]] * response[3, masks[:, 3]]
-        if gap_field := self.calibration.gap_field:
-            prepared = self.prepared(masks)
-            power = (abs(prepared) ** 2).sum(axis=1, keepdims=True)
-            field += gap_field * prepared.conj() / np.where(power > 0, power, 1)
+        field = self.optics.bras(masks)[0]
         norm = np.linalg.norm(field, axis=1)
         return field.conj() / np.where(norm > 0, norm, 1)[:, None], norm**2 / masks.shape[-1]
+
+    @property
+    def error_count(self) -> int:
+        return self.optics.error_count
+
+    def respond(
+        self, masks: Grey, state: Complex, errors: Real, drift: Real, jitter: Real
+    ) -> Response:
+        return self.optics.respond(masks, state, errors, drift, jitter)
+
+    def probes(self, prepared: Grey) -> Grey:
+        """A quarter turn on either half of the slits puts the pinhole on a fringe's flanks, which
+        shows the pointing. Three quarters on every other slit show the depth.
+        """
+        amplitude, slit = self.calibration.amplitude, np.arange(self.geometry.dimension)
+        masks = np.tile(self.open(), (4, 1, 1))
+        wanted = np.sqrt((abs(self.prepared(prepared)) ** 2).mean()) / amplitude[1, 0]
+        masks[:, 0], masks[:, 2] = abs(amplitude[0] - wanted).argmin(), amplitude[2].argmax()
+        left, odd = slit < len(slit) // 2, slit % 2 == 1
+        for mask, group, turn in zip(masks, (left, odd, ~left, ~odd), (1, 3, 1, 3), strict=True):
+            mask[3, group] = abs(abs(self.optics.swing_rad[1]) - turn * np.pi / 2).argmin()
+        return masks
 
     def open(self) -> Grey:
         return np.tile(np.array([[255], [0]], dtype=np.uint8), (2, self.geometry.dimension))
@@ -67,7 +86,13 @@ class AmplitudePhase(Encoding):
         mask, dimension = self.open(), self.geometry.dimension
         mask[::2] = self.calibration.amplitude[::2].argmin(axis=1)[:, None]
         mask[3] = GREY_LEVELS * np.arange(dimension) // dimension  # what leaks through cancels
-        return mask
+        if self.calibration.stripe_field is None:
+            return mask
+        # No mask can shut the light around the slits out, but a little from the slits cancels it.
+        pairs = np.array(list(product(range(0, GREY_LEVELS // 2, 2), range(0, GREY_LEVELS, 3))))
+        even = np.tile(pairs.astype(np.uint8)[..., None], (1, 2, dimension))
+        masks = np.concatenate([mask[None], even])
+        return np.asarray(masks[abs(self.optics.passed(masks)).argmin()])
 
     def spoilers(self) -> Iterator[tuple[Grey, str]]:
         for panel in self.panels:
@@ -80,7 +105,7 @@ class AmplitudePhase(Encoding):
 
     def identifying(self) -> tuple[Masks, str]:
         bar_px = max(self.geometry.width_px // 16, 1)
-        bars = replace(self.geometry, offsets_px=(0,) * 4, mirrors=(False,) * 4)
+        bars = replace(self.geometry, offsets_px=(0,) * 4, mirrors=(False,) * 4, phase_margin_px=0)
         bars = replace(bars, dimension=4, slit_width_px=bar_px, slit_pitch_px=2 * bar_px)
         seen = "SLM1 shows one white bar, SLM2 two, SLM3 three, SLM4 four"
         return Masks(bars, 255 * np.tri(4, dtype=np.uint8)), seen
@@ -93,10 +118,6 @@ class AmplitudePhase(Encoding):
             width = min(edge + self.geometry.slit_width_px + margin, self.geometry.width_px) - left
             yield dict(slm=panel + 1, slit=slit, first_column=left, width_px=width, grey=int(grey))  # noqa: C408
 
-    @property
-    def _slit_field(self) -> Complex | float:
-        return 1 if self.calibration.slit_field is None else self.calibration.slit_field
-
     def _levels(
         self, field: Complex, weights: Real, panel: int, price_of_light: float, free_phase: bool
     ) -> Grey:
@@ -104,7 +125,17 @@ class AmplitudePhase(Encoding):
         if self.calibration.nominal:
             return _nominal_greys(field)
         palette = _palette(self.calibration, panel)
-        grey = palette.greys(np.atleast_2d(field), weights, price_of_light, free_phase)
+        # A faint mask magnifies the tables' errors, and the light that leaks in beside the slits.
+        errors = self.calibration.amplitude_error
+        blur = (
+            0
+            if errors is None or panel
+            else (errors[0] ** 2).mean() + (self.calibration.amplitude[0, 0] / 3) ** 2
+        )
+        deeper = np.outer(self.optics.depth[panel // 2], self.optics.swing_rad[panel // 2])
+        grey = palette.greys(
+            np.atleast_2d(field), weights, price_of_light, free_phase, deeper, blur
+        )
         return grey.reshape(*field.shape[:-1], 2, -1)
 
 

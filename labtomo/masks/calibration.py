@@ -13,7 +13,11 @@ _FRESH_DAYS = 30
 
 
 GREY_LEVELS = 256
+ERROR_LEVELS = np.arange(0, GREY_LEVELS, 5)
 _UNPRINTED = ("source", "phase_margin_px")
+# A panel's phase may flicker at all its slits together, or at each on its own. A wide pinhole
+# averages over tilts. What is left belongs to the light itself.
+CONTRAST_LOSSES = ("slm2_together", "slm4_together", "pinhole", "slm2_apart", "slm4_apart", "light")
 NOMINAL = "nominal"
 
 
@@ -27,6 +31,15 @@ class Calibration:
     `light_per_pulse` is the light with every slit open and in phase: photons times efficiency.
     `created` is ISO 8601, and `caveats` are sentences for every user of the calibration. Errors are
     standard deviations. None is something not measured. `phase_margin_px` is that of its stripes.
+
+    `depth` (2, D) is how much deeper than its table the phase of SLM2 and of SLM4 is at each slit.
+    `overlap` (D,) is the part of a slit's gain that is lost at SLM3, which lies a little beside it.
+    `stripe_field` is the light beside a slit that takes its phase, and `contrast_loss` has the
+    variances of `CONTRAST_LOSSES`. `wander` (2,) is how far the pointing, as a phase at the outer
+    slits, and the depth are expected to drift. `misfit` is the relative error of a slit's field
+    that the tables cannot describe, and `error_modes` holds their own errors (see `error_sizes`).
+    `slit_error` is that of the slits' static factors, which the two stages share unseen.
+    `slit_phases` says in which stage the slits' static phases are known to arise, if it is known.
     """
 
     source: str
@@ -44,6 +57,15 @@ class Calibration:
     simulated: bool = False
     caveats: str = ""
     phase_margin_px: int = 0
+    depth: Real | None = None
+    overlap: Real | None = None
+    stripe_field: complex | None = None
+    contrast_loss: Real | None = None
+    wander: Real | None = None
+    misfit: float | None = None
+    slit_error: float | None = None
+    error_modes: Real | None = None
+    slit_phases: str = ""
 
     def __post_init__(self) -> None:
         """Raises ValueError or TypeError, for the sake of a damaged run file."""
@@ -58,7 +80,17 @@ class Calibration:
         if self.detector is not None:
             steps = np.diff(self.detector)
             sound &= steps.ndim == 2 and len(steps) == 2 and steps.size > 0 and steps.min() > 0
-        if not sound:
+        slits = np.size(self.slit_field) if self.slit_field is not None else 0
+        shapes = (
+            (self.depth, (2, slits)),
+            (self.overlap, (slits,)),
+            (self.contrast_loss, (6,)),
+            (self.wander, (2,)),
+        )
+        sound &= all(np.shape(value) == shape for value, shape in shapes if value is not None)
+        if (modes := self.error_modes) is not None:
+            sound &= np.ndim(modes) == 2 and len(modes) == sum(error_sizes(slits).values())
+        if not sound or self.slit_phases not in ("", "preparation", "measurement"):
             raise ValueError("not a calibration")
 
     @property
@@ -72,12 +104,20 @@ class Calibration:
         return np.asarray(self.amplitude * np.exp(1j * self.phase_rad))
 
     @property
+    def slit_phase_rad(self) -> Real | None:
+        """The slits' static phases (D,), if they have any."""
+        if self.slit_field is None or not np.ptp(phases := np.angle(self.slit_field)):
+            return None
+        return np.asarray(phases)
+
+    @property
     def digest(self) -> str:
         """A fingerprint of the values, which does not change when their folder moves."""
         values = [
             getattr(self, field.name) for field in fields(self) if field.name not in _UNPRINTED
         ]
         numbers = [np.ravel(v) for v in values if v is not None and not isinstance(v, str)]
+        numbers += [np.ones(1)] * (self.slit_phases == "measurement")
         rounded = np.concatenate(numbers).astype(complex).round(9) + 0  # + 0: no negative zero
         return hashlib.sha256(rounded.astype("<c16").tobytes()).hexdigest()[:12]
 
@@ -91,6 +131,16 @@ class Calibration:
         # Where the curve bends upwards, a tangent would need a negative background: take the chord.
         slope = np.minimum(slope, counts[start + 1] / light[start + 1])
         return slope, (counts[start + 1] - slope * light[start + 1]).clip(0)
+
+
+def error_sizes(dimension: int) -> dict[str, int]:
+    """The rows of `error_modes`: all that a run's estimate takes from the calibration.
+
+    They are the real and the imaginary parts of SLM3's response at `ERROR_LEVELS`, then of SLM4's;
+    SLM4's depths; the losses of contrast after SLM2; two complex fields; the detector's loss.
+    """
+    sizes = {"curves": 4 * len(ERROR_LEVELS), "depth": dimension, "contrast": 3}
+    return sizes | {"stripe": 2, "gap": 2, "detector": 1}
 
 
 def nominal_calibration() -> Calibration:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import AfterValidator, Field
@@ -14,17 +14,18 @@ from pydantic import AfterValidator, Field
 from labtomo.config.bench import GeometryConfig
 from labtomo.config.fields import Metres, Number, RelativePath, Section, Text, Whole
 from labtomo.config.validation import Place
-from labtomo.errors import InputError, quoted
-from labtomo.masks.calibration import Calibration
-from labtomo.masks.calibration_tables import read_detector, read_panel, read_slits
+from labtomo.errors import InputError, quoted, suggest
+from labtomo.masks.calibration import CONTRAST_LOSSES, Calibration
+from labtomo.masks.calibration_tables import read_detector, read_modes, read_panel, read_slits
 from labtomo.masks.geometry import PANELS, Geometry, fit_geometry
 from labtomo.support import limits
+from labtomo.support.arrays import Real
 from labtomo.support.numbers import parse_complex
 from labtomo.support.storage import PathName
 from labtomo.support.yaml_tree import read_yaml
 
 MANIFEST = "calibration.yaml"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def _date(text: str) -> str:
@@ -53,6 +54,14 @@ class Manifest(Section):
     dark_error_per_pulse: Number = Field(0.0, ge=0, le=1e6)
     light_per_pulse: Number | None = Field(None, gt=0, le=1e6)
     gap_field: Text | None = None
+    stripe_field: Text | None = None
+    slit_phases: Literal["preparation", "measurement"] | None = None
+    contrast_loss: dict[Text, Annotated[Number, Field(ge=-10, le=10)]] | None = None
+    pointing_wander_rad: Number = Field(0.0, ge=0, le=100)
+    depth_wander: Number = Field(0.0, ge=0, le=1)
+    misfit: Number | None = Field(None, ge=0, le=10)
+    slit_error: Number | None = Field(None, ge=0, le=10)
+    error_modes: RelativePath | None = None
     caveats: Text = ""
     notes: Text = ""
 
@@ -75,22 +84,20 @@ def read_calibration(folder: PathName, bench: Mapping[str, Any] | None = None) -
         _require_same_bench(manifest, geometry, bench, place)
     tables = np.stack([read_panel(getattr(manifest, name)) for name in PANELS], axis=1)
     amplitude, phase_rad, amplitude_error, phase_error_rad = tables
-    slits = read_slits(manifest.slits, manifest.dimension) if manifest.slits else None
-    if manifest.gap_field is None:
+    of_slits = read_slits(manifest.slits, manifest.dimension) if manifest.slits else {}
+    slits = of_slits.get("slit_field")
+    wander = np.array([manifest.pointing_wander_rad, manifest.depth_wander])
+    if (gap_field := _field(manifest.gap_field, place / "gap_field")) is None:
         lit = manifest.dimension if slits is None else slits.sum()
         shut = (amplitude[:, 0] * np.exp(1j * phase_rad[:, 0])).prod()
         gap_field = complex((geometry.slit_pitch_px / geometry.slit_width_px - 1) * lit * shut)
-    else:
-        with (place / "gap_field").blamed():
-            if abs(gap_field := parse_complex(manifest.gap_field)) > 1e6:
-                raise InputError("is too large; give it in units of one open slit's field")
     return Calibration(
         source=str(path.parent).encode("utf-8", "replace").decode(),
         amplitude=amplitude,
         phase_rad=phase_rad,
         amplitude_error=amplitude_error,
         phase_error_rad=phase_error_rad,
-        slit_field=slits,
+        **of_slits,
         gap_field=gap_field,
         detector=read_detector(manifest.detector) if manifest.detector else None,
         dark_per_pulse=manifest.dark_counts_per_pulse,
@@ -100,7 +107,30 @@ def read_calibration(folder: PathName, bench: Mapping[str, Any] | None = None) -
         simulated=manifest.simulated,
         caveats=manifest.caveats,
         phase_margin_px=manifest.geometry.phase_margin_px or 0,
+        stripe_field=_field(manifest.stripe_field, place / "stripe_field"),
+        contrast_loss=_contrast_loss(manifest.contrast_loss, place / "contrast_loss"),
+        wander=wander if wander.any() else None,
+        misfit=manifest.misfit,
+        slit_error=manifest.slit_error,
+        error_modes=read_modes(modes, 0 if slits is None else len(slits))
+        if (modes := manifest.error_modes)
+        else None,
+        slit_phases=manifest.slit_phases or "",
     )
+
+
+def _field(text: str | None, place: Place) -> complex | None:
+    with place.blamed():
+        field = None if text is None else parse_complex(text)
+        if abs(field or 0) > 1e6:
+            raise InputError("is too large; give it in units of one open slit's field")
+    return field
+
+
+def _contrast_loss(given: dict[str, float] | None, place: Place) -> Real | None:
+    for key in set(given or ()) - set(CONTRAST_LOSSES):
+        raise (place / key).error(f"unknown key; {suggest(key, CONTRAST_LOSSES)}")
+    return np.array([given.get(key, 0.0) for key in CONTRAST_LOSSES]) if given else None
 
 
 def _require_same_bench(

@@ -1,17 +1,23 @@
 """Read the tables of a calibration: labtomo's own, or those that a lab has measured."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from labtomo.masks.calibration import GREY_LEVELS
-from labtomo.support.arrays import Complex, Real
+from labtomo.errors import InputError
+from labtomo.masks.calibration import GREY_LEVELS, error_sizes
+from labtomo.support import limits
+from labtomo.support.arrays import Real
 from labtomo.support.table import Table, read_table
+from labtomo.support.text_files import check_readable
 
 PANEL_COLUMNS = ("grey", "amplitude", "phase_rad", "amplitude_error", "phase_error_rad")
-SLIT_COLUMNS = ("slit", *PANEL_COLUMNS[1:])
+SLIT_COLUMNS = ("slit", *PANEL_COLUMNS[1:], "slm2_depth", "slm4_depth", "overlap")
 DETECTOR_COLUMNS = ("light", "counts_per_pulse", "counts_error_per_pulse")
+_SIGNED = ("phase_rad", *SLIT_COLUMNS[5:7])
 _WIDEST_STEP = 32
 _LARGEST = 1e12
 
@@ -30,14 +36,38 @@ def read_panel(path: Path) -> Real:
     return values
 
 
-def read_slits(path: Path, dimension: int) -> Complex:
-    """Each slit's static field (D,), with a mean intensity of 1."""
-    table, (slit, amplitude, phase_rad, *_) = _read_fields(path, SLIT_COLUMNS)
+def read_slits(path: Path, dimension: int) -> dict[str, Any]:
+    """A calibration's `slit_field`, with a mean intensity of 1, its `depth` and its `overlap`."""
+    table, (slit, amplitude, phase_rad, _, _, *depths, overlap) = _read_fields(path, SLIT_COLUMNS)
     if slit.tolist() != list(range(dimension)):
         raise table.error(f"give one row for each slit from 0 to {dimension - 1}")
     dark = table.reals("amplitude") < 1e-6 * amplitude.max()
     table.refuse(dark, "amplitude", "means that the slit gets no light; align the beam")
-    return np.asarray(amplitude * np.exp(1j * phase_rad) / np.sqrt((amplitude**2).mean()))
+    for name in set(SLIT_COLUMNS[5:7]) & set(table.columns):
+        table.refuse(abs(table.reals(name)) > 1, name, "is too large; write 2 % deeper as 0.02")
+    field = amplitude * np.exp(1j * phase_rad) / np.sqrt((amplitude**2).mean())
+    if "overlap" in table.columns:
+        odd = abs(np.log10(table.reals("overlap").clip(1e-9))) > 1
+        table.refuse(odd, "overlap", "is not from 0.1 to 10; write 1 for a slit in its place")
+    return {
+        "slit_field": field,
+        "depth": np.array(depths) if np.any(depths) else None,
+        "overlap": overlap if overlap.any() else None,
+    }
+
+
+def read_modes(path: Path, slits: int) -> Real:
+    """The error modes that `labtomo calibrate` left beside its tables."""
+    check_readable(path, limits.MAX_TABLE_BYTES)
+    with suppress(ValueError, EOFError, TypeError):
+        modes = np.array(np.lib.format.open_memmap(path, "r"), dtype=np.float32)
+        rows = sum(error_sizes(slits).values())
+        if modes.ndim == 2 and modes.shape[1] <= len(modes) == rows and np.isfinite(modes).all():
+            return modes
+    raise InputError(
+        f"{path}: is damaged, or belongs to other tables; fit the sweeps again, "
+        "or delete the line error_modes"
+    )
 
 
 def read_detector(path: Path) -> Real:
@@ -71,7 +101,7 @@ def _read(path: Path, names: Sequence[str], required: int) -> tuple[Table, list[
     for name in names:
         values = table.reals(name) if name in table.columns else np.zeros(len(table.lines))
         table.refuse(abs(values) > _LARGEST, name, "is too large; check the value and its unit")
-        table.refuse((values < 0) & (name != "phase_rad"), name, "is negative; check the column")
+        table.refuse((values < 0) & (name not in _SIGNED), name, "is negative; check the column")
         columns.append(values)
     order = np.unique(columns[0], return_index=True)[1]
     repeated = ~np.isin(np.arange(len(table.lines)), order)

@@ -15,6 +15,22 @@ from labtomo.support.arrays import Complex, Mask, Real
 
 
 @dataclass(frozen=True, eq=False)
+class Response:
+    """The light that M masks detect of a state ϱ: throughput · <ket|ϱ|ket> + stray.
+
+    `stray` has lost its coherence with the rest. `slopes` (M, errors) and `drift_slopes` (M, 2) are
+    the light's derivatives, and `speckle` is what random errors of variance 1 would add to it.
+    """
+
+    kets: Complex
+    throughput: Real
+    stray: Real
+    slopes: Real
+    drift_slopes: Real
+    speckle: Real
+
+
+@dataclass(frozen=True, eq=False)
 class Encoding(ABC):
     """A way to show kets on a bench of this geometry, whose response is the calibration."""
 
@@ -49,6 +65,25 @@ class Encoding(ABC):
     @abstractmethod
     def measured(self, masks: Mask) -> tuple[Complex, Real]:
         """The unit kets (M, D) that masks really project on, and the throughput (M,) of each."""
+
+    @property
+    @abstractmethod
+    def error_count(self) -> int:
+        """How many independent errors the calibration has, each of standard deviation 1."""
+
+    @abstractmethod
+    def respond(
+        self, masks: Mask, state: Complex, errors: Real, drift: Real, jitter: Real
+    ) -> Response:
+        """As `measured` in full, for ϱ (D, D), if the calibration has those errors.
+
+        `drift` (M, 2) is the pointing and the depth for each mask, as in `Calibration.wander`, and
+        `jitter` (M,) is the pointing's variance around that.
+        """
+
+    @abstractmethod
+    def probes(self, prepared: Mask) -> Mask:
+        """Masks of one known preparation, as bright as the given one, whose counts show drift."""
 
     @abstractmethod
     def open(self) -> Mask:

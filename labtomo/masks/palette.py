@@ -25,26 +25,51 @@ class Palette:
         self._miss = (distance_transform_edt(empty).ravel() * 2 / _CELLS) ** 2
 
     def greys(
-        self, fields: Complex, weights: Real, price_of_light: float, free_phase: bool
+        self,
+        fields: Complex,
+        weights: Real,
+        price_of_light: float,
+        free_phase: bool,
+        deeper_rad: Real,
+        blur: float,
     ) -> Grey:
         """Levels (M, 2, D) that show fields (M, D), each up to a complex factor of its own.
 
         The factor minimises the relative squared error, with `weights` (D,) on the slits, plus
         `price_of_light` for each factor of e lost in intensity. It is real unless `free_phase`.
+        `deeper_rad` (D, 256) is the phase that each slit gets beyond the phase panel's table,
+        and `blur` is the variance of every field that is shown.
         """
         fields = fields / abs(fields).max(axis=1, keepdims=True)
         norm = abs(fields) ** 2 @ weights
         least, factor = np.full(len(fields), np.inf), np.ones(len(fields), dtype=complex)
+        tried = _TURNS if free_phase else _TURNS[:1]
+        groups = np.array_split(tried, min(fields.size // 500 + 1, len(tried)))  # to fit the cache
         for scale in _SCALES:
             lost = -2 * price_of_light * np.log(scale)
             rows = np.flatnonzero(least > lost)
-            for trial in scale * (_TURNS if free_phase else _TURNS[:1]):
-                miss = self._miss[_cell(trial * fields[rows])] @ weights
-                cost = miss / (norm[rows] * scale**2) + lost
-                better = cost < least[rows]
-                least[rows[better]], factor[rows[better]] = cost[better], trial
-        nearest = self._tree.query(_plane(factor[:, None] * fields))[1]
+            for turns in groups if rows.size else ():
+                miss = self._miss[_cell(scale * turns[:, None, None] * fields[rows])] + blur
+                cost = miss @ weights / (norm[rows] * scale**2) + lost
+                better = cost.min(axis=0) < least[rows]
+                least[rows[better]] = cost.min(axis=0)[better]
+                factor[rows[better]] = scale * turns[cost.argmin(axis=0)[better]]
+        nearest = self._nearest(factor[:, None] * fields, deeper_rad)
         return np.stack(np.divmod(self._pairs[nearest], self._levels), axis=1).astype(np.uint8)
+
+    def _nearest(self, wanted: Complex, deeper_rad: Real) -> np.ndarray:
+        """A slit's own phase depends on the level, so aim again, and keep what comes closest."""
+        slit = np.arange(len(deeper_rad))
+        best = tried = self._tree.query(_plane(wanted))[1]
+
+        def turn(points: np.ndarray) -> Complex:
+            return np.asarray(np.exp(1j * deeper_rad[slit, self._pairs[points] % self._levels]))
+
+        for _ in range(2 * deeper_rad.any()):
+            tried = self._tree.query(_plane(wanted / turn(tried)))[1]
+            old, new = (abs(self._fields[p] * turn(p) - wanted) for p in (best, tried))
+            best = np.where(new < old, tried, best)
+        return np.asarray(best)
 
 
 def _plane(fields: Complex) -> Real:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from labtomo.analysis.dataset import Dataset, describe_progress, load
+from labtomo.analysis.dataset import LOAD_OPTIONS, Dataset, describe_progress, load
 from labtomo.analysis.reconstruction import reconstruct
 from labtomo.analysis.result import Result
 from labtomo.errors import NoEstimateError, blamed
@@ -48,9 +48,10 @@ def examine(path: PathName, calibration: PathName | None = None, **options: Any)
     if run and options.get("target") is not None:  # refused now, not once there are counts
         with blamed(f"{path}: target"):
             given_ket(options["target"], run.programme.dimension)
+    reading = {name: options.pop(name) for name in LOAD_OPTIONS if name in options}
     dataset: Dataset | None = None
     try:
-        dataset = load(path, calibration)
+        dataset = load(path, calibration, **reading)
         return Findings.of(reconstruct(dataset, **options))
     except NoEstimateError as error:
         if not (run := (dataset and dataset.run) or run):

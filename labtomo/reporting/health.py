@@ -49,6 +49,8 @@ def _light(run: Run) -> Check:
     readings, watch = run.readings, CollapseWatch(run, 0)
     collapses_s = []
     for index in np.flatnonzero(readings.done).tolist():
+        if readings.sitting[index] != readings.sitting[max(index - 1, 0)]:
+            watch.forget()
         before = watch.collapsed
         watch.see(index, int(readings.counts[index]))
         if watch.collapsed and not before:

@@ -92,6 +92,7 @@ def _plot_rates(axes: Axes, run: Run, unit_s: float) -> None:
         ("settings", own, "o", SKY),
         ("adaptive settings", (kind == Kind.TOMOGRAPHY) & ~own, "o", PURPLE),
         ("reference", kind == Kind.REFERENCE, "s", ORANGE),
+        ("probes", kind == Kind.PROBE, "D", GREY),
         ("dark", kind == Kind.DARK, "v", BLACK),
     ):
         if (shown := np.flatnonzero(points & readings.done & (spent_s > 0))).size:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from labtomo.analysis.result import Result
+from labtomo.analysis.slit_factors import other_assumption
+from labtomo.analysis.summary import coverage
 from labtomo.reporting.findings import Findings
 from labtomo.support.words import decimals, interval_text, p_text
 
@@ -65,10 +67,12 @@ def _fidelity(result: Result) -> Check:
     )
     if result.fit.converged and not result.fit_test_failed:
         level = Level.GOOD if low >= LOW_FIDELITY else Level.NOTE
-        text += f" The 95 % interval, {span}, covers counting noise only."
+        text += f" The 95 % interval, {span}, covers {coverage(result)}."
     else:
         level = Level.NOTE
         text += f" The fit is in doubt, so the error may be larger than the interval, {span}."
+    if other := other_assumption(result):
+        text += f" If the slits' static phases arise {other[0]}, it is {other[1]:.{digits}f}."
     if high < LOW_FIDELITY:
         level, text = Level.CAUTION, f"{text} The state is far from the intended one."
     return Check(level, "Fidelity", text)

@@ -15,6 +15,7 @@ class Kind(IntEnum):
     DARK = 1
     REFERENCE = 2
     SWEEP = 3
+    PROBE = 4
 
 
 @dataclass(frozen=True, eq=False)

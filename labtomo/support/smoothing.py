@@ -19,6 +19,12 @@ def roughness(knots: int, order: int) -> Real:
     return np.asarray(differences.T @ differences)
 
 
+def correlation(places: Real) -> Real:
+    """Matérn's correlation (N, N) of a slow drift, at places in units of its reach."""
+    apart = np.sqrt(3) * abs(np.subtract.outer(places, places))
+    return np.asarray((1 + apart) * np.exp(-apart))
+
+
 def likeliest_penalty(information: Real, weighted_data: Real, order: int) -> Real:
     """λ S, with the λ of the greatest marginal likelihood.
 

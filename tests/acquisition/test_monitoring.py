@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import labtomo
-from labtomo.acquisition.schedule import plan_rounds, share_pulses, with_monitoring
+from labtomo.acquisition.monitoring import with_monitoring
+from labtomo.acquisition.schedule import plan_rounds, share_pulses
 from labtomo.bench import Setup
 from labtomo.runfile.plan import Kind
 

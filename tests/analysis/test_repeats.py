@@ -35,14 +35,14 @@ def run(tmp_path_factory):
 
 @pytest.mark.parametrize("kind", [0, 1, 2])
 def test_one_bright_point_is_named_and_left_out_and_no_other(kind, run, tmp_path):
-    point, counts = np.flatnonzero(run.programme.plan.kind == kind)[20], run.readings.counts.copy()
+    point, counts = np.flatnonzero(run.programme.plan.kind == kind)[10], run.readings.counts.copy()
     counts[point] += 2000
     sound, flashed = (
         labtomo.reconstruct(from_run(each, "run"), trials=0)
         for each in (run, with_counts(run, counts))
     )
     [warning] = set(flashed.warnings) - set(sound.warnings)
-    assert f"point {point}," in warning
+    assert f"points {point}:{point + 1}" in warning
     assert flashed.fidelity == pytest.approx(sound.fidelity, abs=2e-3)
     labtomo.export(flashed, tmp_path / "table.csv")
     assert warning in labtomo.load(tmp_path / "table.csv").warnings
@@ -50,5 +50,5 @@ def test_one_bright_point_is_named_and_left_out_and_no_other(kind, run, tmp_path
 
 def test_a_sound_run_and_a_brighter_round_have_none(run):
     brighter = run.readings.counts * np.where(run.programme.plan.round == 3, 5, 1)
-    assert not flashes(run).any()
-    assert not flashes(with_counts(run, brighter)).any()
+    assert not flashes(run, 1).any()
+    assert not flashes(with_counts(run, brighter), 1).any()

@@ -1,3 +1,4 @@
+import re
 import shutil
 from contextlib import suppress
 from dataclasses import replace
@@ -20,14 +21,19 @@ DRIVE = np.linspace(0, 1, 256)
 ODD_PANEL = (0.8 + 0.2 * np.cos(9 * DRIVE)) * np.exp(1j * (5.6 * DRIVE + 0.4 * np.sin(20 * DRIVE)))
 
 
+PULSES = 4_480_000
+
+
 @pytest.fixture(scope="module")
 def lab(tmp_path_factory):
-    """A folder with a default calibration in cal/, and the keys of its bench."""
+    """A folder with a long calibration in cal/, and the keys of its bench."""
     folder = tmp_path_factory.mktemp("lab")
     rows = np.column_stack([range(256), abs(ODD_PANEL), np.angle(ODD_PANEL)])
     np.savetxt(folder / "odd.csv", rows, "%.5f", ",", header="grey,amplitude,phase_rad")
     bench = {"seed": 7, "phase_panel_response": str(folder / "odd.csv"), "dead_time": "1 us"}
-    labtomo.calibrate(flawed_config(folder, bench, calibration="cal"), folder / "cal")
+    labtomo.calibrate(
+        flawed_config(folder, bench, calibration="cal"), folder / "cal", pulses=PULSES
+    )
     return folder, bench
 
 
@@ -81,12 +87,13 @@ def test_a_blocked_beam_is_left_out_and_the_phase_may_fall(lab):
     counts, done = sweeps.readings.counts.copy(), np.arange(len(sweeps.readings.done)) < 2000
     counts[500:900] = 0
     sweeps = with_counts(replace(sweeps, readings=replace(sweeps.readings, done=done)), counts)
-    tables, caveats = evaluate([survey, sweeps], phase_falls=True)
-    assert "unfinished: only 3536" in caveats
-    assert "blocked for 4" in caveats
+    found = evaluate([survey, sweeps], phase_falls=True).calibration
+    caveats = found.caveats
+    assert "unfinished: only 2768" in caveats
+    assert 370 < int(re.search(r"blocked for (\d+)", caveats)[1]) < 410  # some were held out
     assert "does not explain" not in caveats
     rising = labtomo.read_calibration(lab[0] / "cal")
-    assert abs(tables.panels[3, 1] + rising.phase_rad[3]).mean() < 0.03
+    assert abs(found.phase_rad[3] + rising.phase_rad[3]).mean() < 0.03
 
 
 def test_refitting_needs_no_bench_and_gives_the_same_tables(lab, cli, tmp_path):
@@ -107,26 +114,27 @@ def test_an_interrupted_calibration_resumes_to_the_same_counts(lab, cli, tmp_pat
     clicks, calls = RealisticWorld.clicks, []
 
     def clicks_until_interrupted(world, pulses):
-        calls.append(pulses)
-        if len(calls) in (1000, 1601, 1700):
+        calls.extend([pulses] * (tmp_path / "cal" / "survey.h5").exists())
+        if len(calls) in (500, 833, 932):
             raise KeyboardInterrupt
         return clicks(world, pulses)
 
     monkeypatch.setattr(RealisticWorld, "clicks", clicks_until_interrupted)
-    stopped = cli("calibrate", config, "-o", "cal")
+    stopped = cli("calibrate", config, "-o", "cal", "--pulses", PULSES)
     assert stopped.status == 130
-    assert stopped.err.index("4,480,000 at 30 Hz") < stopped.err.index("999 of 1536 points")
+    assert stopped.err.index("Expect the phases to") < stopped.err.index("499 of 768 points")
     assert "-o cal --resume" in stopped.err
     assert "add --resume" in cli("calibrate", config, "-o", "cal").err
     assert "unfinished" in cli("calibrate", "cal", "-o", "early").err
     assert (
         "'--pulses' differs" in cli("calibrate", config, "-ocal", "--resume", "--pulses=200000").err
     )
-    assert "63 of 4608 points" in cli("calibrate", config, "-o", "cal", "--resume").err
-    assert "161 of 4608 points" in cli("calibrate", config, "-o", "cal", "--resume").err
-    for name in ("survey.h5", "sweeps.h5"):
-        resumed, whole = (read_run(top / "cal" / name).readings for top in (tmp_path, folder))
-        assert (resumed.counts == whole.counts)[resumed.done].all()
+    assert "63 of 2304 points" in cli("calibrate", config, "-o", "cal", "--resume").err
+    before = read_run(tmp_path / "cal" / "sweeps.h5").readings.counts[:63]
+    assert "161 of 2304 points" in cli("calibrate", config, "-o", "cal", "--resume").err
+    assert (read_run(tmp_path / "cal" / "sweeps.h5").readings.counts[:63] == before).all()
+    resumed, whole = (read_run(top / "cal" / "survey.h5").readings for top in (tmp_path, folder))
+    assert (resumed.counts == whole.counts).all()
 
 
 def test_resuming_a_finished_calibration_changes_nothing(lab, tmp_path):
@@ -136,16 +144,32 @@ def test_resuming_a_finished_calibration_changes_nothing(lab, tmp_path):
         assert (copy / path.name).read_bytes() == path.read_bytes()
 
 
-def test_the_default_takes_no_longer_than_three_runs_at_dimension_15(tmp_path):
-    config = write_config(tmp_path, dimension=15, state="psi1", rounds=10)
-    assert calibration_job(config).duration_s <= 3 * labtomo.dry_run(config).duration_s
+@pytest.mark.parametrize("settling", ["100 ms", "1 s"])
+def test_the_default_takes_a_night(settling, tmp_path):
+    bench = {"simulator": "ideal", "settling_time": settling}
+    config = write_config(tmp_path, dimension=15, state="psi1", bench=bench)
+    assert 7.5 < calibration_job(config).duration_s / 3600 < 7.9
 
 
-def test_a_bench_without_light_stops_after_the_survey(cli, tmp_path):
-    result = cli("calibrate", flawed_config(tmp_path, {"efficiency": 0}), "-o", "cal")
-    assert result.status == 2
-    assert "too little light" in result.err
-    assert [path.name for path in (tmp_path / "cal").iterdir()] == ["survey.h5"]
+@pytest.mark.parametrize(("efficiency", "cure"), [(0, "not blocked"), (0.005, "--pulses")])
+def test_too_little_light_is_found_in_the_first_minutes(efficiency, cure, tmp_path):
+    job = calibration_job(flawed_config(tmp_path, {"efficiency": efficiency}))
+    with pytest.raises(labtomo.InputError, match=f"too little light.*{cure}"):
+        job.measure(tmp_path / "cal")
+    assert job.bench.setup.clock.now_s() < 5 * 60
+
+
+def test_a_fortieth_of_the_light_gives_the_rough_calibration_that_was_foretold(cli, tmp_path):
+    done = cli("calibrate", flawed_config(tmp_path, {"efficiency": 0.65 / 40}), "-o", "cal")
+    assert done.status == 0
+    assert done.err.index("will be rough") < done.err.index("Round 1")
+    calibration = labtomo.read_calibration("cal")
+    foretold = float(re.search(r"phases to about (\S+) rad", done.err)[1])
+    world = calibration_job(flawed_config(tmp_path)).bench.world
+    assert (
+        foretold / 3 < np.sqrt((errors(calibration, world.response)[3] ** 2).mean()) < 3 * foretold
+    )
+    assert "blocked" not in calibration.caveats
 
 
 @pytest.mark.parametrize(
@@ -169,7 +193,7 @@ def test_mistakes_are_explained(cli, tmp_path, arguments, message):
 
 def test_real_drivers_can_measure_a_calibration(tmp_path):
     def stop(progress):
-        assert progress.total == 6144
+        assert progress.total == 3072
         if progress.done == 12:
             raise KeyboardInterrupt
 

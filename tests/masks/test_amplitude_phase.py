@@ -80,7 +80,7 @@ def test_only_a_long_run_cycles_the_global_phase(tmp_path):
     usual, long = (
         labtomo.dry_run(flawed_config(tmp_path, **keys)).programme for keys in ({}, LONG)
     )
-    assert len(usual.masks) == 54 + 2
+    assert len(usual.masks) == 54 + 2 + 4
     masks = np.unique(long.plan.mask[long.plan.setting == 3])
     assert len({long.masks[mask].tobytes() for mask in masks}) == 5
     kets = long.encoding.measured(long.masks[masks])[0]

@@ -46,7 +46,7 @@ def test_a_labs_own_sparse_tables_load(tmp_path):
             "its slit_width_px is 2, and the run's is 3",
         ),
         ("calibration.yaml", "mirror: false", "mirror: true", "another geometry: its mirrors"),
-        ("calibration.yaml", "version: 1", "version: 2\nnew: 1", "upgrade labtomo"),
+        ("calibration.yaml", "version: 2", "version: 3\nnew: 1", "upgrade labtomo"),
         ("calibration.yaml", "created: '", "created: 'May ", "is not a date"),
         ("calibration.yaml", "slits.csv", "lost.csv", "lost.csv: no such file"),
         ("calibration.yaml", "gap_field: ", "gap_field: x", "gap_field"),

@@ -15,7 +15,7 @@ def test_frames_pixel_for_pixel(tmp_path):
     geometry = fitted(tmp_path, panel_size_px=[19, 2], slm2={"offset_px": -2, "mirror": True})
     masks = Masks(geometry, np.array([[1, 2, 3]] * 4, dtype=np.uint8))
     pictures = [["".join(map(str, row)) for row in masks.frame(panel)] for panel in (0, 1)]
-    assert pictures == [["0011100022200033300"] * 2, ["3330002220001110000"] * 2]
+    assert pictures == [["0011100022200033300"] * 2, ["3333022222011111000"] * 2]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,95 @@
+"""How much of each slit's light SLM3 cuts off, because it lies a fraction of a pixel aside.
+
+In the sweeps that loss cannot be told from the beam's own profile, which belongs to the prepared
+state. Moving SLM3's pattern by a pixel either way, with either half of the slits open, shows how
+far it is out of place on each side, and how blurred.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.special import erf
+
+from labtomo.acquisition.sequencer import Point, run_points
+from labtomo.bench import Bench, Geometry, Reading
+from labtomo.masks.calibration import Calibration
+from labtomo.support.arrays import Boolean, Real
+from labtomo.support.spreadsheet import csv_bytes
+from labtomo.support.table import read_table
+
+_COLUMNS = ("slm3_shift_px", "half", "pulses", "counts")
+_STEPS = (-1, 0, 1, 1, 0, -1)  # there and back, so that a drift cancels
+POINTS = 2 * len(_STEPS)
+_USUAL = np.array([[0, 0, 0.25], [1, 1, 0.2]])  # shift, its growth to the edge, blur; and spreads
+
+
+class _Counts(list[int]):
+    def record(self, point: Point, reading: Reading, start_s: float, end_s: float) -> None:
+        self.append(reading.counts)
+
+    def note(self, kind: str, text: str) -> None:
+        """The sequencer logs its faults."""
+
+
+def measure_overlap(bench: Bench, pulses: int) -> bytes:
+    """A table of the counts, from that many pulses in all on an open bench."""
+    usual, rows = bench.encoding, []
+    (first, second, third, fourth), each = usual.geometry.offsets_px, pulses // POINTS
+    try:
+        for step in _STEPS:
+            moved = replace(usual.geometry, offsets_px=(first, second, third + step, fourth))
+            if moved.fits:
+                bench.encoding, counts = replace(usual, geometry=moved), _Counts()
+                masks = (usual.open() * _half(moved.dimension, half) for half in (0, 1))
+                run_points(bench, (Point(0, mask, each) for mask in masks), counts)
+                rows += [(step, half, each, counts[half]) for half in (0, 1)]
+    finally:
+        bench.encoding = usual
+    return csv_bytes([_COLUMNS, *rows])
+
+
+def with_overlap(calibration: Calibration, path: Path, geometry: Geometry) -> Calibration:
+    """The calibration with each slit's overlap, from a table that `measure_overlap` made."""
+    table = read_table(path, _COLUMNS.__contains__, f"the columns {', '.join(_COLUMNS)}")
+    table.check_columns(_COLUMNS)
+    step, half, pulses, counts = (
+        abs(table.reals(n)) if i else table.reals(n) for i, n in enumerate(_COLUMNS)
+    )
+    light, detected = np.asarray(calibration.detector)
+    lit = np.array([_half(geometry.dimension, side) for side in half]) * np.asarray(
+        calibration.slit_field
+    )
+    across = np.linspace(-1, 1, geometry.dimension)
+    # What SLM3 cuts off, and what it uncovers on the other side, still leak through level 0.
+    cut = 1 - (calibration.response[::2, 0] / calibration.response[::2, -1]).sum().real
+
+    def overlap(unknowns: Real, steps: Real | float) -> Real:
+        shift, blur = (
+            np.add.outer(steps, unknowns[0] + unknowns[1] * across),
+            abs(unknowns[2]) + 0.02,
+        )
+        aside = shift * erf(shift / blur / 2**0.5)  # the mean of |shift + blur · noise|
+        aside += blur * np.sqrt(2 / np.pi) * np.exp(-((shift / blur) ** 2) / 2)
+        return np.asarray((1 - cut * aside / geometry.slit_width_px).clip(0.1))
+
+    def residuals(unknowns: Real) -> Real:
+        field = (lit * overlap(unknowns, step) / overlap(unknowns, 0.0)).sum(axis=1)
+        passed = np.exp(unknowns[3:][(half > 0) * 1]) * abs(field / len(across)) ** 2
+        rate = passed * np.interp(passed, light[1:], detected[1:] / light[1:])
+        mean = pulses * (rate + calibration.dark_per_pulse)
+        return np.append(2 * (mean**0.5 - counts**0.5), (unknowns[:3] - _USUAL[0]) / _USUAL[1])
+
+    start = np.r_[_USUAL[0], np.full(2, np.log(calibration.light_per_pulse or 1))]
+    fit = least_squares(residuals, start)
+    ways = np.linalg.cholesky(np.linalg.pinv(fit.jac.T @ fit.jac) + 1e-12 * np.eye(5)).T
+    found, *others = (each / each.mean() for each in (overlap(fit.x + w, 0.0) for w in (0, *ways)))
+    variance = ((np.array(others) - found) ** 2).mean(axis=1).sum() + (
+        calibration.slit_error or 0
+    ) ** 2
+    return replace(calibration, overlap=found, slit_error=float(variance**0.5))
+
+
+def _half(dimension: int, half: float) -> Boolean:
+    return np.asarray((np.arange(dimension) < dimension // 2) == (not half))

@@ -1,0 +1,111 @@
+"""What is believed of a bench before its counts: smooth curves, and flaws of a usual size.
+
+Each belief has a spread that the counts may widen, to the one of greatest marginal likelihood. They
+may not narrow it below a usual bench's, because a flaw too small to detect still needs an error.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from labtomo.bench import Setup
+from labtomo.calibrating.model import SURVEY_KNOTS, TIME_KNOTS, Parameters
+from labtomo.support.arrays import Integer, Real
+from labtomo.support.smoothing import correlation, roughness
+
+USUAL_POINTING_RAD, USUAL_WARMTH = 7e-6, 0.004
+_PINHOLE_RAD = 1.2e-5  # the spread of angles that a pinhole a little over the paper's takes in
+_FLICKER, _DEPTH = 0.015, 0.015  # a variance in rad², and a share of the phase
+_CURVE_ORDER = 3
+_DRIFT_REACH = 5  # knots, of about 20 minutes each
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """The parameters in `rows` are near `mean`, with the inverse covariance shape / spread²."""
+
+    rows: Integer
+    shape: Real
+    spread: float
+    least: float
+    most: float
+    mean: Real | float = 0.0
+    free: int = 0  # directions that the shape leaves free
+
+    def relearnt(self, vector: Real, covariance: Real) -> "Belief":
+        """One step of MacKay's rule, from the fit that this belief gave."""
+        away, own = vector[self.rows] - self.mean, covariance[np.ix_(self.rows, self.rows)]
+        measured = len(away) - self.free - np.vdot(self.shape, own) / self.spread**2
+        spread = np.sqrt(abs(away @ self.shape @ away) / max(measured, 1e-3))
+        least, most = max(self.least, self.spread / 4), min(self.most, 4 * self.spread)
+        return replace(self, spread=float(np.clip(spread, least, most)))
+
+
+def edge_phase_rad(setup: Setup, angle_rad: float) -> float:
+    """The phase at the outer slits of a beam that is tilted by that angle."""
+    geometry = setup.geometry
+    edge_m = (geometry.dimension - 1) / 2 * geometry.slit_pitch_px * geometry.pixel_pitch_m
+    return 2 * np.pi * angle_rad * edge_m / setup.wavelength_m
+
+
+def beliefs(bench: Parameters, setup: Setup) -> list[Belief]:
+    """A bench that is not `polar` is a first, rough one, with stiff curves and no finer flaws."""
+    index, geometry, fine = bench.index, setup.geometry, bench.polar
+    size, dimension, allowed = bench.curves.shape[-1], geometry.dimension, 1 if fine else 0.01
+
+    def usual(
+        rows: Integer,
+        spread: float,
+        wider: float = 1,
+        mean: Real | float = 0,
+        like: Real | None = None,
+    ) -> Belief:
+        shape = np.eye(rows.size) if like is None else np.linalg.inv(like)
+        return Belief(rows.ravel(), shape, spread, spread, spread * wider, mean)
+
+    order = _CURVE_ORDER if fine else 2
+    spreads = (0.01, 3e-4, 1.0) if fine else (0.1, 0.1, 0.1)
+    curves = index.curves.reshape(8, -1)
+    found = [Belief(rows, roughness(size, order), *spreads, free=order) for rows in curves]
+    found += [Belief(index.slits[p], np.eye(dimension), 0.3, 0.03, 2, 1.0 - p) for p in (0, 1)]
+
+    across = np.linspace(-1, 1, dimension)
+    centred = np.eye(dimension) - 0.99 / dimension  # the mean depth belongs to the curve
+    depths = centred @ (correlation(across) + np.eye(dimension)) @ centred / 2
+    found.append(usual(index.depth, allowed * _DEPTH, 10, like=np.kron(np.eye(2), depths)))
+    pinhole = edge_phase_rad(setup, _PINHOLE_RAD) ** 2
+    for row, spread in enumerate([_FLICKER, _FLICKER, pinhole, _FLICKER, _FLICKER]):
+        found.append(usual(index.contrast[row, None], allowed * spread, 40))
+    found.append(usual(index.contrast[5:], _FLICKER if fine else 1, 1000))
+
+    # Level 0 lights the gaps. That gives their field better than it can be measured, unless the
+    # beam also falls on much of the panels around the slits.
+    shut = bench.response()[0][:, 0] * fine
+    leak, width = shut[0] * shut[2], geometry.slit_width_px
+    stripes = 2 * geometry.phase_margin_px / width
+    gaps = (geometry.slit_pitch_px / width - 1 - stripes) * shut.prod() * bench.slit_field.sum()
+    for rows, field, scale in ((index.stripe, stripes * leak, 1), (index.gap, gaps, dimension)):
+        spread = scale * (abs(leak) + 5e-4)
+        found.append(usual(rows, spread, 100, np.array([field.real, field.imag])))
+
+    knots = np.arange(TIME_KNOTS)
+    in_time = correlation((knots + 1e3 * (knots >= SURVEY_KNOTS)) / _DRIFT_REACH)
+    pointing = edge_phase_rad(setup, USUAL_POINTING_RAD)
+    drifts = 0.02 if fine else 0.1, allowed * pointing, allowed * USUAL_WARMTH
+    found += [usual(*pair, 30, like=in_time) for pair in zip(index.drift, drifts, strict=True)]
+    return [
+        *found,
+        usual(index.dark, 10),
+        usual(index.detector[:1], 0.5),
+        usual(index.detector[1:], 0.1),
+        usual(index.level, 3, mean=float(bench.level.mean())),
+    ]
+
+
+def penalty(held: list[Belief], size: int) -> tuple[Real, Real]:
+    """The prior's inverse covariance and its mean."""
+    precision, mean = np.zeros((size, size)), np.zeros(size)
+    for belief in held:
+        precision[np.ix_(belief.rows, belief.rows)] += belief.shape / belief.spread**2
+        mean[belief.rows] = belief.mean
+    return precision, mean

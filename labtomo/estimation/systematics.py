@@ -1,0 +1,31 @@
+"""What is uncertain about the bench, as far as it changes the mean counts."""
+
+from dataclasses import dataclass
+
+from labtomo.support.arrays import Real
+
+
+@dataclass(frozen=True, eq=False)
+class Systematics:
+    """The rows' true mean counts are those of the measurements + offset + slopes @ errors.
+
+    The errors are independent, with mean 0 and variance 1. The first is the background's, and the
+    others are the calibration's. `dispersion` is how many times shot noise's variance the counts
+    have, through what the calibration cannot describe. `unseen` is the mean infidelity that errors
+    common to the preparation and the measurement cause, while they cancel in the counts.
+    """
+
+    slopes: Real
+    offset: Real
+    dispersion: float = 1.0
+    unseen: float = 0.0
+
+
+@dataclass(frozen=True)
+class ErrorBudget:
+    """The parts of the fidelity's error, as standard deviations that add in squares."""
+
+    counts: float
+    background: float = 0.0
+    calibration: float = 0.0
+    misfit: float = 0.0
