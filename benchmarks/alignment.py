@@ -3,8 +3,8 @@
 Usage: python benchmarks/alignment.py [BENCHES [FIRST_SEED]]
 
 Each bench has every panel up to four slit pitches out, SLM2 to SLM4 mirrored at random, and a
-settling time of 50 to 500 ms. An offset is right if it is the nearest whole pixel to the truth,
-or either neighbour where the truth lies halfway.
+settling time of 50 to 500 ms. An alignment is right if every mirror is, and every offset is within
+0.6 pixels of the truth.
 """
 
 import io

@@ -10,6 +10,7 @@ from labtomo.bench import Geometry
 
 _NEAR_HALF_PX = 0.38
 _END_SLIT_PX = 0.5
+_ROUGH_PX = 0.4
 
 UNSEEN_SWAPS = Finding(
     "cables",
@@ -31,6 +32,9 @@ def panel_findings(
         f"{columns_px:+.2f} ± {fit.shift_error_px:.2f} px is left, and the scale error is "
         f"{100 * fit.stretch:+.1f} ± {100 * fit.stretch_error:.1f} %",
     )
+    if fit.shift_error_px > _ROUGH_PX and geometry.slit_width_px > 1:
+        cure = "check that the relays before it are in focus and magnify by 1, and align again"
+        yield Finding(name, f"its offset may be a pixel out: {cure}", ok=False)
     spare_px = 0 if panel == SLM3 else margin_px
     if abs(fit.shift_px) - fit.shift_error_px > _NEAR_HALF_PX:
         text = "it lies about half a pixel off, which no whole offset mends"

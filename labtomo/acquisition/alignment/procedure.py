@@ -20,7 +20,7 @@ from labtomo.support.words import duration
 
 USUAL_HOURS = 3.0
 _USUAL_RATE = 0.5
-_USELESS_ERROR_PX, _TIE_PX = 0.4, 0.53
+_TIE_PX = 0.53
 _UNTIMED_WAIT_S = 0.5  # until the panels' speed is known
 # What the steps take, as pulses times the counts a pulse with all slits open.
 _SEARCH_COUNTS, _WAITING_S = 20_000, 420
@@ -148,7 +148,7 @@ class Procedure:
         self._title = f"Measuring SLM{panel + 1}"
         teeth, level, pulses = comb(self.geometry), self._levels[panel], self._fine_pulses(panel)
         fit = measure_scale(self._probe, self.geometry, teeth, panel, level, pulses)
-        if not fit.clear or (fit.shift_error_px > _USELESS_ERROR_PX and teeth.width_px > 1):
+        if not fit.clear:
             raise InstrumentError(
                 f"the light does not follow SLM{panel + 1} across all slits: check that the beam "
                 "covers them and is not blocked, and that the relays magnify by 1"
