@@ -38,7 +38,9 @@ class Dataset:
     is how many rounds' worth of exposure they hold. `rounds_p_value` is the chance that shot noise
     alone makes the rounds differ so much, and `calibration` is the one that was applied.
     `caveat` says if the data are simulated or partial, and `stages` which stage a row is of.
-    `systematics` are the errors of a run's bench.
+    `systematics` are the errors of a run's bench. Where a table's form gives them, `labels` name
+    the rows, `basis` names the D basis states and `subsystems` are the particles' dimensions.
+    `notes` are (label, text) pairs that say how the table was read.
     """
 
     source: str
@@ -52,6 +54,10 @@ class Dataset:
     caveat: str = ""
     stages: Integer | None = None
     systematics: Systematics | None = None
+    labels: tuple[str, ...] | None = None
+    basis: tuple[str, ...] | None = None
+    subsystems: tuple[int, ...] | None = None
+    notes: tuple[tuple[str, str], ...] = ()
 
     @property
     def setting_count(self) -> int:
