@@ -1,4 +1,7 @@
-"""The linear map from a Hermitian matrix to its expectation values on a list of kets."""
+"""The linear map from a Hermitian matrix to its expectation values on a list of kets.
+
+Kets are (M, D), or (M, R, D) for general POVM elements: row m then stands for Σ_r |k_mr><k_mr|.
+"""
 
 from contextlib import suppress
 from functools import partial
@@ -16,12 +19,25 @@ _LEAST_LANCZOS_DIMENSION = 32
 
 def expectations(kets: Complex, matrix: Complex) -> Real:
     """<k|matrix|k> (M,) for kets (M, D)."""
-    return np.asarray(np.einsum("md,md->m", kets.conj() @ matrix, kets).real)
+    flat = kets.reshape(-1, kets.shape[-1])
+    values = np.einsum("md,md->m", flat.conj() @ matrix, flat).real
+    return np.asarray(values if kets.ndim == 2 else values.reshape(len(kets), -1).sum(axis=1))
+
+
+def intensities(kets: Complex) -> Real:
+    """The diagonal (M, D) of each row's element."""
+    return np.asarray(abs(kets) ** 2 if kets.ndim == 2 else (abs(kets) ** 2).sum(axis=1))
+
+
+def scaled(kets: Complex, factors: Real) -> Complex:
+    """Each row's kets times its factor (M,)."""
+    return np.asarray((kets.T * factors).T)
 
 
 def projector_sum(kets: Complex, weights: Real) -> Complex:
     """Σ w |k><k| (D, D): the adjoint of `expectations`."""
-    return np.asarray((kets.T * weights) @ kets.conj())
+    flat = kets.reshape(-1, kets.shape[-1])
+    return np.asarray((flat.T * np.repeat(weights, kets[0].size // len(flat.T))) @ flat.conj())
 
 
 def to_coordinates(matrix: Complex) -> Real:
@@ -39,14 +55,15 @@ def from_coordinates(coordinates: Real) -> Complex:
 
 def design_matrix(kets: Complex) -> Real:
     """A (M, D²) with A @ to_coordinates(ρ) = expectations(kets, ρ)."""
-    left = np.stack([kets.real + kets.imag, kets.imag - kets.real], axis=2)
-    right = np.stack([kets.real, kets.imag], axis=1)
-    return np.asarray(left @ right).reshape(len(kets), -1)
+    kets = kets.reshape(len(kets), -1, kets.shape[-1])
+    left = np.concatenate([kets.real + kets.imag, kets.imag - kets.real], axis=1)
+    right = np.concatenate([kets.real, kets.imag], axis=1)
+    return np.asarray(left.swapaxes(1, 2) @ right).reshape(len(kets), -1)
 
 
 def gram_matrix(kets: Complex) -> Real:
     """AᵀA (D², D²), summed in slices so that a long list of kets needs no more memory."""
-    size = kets.shape[1] ** 2
+    size = kets.shape[-1] ** 2
     gram = np.zeros((size, size))
     for start in range(0, len(kets), 2048):
         rows = design_matrix(kets[start : start + 2048])
@@ -57,7 +74,7 @@ def gram_matrix(kets: Complex) -> Real:
 def condition_number(kets: Complex, gram: Real | None = None) -> float:
     """Of the map from ρ to its expectations on any kets. Refuses kets that do not fix the state."""
     gram = gram_matrix(kets) if gram is None else gram
-    if kets.shape[1] >= _LEAST_LANCZOS_DIMENSION:  # where finding every singular value is slow
+    if kets.shape[-1] >= _LEAST_LANCZOS_DIMENSION:  # where finding every singular value is slow
         from scipy.linalg import cho_factor, cho_solve
         from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 

@@ -1,5 +1,7 @@
 """Kets and density matrices: the paper's six states, and the figures of merit."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -40,9 +42,20 @@ def normalised(amplitudes: ArrayLike) -> Complex:
     return np.asarray(kets / np.linalg.norm(kets, axis=-1, keepdims=True))
 
 
+def as_array(state: Any) -> Complex:
+    """A ket (D,) or a matrix, from a list, an array, a row or column vector, or a QuTiP object."""
+    bra = getattr(state, "isbra", False)
+    try:
+        array = np.asarray(state.full() if hasattr(state, "full") else state, dtype=complex)
+    except (TypeError, ValueError):
+        raise InputError("is not a ket or a matrix of numbers") from None
+    array = array.conj() if bra else array
+    return array.ravel() if array.ndim == 2 and 1 in array.shape else array
+
+
 def unit_ket(amplitudes: ArrayLike, dimension: int) -> Complex:
     """A user's amplitudes as a unit ket (D,)."""
-    ket = np.asarray(amplitudes, dtype=complex)
+    ket = as_array(amplitudes)
     if ket.shape != (dimension,):
         raise InputError(
             f"has {ket.size} amplitudes but the dimension is {dimension}; give exactly "

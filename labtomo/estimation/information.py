@@ -14,6 +14,7 @@ from labtomo.projectors import (
     from_coordinates,
     gram_matrix,
     projector_sum,
+    scaled,
     to_coordinates,
 )
 from labtomo.support.arrays import Complex, Real
@@ -61,7 +62,7 @@ class Information:
         slope = projector_sum(problem.kets, 1 - ratios)
         values, vectors = np.linalg.eigh(inverse @ fit.unnormalised @ inverse - balance * slope)
         kets = problem.kets @ vectors.conj()
-        matrix = gram_matrix(kets / (mean + LEAST_VARIANCE)[:, None] ** 0.25)
+        matrix = gram_matrix(scaled(kets, (mean + LEAST_VARIANCE) ** -0.25))
         weight, pressure = values.clip(0), (-values).clip(0) / balance
         basis, bench = (
             problem.basis @ vectors,

@@ -7,7 +7,7 @@ from scipy.special import kl_div
 
 from labtomo.errors import InputError
 from labtomo.estimation.measurements import Measurements
-from labtomo.projectors import RANK_TOLERANCE, expectations, projector_sum
+from labtomo.projectors import RANK_TOLERANCE, expectations, projector_sum, scaled
 from labtomo.support.arrays import Complex, Real
 
 CONVERGED_GAP = 0.01
@@ -50,7 +50,7 @@ class Whitened:
         if weights[0] <= RANK_TOLERANCE**2 * weights[-1]:
             raise InputError("the kets do not span the space; measure more settings")
         basis = (vectors / np.sqrt(weights)) @ vectors.conj().T
-        kets = np.sqrt(measurements.exposure)[:, None] * measurements.kets @ basis.T
+        kets = scaled(measurements.kets, np.sqrt(measurements.exposure)) @ basis.T
         return cls(kets, measurements.background, basis)
 
     def unwhiten(self, x: Complex) -> Complex:

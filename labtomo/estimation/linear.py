@@ -9,6 +9,7 @@ from labtomo.projectors import (
     from_coordinates,
     gram_matrix,
     projector_sum,
+    scaled,
     to_coordinates,
 )
 from labtomo.schemes.multiply_symmetric import structured_inversion
@@ -26,7 +27,7 @@ def linear_inversion(
     """
     kets = measurements.kets
     weights = np.ones(len(kets)) if weights is None else weights
-    gram = gram_matrix(kets * np.sqrt(weights)[:, None]) if gram is None else gram
+    gram = gram_matrix(scaled(kets, np.sqrt(weights))) if gram is None else gram
     moments = to_coordinates(projector_sum(kets, weights**2 * _rates(measurements)))
     return from_coordinates(cho_solve(cho_factor(gram.T, overwrite_a=True), moments))
 

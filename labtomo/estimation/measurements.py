@@ -1,21 +1,25 @@
 """Measurements: all that an estimator knows."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from labtomo.errors import InputError
 from labtomo.projectors import expectations
-from labtomo.states import normalised
-from labtomo.support.arrays import Boolean, Complex, Real
+from labtomo.states import as_array, normalised
+from labtomo.support.arrays import Boolean, Complex, Integer, Real
 
 
 @dataclass(frozen=True, eq=False, init=False)
 class Measurements:
     """Counts on projectors, with mean counts = exposure · <ket|ϱ|ket> + background.
 
-    `kets` is (M, D) and is normalised here. The others are (M,); one number stands for all rows.
+    `kets` is (M, D) and is normalised here; column vectors and QuTiP kets will do. With (M, R, D),
+    a row measures the POVM element Σ_r |ket_r><ket_r|, which is normalised to trace 1.
+    The others are (M,), and one number stands for all rows.
     The trace of ϱ is the unknown scale, so exposures are relative. The arrays are read-only.
     """
 
@@ -31,9 +35,13 @@ class Measurements:
         exposure: ArrayLike = 1.0,
         background: ArrayLike = 0.0,
     ) -> None:
-        if np.ndim(kets) != 2 or np.size(kets) == 0:
+        try:
+            array = np.array([as_array(ket) for ket in cast(Iterable[Any], kets)])
+        except (TypeError, ValueError):
+            array = np.zeros(0)
+        if array.ndim not in (2, 3) or array.size == 0:
             raise InputError("kets must have one row a projector and one column an amplitude")
-        self._keep("kets", normalised(kets))
+        self._keep("kets", normalised(array.reshape(len(array), -1)).reshape(array.shape))
         columns = {"counts": counts, "exposure": exposure, "background": background}
         for name, given in columns.items():
             values = np.array(given, dtype=float)
@@ -54,7 +62,7 @@ class Measurements:
 
     @property
     def dimension(self) -> int:
-        return int(self.kets.shape[1])
+        return int(self.kets.shape[-1])
 
     def mean_counts(self, unnormalised: Complex) -> Real:
         """The counts (M,) that a positive ϱ predicts."""
@@ -65,6 +73,22 @@ class Measurements:
         """Only the chosen rows."""
         columns = self.kets, self.counts, self.exposure, self.background
         return Measurements(*(column[chosen] for column in columns))
+
+    def pooled(self) -> tuple["Measurements", Integer]:
+        """The same likelihood in fewer rows, and which of them each of these rows went into.
+
+        Rows are added up if they measure the same element, with the same background rate.
+        """
+        probes = np.random.default_rng(0).normal(size=(self.dimension, 8)).view(complex)
+        seen = (abs(self.kets @ probes) ** 2).reshape(len(self), -1, 4).sum(axis=1)
+        keys = np.column_stack([seen, np.log(self.background / self.exposure + 1e-300)]).round(9)
+        _, first, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        if len(first) == len(self):
+            return self, np.arange(len(self))
+        sums = (
+            np.bincount(group.ravel(), x) for x in (self.counts, self.exposure, self.background)
+        )
+        return Measurements(self.kets[first], *sums), group.ravel()
 
     def scaled(self, factor: float) -> "Measurements":
         """As if every row had been measured `factor` times as long, at the same rates."""

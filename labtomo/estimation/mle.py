@@ -13,7 +13,7 @@ from scipy.linalg import LinAlgError
 from labtomo.estimation.likelihood import Fit, Whitened, divergence
 from labtomo.estimation.measurements import Measurements
 from labtomo.estimation.newton import NewtonSystem
-from labtomo.projectors import expectations, projector_sum
+from labtomo.projectors import expectations, intensities, projector_sum, scaled
 from labtomo.support.arrays import Complex, Real
 from labtomo.support.parallel import stop_if_abandoned
 
@@ -80,7 +80,7 @@ def central_point(problem: Whitened, counts: Real, mu: float) -> Iterate:
 
 
 def _start(problem: Whitened, counts: Real, least_mu: float = 0) -> Iterate:
-    dimension = problem.kets.shape[1]
+    dimension = problem.kets.shape[-1]
     level = np.sqrt(counts.sum() / dimension + least_mu)
     basis = np.eye(dimension, dtype=complex) * np.sqrt(level)
     return Iterate(basis, np.full(dimension, level), counts / problem.mean_counts(basis**4))
@@ -90,8 +90,8 @@ def _step(problem: Whitened, counts: Real, point: Iterate, least_mu: float = 0) 
     stop_if_abandoned()
     scale, ratios = point.scale, point.ratios
     kets = problem.kets @ point.basis.conj()
-    mean = abs(kets) ** 2 @ scale + problem.background
-    system = NewtonSystem(kets * (ratios / mean)[:, None] ** 0.25, point.iterative)
+    mean = intensities(kets) @ scale + problem.background
+    system = NewtonSystem(scaled(kets, (ratios / mean) ** 0.25), point.iterative)
     gradient = projector_sum(kets, 1 - counts / mean)
     centre = np.diag(scale)
 

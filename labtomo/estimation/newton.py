@@ -9,6 +9,7 @@ from labtomo.projectors import (
     expectations,
     from_coordinates,
     gram_matrix,
+    intensities,
     projector_sum,
     to_coordinates,
 )
@@ -23,7 +24,7 @@ class NewtonSystem:
 
     def __init__(self, kets: Complex, iterative: bool) -> None:
         self._kets = kets
-        self.iterative = iterative and kets.shape[1] >= _LEAST_ITERATIVE_DIMENSION
+        self.iterative = iterative and kets.shape[-1] >= _LEAST_ITERATIVE_DIMENSION
 
     def solve(self, right: Complex, tolerance: float) -> Complex:
         """dX (D, D), with a residual whose norm is within the tolerance."""
@@ -41,10 +42,10 @@ class NewtonSystem:
     @cached_property
     def _aligned(self) -> tuple[Complex, Complex, Real]:
         """A basis in which the system is nearly diagonal, the kets in it, and that diagonal."""
-        lengths = (abs(self._kets) ** 2).sum(axis=1)
+        lengths = intensities(self._kets).sum(axis=1)
         basis = np.linalg.eigh(projector_sum(self._kets, lengths))[1]
         kets = self._kets @ basis.conj()
-        squares = abs(kets) ** 2
+        squares = intensities(kets)
         return basis, kets, squares.T @ squares + 1
 
     def _iterate(self, right: Complex, tolerance: float) -> Complex | None:

@@ -22,6 +22,7 @@ from labtomo.projectors import (
     from_coordinates,
     gram_matrix,
     projector_sum,
+    scaled,
     to_coordinates,
 )
 from labtomo.support.arrays import Boolean, Complex, Integer, Real
@@ -69,7 +70,7 @@ class Splitting:
         basis = centre.basis / np.sqrt(_STIFFNESS)
         kets = problem.kets @ basis.conj()
         curvature = np.maximum(counts[lit], 1) / problem.mean_counts(centre.x)[lit] ** 2
-        hessian = gram_matrix(kets[lit] * curvature[:, None] ** 0.25)
+        hessian = gram_matrix(scaled(kets[lit], curvature**0.25))
         arrays = {
             "design": design_matrix(kets[lit]),
             "background": problem.background[lit],
@@ -88,8 +89,8 @@ class Splitting:
 
     def fit(self, counts: Real) -> tuple[Complex, Boolean]:
         """Unnormalised ϱ (B, D, D) for counts (B, M), and whether each has converged."""
-        scaled, converged = self._iterate(counts[:, self.lit].astype(self.design.dtype, order="C"))
-        x = self.basis @ from_coordinates(scaled) @ self.basis.conj().T
+        found, converged = self._iterate(counts[:, self.lit].astype(self.design.dtype, order="C"))
+        x = self.basis @ from_coordinates(found) @ self.basis.conj().T
         for straggler in np.flatnonzero(~converged):
             x[straggler], gap, _ = mle.solve(
                 self.problem, counts[straggler], CONVERGED_GAP / 10, max_iterations=100
