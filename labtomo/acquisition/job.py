@@ -8,6 +8,8 @@ from functools import cached_property
 from itertools import count
 from pathlib import Path
 
+from labtomo.acquisition.live import BeamWatch
+from labtomo.acquisition.notifying import notifying
 from labtomo.acquisition.planning import bench_warnings, build_programme
 from labtomo.acquisition.prediction import Prediction, predicted_error
 from labtomo.acquisition.recording import Observer, blank_run, record
@@ -75,7 +77,8 @@ class Acquisition:
 
     def run(self, path: Path, *, resume: bool = False, progress: Observer | None = None) -> None:
         """Measure the experiment into the run file at `path`."""
-        record(self.programme, self.bench, path, resume=resume, observer=progress)
+        with notifying(self.experiment, "run", path, BeamWatch(path).lost, progress) as observer:
+            record(self.programme, self.bench, path, resume=resume, observer=observer)
 
 
 def dry_run(config: PathName) -> Acquisition:

@@ -44,6 +44,27 @@ def estimate_after(path: Path, round_index: int) -> str:
     )
 
 
+class BeamWatch:
+    """Follows a run's light from its points. A file that cannot be read only delays it."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._watch: CollapseWatch | None = None
+
+    def see(self, progress: Progress) -> str | None:
+        """A message if the counts have just collapsed or come back."""
+        try:
+            self._watch = self._watch or CollapseWatch(read_run(self._path), progress.index)
+        except (InputError, OSError):
+            return None
+        return self._watch.see(progress.index, progress.counts)
+
+    def lost(self, progress: Progress) -> str | None:
+        """A message if the counts have just collapsed."""
+        message = self.see(progress)
+        return message if self._watch and self._watch.collapsed else None
+
+
 class Commentary:
     """An observer that shows each round's estimate, and warns when the counts collapse.
 
@@ -52,7 +73,7 @@ class Commentary:
 
     def __init__(self, path: Path, show: Callable[[str], None], estimates: bool = True) -> None:
         self._path, self._show, self._estimating = path, show, estimates
-        self._watch: CollapseWatch | None = None
+        self._watch = BeamWatch(path)
         self._thread = ThreadPoolExecutor(1)
         self._waiting: deque[Future[None]] = deque()
 
@@ -64,8 +85,7 @@ class Commentary:
         self._thread.shutdown(cancel_futures=True)
 
     def __call__(self, progress: Progress) -> None:
-        self._watch = self._watch or CollapseWatch(read_run(self._path), progress.index)
-        if message := self._watch.see(progress.index, progress.counts):
+        if message := self._watch.see(progress):
             self._show(f"Warning: {message}")
         if self._estimating and progress.ends_round and progress.done < progress.total:
             estimate = partial(estimate_after, self._path, progress.round)

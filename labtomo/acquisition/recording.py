@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from labtomo.acquisition.adaptive import next_stage
-from labtomo.acquisition.sequencer import Point, run_points
+from labtomo.acquisition.sequencer import Point, connected, run_points
 from labtomo.acquisition.stripes import drawable_margin, with_margin
 from labtomo.bench import Bench, Reading, Simulator
 from labtomo.errors import InputError, StorageError
@@ -88,7 +88,7 @@ def record(
                 store(replace(run, status=Status.COMPLETE, reason=""), path, anew=True)
             bench.keep_margin(run.programme.setup.geometry.phase_margin_px)
             return
-        with bench.reserved(), bench:
+        with connected(bench):
             margin_px = drawable_margin(run.programme, bench, path if resume else None)
             bench.keep_margin(margin_px)
             run = replace(run, programme=with_margin(run.programme, margin_px))

@@ -1,14 +1,16 @@
 """The sequencer: show a mask, count for its exposure, record the reading; and again."""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Protocol, TypeVar
 
-from labtomo.bench import Bench, CountRateError, Reading
+from labtomo.bench import Bench, CountRateError, Reading, WallClock
 from labtomo.errors import InstrumentError
 from labtomo.support.arrays import Mask
+from labtomo.support.words import duration
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +34,29 @@ class Recorder(Protocol):
 
     def note(self, kind: str, text: str) -> None:
         """Keep an event, such as a fault."""
+
+
+@contextmanager
+def connected(bench: Bench) -> Iterator[None]:
+    """Reserve the bench and hold it open. Its first connection gets the retries of a point."""
+    retries = bench.setup.retries
+    with bench.reserved(), ExitStack() as stack:
+        for tries in range(1, retries + 2):
+            try:
+                stack.enter_context(bench)
+                break
+            except InstrumentError as error:
+                if tries > retries:
+                    error.add_note("It could not connect. 'labtomo check' tries each instrument.")
+                    raise
+                wait_s = bench.setup.wait_after_s(tries)
+                log.warning(
+                    "Cannot connect: %s. Retry %d of %d %s, in case it is still starting. "
+                    "If the address is wrong, press Ctrl-C and correct it.",
+                    *(error, tries, retries, f"in {duration(wait_s)}" if wait_s else "now"),
+                )
+            WallClock().sleep(wait_s)
+        yield
 
 
 def run_points(bench: Bench, points: Iterable[Point], recorder: Recorder) -> None:

@@ -73,9 +73,9 @@ class Bench(Connection):
                     log.warning("%s: %s", message, error)
 
     def reopen(self, failures: int) -> None:
-        """Connect afresh: at once after one failure, then after ever longer waits for a restart."""
+        """Connect afresh, after the wait that so many failures call for."""
         self.close()
-        WallClock().sleep(self.setup.retry_wait_s * (2 ** min(failures - 1, 4) - 1))
+        WallClock().sleep(self.setup.wait_after_s(failures))
         self.open()
         # A board that lost power may have come back with the older gateware in its flash memory.
         if self.kept_margin_px and not self.draws_margins():

@@ -73,6 +73,10 @@ class Setup:
         """The bench time of a point, or of an array of points, with their settling."""
         return self.settling_time_s + exposure / self.exposure_per_s
 
+    def wait_after_s(self, failures: int) -> float:
+        """The real time before a retry: none after one failure, then ever longer for a restart."""
+        return float(self.retry_wait_s * (2 ** min(failures - 1, 4) - 1))
+
     def with_margin(self, phase_margin_px: int) -> "Setup":
         """The same bench, with phase stripes of another width."""
         return replace(self, geometry=replace(self.geometry, phase_margin_px=phase_margin_px))

@@ -18,6 +18,7 @@ from labtomo.acquisition.schedule import share_pulses
 from labtomo.bench import Bench, Setup
 from labtomo.bench.backends import build_bench
 from labtomo.calibrating import sweeps
+from labtomo.calibrating.attending import attended
 from labtomo.calibrating.columns import tabulate
 from labtomo.calibrating.evaluation import evaluate, sweeps_of
 from labtomo.calibrating.fit import fit_bench
@@ -203,8 +204,9 @@ def calibrate(
     """
     _check_stage(slit_phases)
     job = calibration_job(config, pulses, Path(output) if resume else None)
-    job.measure(Path(output), resume, progress)
-    return finish(Path(output), phase_falls, slit_phases)
+    with attended(job.experiment, Path(output), progress) as observer:
+        job.measure(Path(output), resume, observer)
+        return finish(Path(output), phase_falls, slit_phases)
 
 
 def finish(folder: Path, phase_falls: bool, slit_phases: SlitPhases) -> Calibration:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from labtomo.acquisition.placement import check_placement, placement_duration_s
+from labtomo.acquisition.sequencer import connected
 from labtomo.bench import Bench, Setup, Simulator
 from labtomo.calibrating import overlap
 from labtomo.calibrating.evaluation import LARGE_PHASE_ERROR_RAD
@@ -37,7 +38,7 @@ def try_bench(bench: Bench, pulses: int, tell: Callable[[str], None]) -> bytes:
 
     Then spend their `OVERLAP_SHARE` on the table of `measure_overlap`, and return it.
     """
-    with interruptible(), bench.reserved(), bench:
+    with interruptible(), connected(bench):
         bench.show(bench.encoding.open())
         if isinstance(bench, Simulator):
             bench.set_attenuators()

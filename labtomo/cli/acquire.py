@@ -114,3 +114,5 @@ def _rows(job: "Acquisition") -> Iterator[Row]:
     yield "file size", f"{job.file_bytes / 1e6:.2f} MB"
     yield "condition number", f"{job.condition_number:.4g}"
     yield from job.prediction.rows()
+    if job.experiment.notify:
+        yield "notify", str(job.experiment.notify)

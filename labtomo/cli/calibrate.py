@@ -57,6 +57,7 @@ def calibrate(
 ) -> None:
     """Measure the flaws of the panels, the slits and the detector."""
     from labtomo.calibrating import job
+    from labtomo.calibrating.attending import attended
     from labtomo.calibrating.folder import SURVEY, SWEEPS
     from labtomo.cli.meter import RunMeter
 
@@ -85,9 +86,10 @@ def calibrate(
     flags = ["--phase-falls"] if phase_falls else []
     flags += ["--slit-phases", slit_phases] if slit_phases else []
     again = command_line("calibrate", config, "-o", folder, *flags, "--resume")
-    with _resumable(folder, again):
-        with RunMeter(folder, resume) as meter:
-            work.measure(folder, resume, meter.points, tell)
+    meter = RunMeter(folder, resume)
+    with _resumable(folder, again), attended(work.experiment, folder, meter.points) as observer:
+        with meter:
+            work.measure(folder, resume, observer, tell)
         tell("The light is off. Fitting the sweeps.")
         calibration = job.finish(folder, phase_falls, slit_phases)
     _print_result(calibration, phase_falls)
@@ -121,6 +123,8 @@ def _budget(work: "CalibrationJob") -> Iterator[Row]:
     yield "pulses", f"{work.pulses:,} at {work.bench.setup.repetition_rate_hz:g} Hz"
     yield "duration", f"{duration(work.duration_s)} of bench time"
     yield "attenuators", "set them with 'labtomo show', to about 0.6 counts a pulse"
+    if work.experiment.notify:
+        yield "notify", str(work.experiment.notify)
 
 
 def _print_result(calibration: "Calibration", phase_falls: bool) -> None:

@@ -8,7 +8,8 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from labtomo.config.bench import BenchConfig
-from labtomo.config.fields import Amplitudes, RelativePath, Section, Text, Whole
+from labtomo.config.fields import Amplitudes, RelativePath, Seconds, Section, Text, Whole
+from labtomo.config.notify import Arguments, NotifyCommand
 from labtomo.config.scheme import SchemeConfig, form_of
 from labtomo.config.validation import Place
 from labtomo.states import given_ket
@@ -65,6 +66,10 @@ class ExperimentConfig(Section):
     """A title for the run."""
     notes: Text = ""
     """Anything that should stay with the data."""
+    notify: Arguments = ()
+    """A program and its arguments, run when a run ends, fails or loses its light."""
+    notify_timeout_s: Seconds = Field(30.0, alias="notify_timeout", ge=0.01, le=3600)
+    """How long that program may take."""
 
 
 @dataclass(frozen=True)
@@ -91,9 +96,15 @@ class Experiment:
         return "" if self.bench_place.keys else self.bench_place.document.file.text
 
     @property
+    def notify(self) -> NotifyCommand | None:
+        words, timeout_s = self.config.notify, self.config.notify_timeout_s
+        return NotifyCommand(words, self.path.parent.absolute(), timeout_s) if words else None
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         files = (self.place.document.file, self.bench_place.document.file)
-        return tuple(dict.fromkeys(warning for file in files for warning in file.warnings))
+        found = dict.fromkeys(warning for file in files for warning in file.warnings)
+        return (*found, *(self.notify.warnings if self.notify else ()))
 
 
 def read_experiment(path: PathName) -> Experiment:

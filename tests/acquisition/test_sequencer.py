@@ -36,25 +36,10 @@ def test_over_500_faults_no_stored_count_is_wrong(model, rounds, tmp_path, path)
     keys = {"rounds": rounds, "pulses_per_setting": 102, "edits": {"retries": 100}}
     with wired(tmp_path, model, timeout="30 ms", **keys) as lab:
         lab.faults.rate, lab.faults.late_s = 0.022, 0.04
-        open_at_once = lab.bench.open
-
-        def open_patiently():  # only the first opening has no retry of the sequencer's
-            lab.bench.open = open_at_once
-            wait_until(lambda: succeeds(open_at_once))
-
-        lab.bench.open = open_patiently
         run = run_audited(lab, path)
     assert lab.faults.injected.total() >= 250
     assert min(lab.faults.injected[kind] for kind in FAULTS) >= 10
     assert len(faults_in(run)) > 100
-
-
-def succeeds(action):
-    try:
-        action()
-    except InstrumentError:
-        return False
-    return True
 
 
 @pytest.mark.parametrize(

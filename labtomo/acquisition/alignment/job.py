@@ -11,6 +11,7 @@ from labtomo.acquisition.alignment.procedure import USUAL_HOURS, Procedure
 from labtomo.acquisition.alignment.procedure import Step as Step
 from labtomo.acquisition.finding import Finding
 from labtomo.acquisition.rewriting import bench_keys, experiment_keys, rebased, write_experiment
+from labtomo.acquisition.sequencer import connected
 from labtomo.bench import Bench, Setup, Simulator
 from labtomo.bench.backends import build_bench
 from labtomo.config.bench import ROLES
@@ -74,7 +75,7 @@ def align(
         if progress:
             progress(finding)
 
-    with interruptible(), bench.reserved(), bench:
+    with interruptible(), connected(bench):
         if isinstance(bench, Simulator):
             bench.show(bench.encoding.open())
             bench.set_attenuators()

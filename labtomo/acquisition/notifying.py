@@ -1,0 +1,109 @@
+"""Tell someone who is not at the bench that a run has ended, failed or lost its light."""
+
+import logging
+import os
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from labtomo.acquisition.recording import Observer, Progress
+from labtomo.config.experiment import Experiment
+from labtomo.config.notify import NotifyCommand
+from labtomo.support.windows import own_console
+from labtomo.support.words import printable
+
+log = logging.getLogger(__name__)
+
+LightWatch = Callable[[Progress], str | None]
+"""Takes each point, and gives a message when the light has just been lost."""
+
+_MOST_ALARMS = 10  # a flickering laser must not send a message for every flicker
+_COURTESY_S = 2.0
+_LONGEST_MESSAGE = 2000
+
+
+@contextmanager
+def notifying(
+    experiment: Experiment, task: str, path: Path, lost: LightWatch, observer: Observer | None
+) -> Iterator[Observer | None]:
+    """Run the experiment's `notify` command as this block ends, and if the light is `lost`.
+
+    It gives the observer to record with, in place of `observer`.
+    """
+    if not (command := experiment.notify):
+        yield observer
+        return
+    facts = {"TASK": task, "PATH": path.absolute(), "CONFIG": experiment.path.absolute()}
+    facts |= {"NAME": experiment.config.name, "DONE": "", "TOTAL": ""}
+    sent: list[threading.Thread] = []
+
+    def send(event: str, message: str) -> None:
+        told = facts | {"EVENT": event, "MESSAGE": message}
+        # No daemon, so that Python waits for the last message before it exits.
+        thread = threading.Thread(target=_deliver, args=(command, told, sent[-1:]), daemon=False)
+        with _harmless():
+            thread.start()
+            sent.append(thread)
+
+    def observe(progress: Progress) -> None:
+        facts.update(DONE=progress.done, TOTAL=progress.total)
+        with _harmless():
+            if (message := lost(progress)) and len(sent) < _MOST_ALARMS:
+                send("light-lost", message)
+        if observer:
+            observer(progress)
+
+    try:
+        yield observe
+    except BaseException as error:
+        stopped = isinstance(error, KeyboardInterrupt)
+        reason = f"The {task} was interrupted." if stopped else str(error) or type(error).__name__
+        notes = getattr(error, "__notes__", ())  # they say if the light may be on
+        send("interrupted" if stopped else "failed", " ".join([*notes, reason]))
+        raise
+    else:
+        send("complete", f"The {task} is complete.")
+    finally:
+        for thread in sent[-1:]:
+            thread.join(_COURTESY_S)
+
+
+@contextmanager
+def _harmless() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        log.warning("The notify command could not be run: %s", error)
+
+
+def _deliver(
+    command: NotifyCommand, facts: dict[str, object], earlier: list[threading.Thread]
+) -> None:
+    for thread in earlier:  # so that messages keep their order, unless one hangs
+        thread.join(_COURTESY_S)
+    variables = {f"LABTOMO_{key}": str(value).replace("\0", "") for key, value in facts.items()}
+    variables["LABTOMO_MESSAGE"] = printable(variables["LABTOMO_MESSAGE"])[:_LONGEST_MESSAGE]
+    with _harmless():
+        process = subprocess.Popen(
+            command.arguments,
+            cwd=command.folder,
+            env=os.environ | variables,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            **own_console(),
+        )
+        try:
+            if status := process.wait(command.timeout_s):
+                log.warning("The notify command failed, with exit status %d.", status)
+        except subprocess.TimeoutExpired:
+            if sys.platform != "win32":
+                with suppress(OSError):
+                    os.killpg(process.pid, signal.SIGKILL)  # with whatever it has started
+            process.kill()
+            process.wait()
+            log.warning("The notify command took over %g s, and was stopped.", command.timeout_s)
