@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -18,6 +19,7 @@ from labtomo.bench.backends import build_bench
 from labtomo.config.experiment import Experiment, read_experiment
 from labtomo.errors import InputError
 from labtomo.projectors import ILL_CONDITIONED
+from labtomo.runfile.changes import counter_warnings
 from labtomo.runfile.layout import file_image
 from labtomo.runfile.programme import Programme
 from labtomo.support.storage import PathName
@@ -57,6 +59,7 @@ class Acquisition:
     def warnings(self) -> tuple[str, ...]:
         """What the technician should know before the run."""
         warnings = [*self.experiment.warnings, *bench_warnings(self.programme)]
+        warnings += counter_warnings(self.programme.calibration, self.programme.setup)
         if self.condition_number > ILL_CONDITIONED:
             warnings.append(
                 f"The condition number is {self.condition_number:.0f}, so noise will swamp part "
@@ -75,10 +78,36 @@ class Acquisition:
         names = (Path(f"{stem}-{n}.h5" if n > 1 else f"{stem}.h5") for n in count(1))
         return next(name for name in names if not os.path.lexists(name))
 
-    def run(self, path: Path, *, resume: bool = False, progress: Observer | None = None) -> None:
-        """Measure the experiment into the run file at `path`."""
-        with notifying(self.experiment, "run", path, BeamWatch(path).lost, progress) as observer:
-            record(self.programme, self.bench, path, resume=resume, observer=observer)
+    def run(
+        self,
+        path: Path,
+        *,
+        resume: bool = False,
+        progress: Observer | None = None,
+        accept_changes: bool = False,
+        moved: Callable[[Path], None] | None = None,
+    ) -> Path:
+        """Measure the experiment into the run file at `path`, and return where the counts are.
+
+        That is another file if this one was lost on the way, and `moved` is then told at once.
+        """
+        paths, lost = [path], BeamWatch(path).lost
+
+        def follow(other: Path) -> None:
+            paths.append(other)
+            if moved:
+                moved(other)
+
+        with notifying(self.experiment, "run", lambda: paths[-1], lost, progress) as observer:
+            return record(
+                self.programme,
+                self.bench,
+                path,
+                resume=resume,
+                observer=observer,
+                accept_changes=accept_changes,
+                moved=follow,
+            )
 
 
 def dry_run(config: PathName) -> Acquisition:
@@ -94,13 +123,14 @@ def acquire(
     *,
     resume: bool = False,
     progress: Observer | None = None,
+    accept_changes: bool = False,
 ) -> Path:
     """Run an experiment file, and return the path of its run file.
 
     Without `output` the file gets a new dated name. `resume` completes an unfinished run.
-    `progress` is called after every point.
+    `accept_changes` lets it go on although the bench's settings have changed. `progress` is called
+    after every point. The path returned is another than `output` if that file was lost on the way.
     """
     acquisition = dry_run(config)
     path = acquisition.output_path(output, resume)
-    acquisition.run(path, resume=resume, progress=progress)
-    return path
+    return acquisition.run(path, resume=resume, progress=progress, accept_changes=accept_changes)

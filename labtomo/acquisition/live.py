@@ -54,7 +54,9 @@ class BeamWatch:
     def see(self, progress: Progress) -> str | None:
         """A message if the counts have just collapsed or come back."""
         try:
-            self._watch = self._watch or CollapseWatch(read_run(self._path), progress.index)
+            self._watch = self._watch or CollapseWatch(
+                read_run(progress.path or self._path), progress.index
+            )
         except (InputError, OSError):
             return None
         return self._watch.see(progress.index, progress.counts)
@@ -88,7 +90,7 @@ class Commentary:
         if message := self._watch.see(progress):
             self._show(f"Warning: {message}")
         if self._estimating and progress.ends_round and progress.done < progress.total:
-            estimate = partial(estimate_after, self._path, progress.round)
+            estimate = partial(estimate_after, progress.path or self._path, progress.round)
             self._waiting.append(self._thread.submit(lambda: self._show(estimate())))
             if len(self._waiting) > _BACKLOG:
                 self._waiting.popleft().cancel()

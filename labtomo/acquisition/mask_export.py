@@ -24,7 +24,9 @@ def export_masks(source: PathName, folder: PathName) -> int:
     adaptive run has yet to choose are left out.
     """
     source, folder = Path(source), Path(folder)
-    programme = read_run(source).programme if is_hdf5(source) else dry_run(source).programme
+    if run := read_run(source) if is_hdf5(source) else None:
+        run.damage.refuse_fixed(source)
+    programme = (run or dry_run(source)).programme
     plan, encoding, known = programme.plan, programme.encoding, programme.chosen
     masks = {row: programme.masks[row] for row in np.flatnonzero(known).tolist()}
     columns = np.arange(len(plan)), plan.round, plan.kind, plan.mask, plan.exposure

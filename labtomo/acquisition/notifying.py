@@ -28,21 +28,25 @@ _LONGEST_MESSAGE = 2000
 
 @contextmanager
 def notifying(
-    experiment: Experiment, task: str, path: Path, lost: LightWatch, observer: Observer | None
+    experiment: Experiment,
+    task: str,
+    where: Callable[[], Path],
+    lost: LightWatch,
+    observer: Observer | None,
 ) -> Iterator[Observer | None]:
     """Run the experiment's `notify` command as this block ends, and if the light is `lost`.
 
-    It gives the observer to record with, in place of `observer`.
+    It gives the observer to record with, in place of `observer`. `where` the counts are may change.
     """
     if not (command := experiment.notify):
         yield observer
         return
-    facts = {"TASK": task, "PATH": path.absolute(), "CONFIG": experiment.path.absolute()}
+    facts = {"TASK": task, "CONFIG": experiment.path.absolute()}
     facts |= {"NAME": experiment.config.name, "DONE": "", "TOTAL": ""}
     sent: list[threading.Thread] = []
 
     def send(event: str, message: str) -> None:
-        told = facts | {"EVENT": event, "MESSAGE": message}
+        told = facts | {"PATH": where().absolute(), "EVENT": event, "MESSAGE": message}
         # No daemon, so that Python waits for the last message before it exits.
         thread = threading.Thread(target=_deliver, args=(command, told, sent[-1:]), daemon=False)
         with _harmless():

@@ -194,6 +194,7 @@ def describe_progress(run: Run) -> str:
     how = {
         Status.RUNNING.value: "it is still running, or was killed",
         Status.INTERRUPTED.value: "it was interrupted",
+        Status.COMPLETE.value: "the others are damaged in the file",
     }.get(run.status, f"it stopped: {run.reason or 'the reason is not recorded'}")
     return (
         f"The run is partial: {done.sum()} of {done.size} points are done "

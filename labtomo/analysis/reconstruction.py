@@ -102,6 +102,7 @@ def analyse(
     except InputError as error:
         run = dataset.run
         state = f". {describe_progress(run)}" if run and not run.complete else ""
+        state += "".join(f" {text}" for text in run.damage.sentences()) if run and state else ""
         raise NoEstimateError(f"{dataset.source}: {error}{state}", str(error)) from None
     result = replace(result, monte_carlo=trials)
     return replace(result, warnings=(*dataset.warnings, *_warnings(result), *slit_warnings(result)))

@@ -8,6 +8,7 @@ import numpy as np
 from labtomo.analysis.conditions import Conditions
 from labtomo.analysis.lost_beam import never_lit
 from labtomo.masks.calibration import Calibration, calibration_warnings
+from labtomo.runfile.changes import counter_warnings, file_warnings
 from labtomo.runfile.run import Run
 from labtomo.support.arrays import Boolean
 from labtomo.support.words import duration
@@ -49,7 +50,9 @@ def run_warnings(
 ) -> Iterator[str]:
     """Sentences on the calibration, the beam, the laser and the detector."""
     setup, created = run.programme.setup, datetime.fromisoformat(run.created)
+    yield from file_warnings(run)
     yield from calibration_warnings(calibration, created, setup.flawed, run.simulated)
+    yield from counter_warnings(calibration, *(sitting.setup for sitting in run.counted))
     if not calibration.nominal and calibration.phase_margin_px != setup.geometry.phase_margin_px:
         yield (
             "The calibration was made with phase stripes of another width than the run's. On a "

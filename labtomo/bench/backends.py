@@ -52,17 +52,31 @@ def build_bench(experiment: Experiment) -> Bench:
     return (EmulatedBench if speed else Bench)(slm, aom, counter, setup)
 
 
+def driver_keys(config: BenchConfig, place: Place) -> dict[str, Any]:
+    """The checked settings of a bench's drivers, as in `Setup.backends`."""
+    own: dict[str, Any] = {}
+    for role in ROLES:
+        _driver(role, config, place / role, own)
+    return own
+
+
 def _device(role: str, config: BenchConfig, setup: Setup, place: Place, own: dict[str, Any]) -> Any:
-    """A role's driver. Its checked settings are added to `own`."""
+    driver, settings = _driver(role, config, place, own)
+    with place.blamed():
+        return driver(settings, setup)
+
+
+def _driver(role: str, config: BenchConfig, place: Place, own: dict[str, Any]) -> tuple[Any, Any]:
+    """A role's driver and its checked settings, which are added to `own` by the config's keys."""
     section = getattr(config, role)
     if section is None:
         raise place.error("is missing; a bench needs slm, aom and counter, or 'simulator: ideal'")
     driver = _backend(role, section.driver, place / "driver")
     settings = place.validate(driver.Settings, section.model_extra, also=["driver"])
+    aliases = {name: field.alias for name, field in type(settings).model_fields.items()}
     keys = {"driver": section.driver} | plain(settings)
-    own |= {f"{role}.{key}": value for key, value in keys.items()}
-    with place.blamed():
-        return driver(settings, setup)
+    own |= {f"{role}.{aliases.get(key) or key}": value for key, value in keys.items()}
+    return driver, settings
 
 
 def _backend(role: str, name: str, place: Place) -> Any:

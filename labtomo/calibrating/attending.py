@@ -2,6 +2,7 @@
 
 import logging
 from collections import deque
+from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
@@ -22,10 +23,10 @@ _SWEEPS_SHARE = 0.4  # of the survey's light, since the sweeps favour dark fring
 
 
 def attended(
-    experiment: Experiment, folder: Path, observer: Observer | None
+    experiment: Experiment, where: Callable[[], Path], observer: Observer | None
 ) -> AbstractContextManager[Observer | None]:
-    """`notifying`, for the calibration in a folder."""
-    return notifying(experiment, "calibration", folder, SweepLight(folder).lost, observer)
+    """`notifying`, for the calibration in the folder that `where` gives."""
+    return notifying(experiment, "calibration", where, SweepLight(where()).lost, observer)
 
 
 class SweepLight:

@@ -19,6 +19,7 @@ from labtomo.masks.calibration import CONTRAST_LOSSES
 from labtomo.masks.calibration_folder import FORMAT_VERSION, MANIFEST
 from labtomo.masks.calibration_tables import DETECTOR_COLUMNS, PANEL_COLUMNS, SLIT_COLUMNS
 from labtomo.masks.geometry import PANELS
+from labtomo.runfile.changes import counter_settings, file_warnings
 from labtomo.runfile.run import Run
 from labtomo.support.arrays import Real
 from labtomo.support.plotting import figure_bytes
@@ -64,7 +65,17 @@ def write_folder(folder: Path, runs: Sequence[Run], columns: Columns) -> None:
     }
     losses, (pointing, depth) = np.asarray(found.contrast_loss), np.asarray(found.wander)
     np.save(modes := io.BytesIO(), np.asarray(found.error_modes))
-    optional = {"slit_phases": found.slit_phases, "caveats": found.caveats}
+    sittings = [sitting for part in runs for sitting in part.counted]
+    troubles = (
+        f"In {name}: {text}"
+        for name, part in zip((SURVEY, SWEEPS), runs, strict=False)
+        for text in file_warnings(part)
+    )
+    optional = {
+        "slit_phases": found.slit_phases,
+        "counter": counter_settings(sittings[-1].setup),
+        "caveats": " ".join([found.caveats, *troubles]).strip(),
+    }
     manifest = {
         "format_version": FORMAT_VERSION,
         "created": created,

@@ -31,6 +31,7 @@ from labtomo.calibrating.folder import (
     publish_once,
     write_folder,
 )
+from labtomo.calibrating.gathering import Gathering
 from labtomo.calibrating.opening import OVERLAP_SHARE, opening_duration_s, try_bench
 from labtomo.calibrating.overlap import with_overlap
 from labtomo.calibrating.sweep_choice import informative_masks
@@ -83,8 +84,14 @@ class CalibrationJob:
         resume: bool = False,
         progress: Observer | None = None,
         tell: Callable[[str], None] = log.info,
-    ) -> None:
-        """Measure what a folder lacks of the survey and the sweeps."""
+        *,
+        accept_changes: bool = False,
+        moved: Callable[[Path], None] | None = None,
+    ) -> Path:
+        """Measure what a folder lacks of the survey and the sweeps, and return where they are.
+
+        That is another folder if their names in this one were lost, and `moved` is then told.
+        """
         rng, setup = np.random.default_rng(0), self.bench.setup
         resume = resume and not (folder.is_dir() and is_empty(folder))  # it ended in its opening
         if not resume:
@@ -93,15 +100,31 @@ class CalibrationJob:
         masks = sweeps.random_masks(rng, setup.geometry.dimension, sweeps.FREE_POINTS)
         shown = sweeps.in_rounds(rng, masks, masks[:0], self.bench.encoding.dark())
         programme = self._programme(setup, *shown, self.pulses // ROUNDS)
-        observer = self._as_one_run(progress, 0)
-        record(programme, self.bench, folder / SURVEY, resume=resume, observer=observer)
-        survey = read_run(folder / SURVEY)
+        files = Gathering(folder, moved)
+
+        def measure(name: str, programme: Programme, resume: bool, survey: Run | None) -> None:
+            with files.writing(name) as follow:
+                record(
+                    programme,
+                    self.bench,
+                    files.folder / name,
+                    resume=resume,
+                    observer=self._as_one_run(
+                        progress, survey.programme.plan.rounds if survey else 0
+                    ),
+                    accept_changes=accept_changes,
+                    follows=survey,
+                    moved=follow,
+                )
+
+        measure(SURVEY, programme, resume, None)
+        survey = read_run(files.folder / SURVEY)
         # Sweeps that have begun follow the masks in their own file.
-        if not (begun := (folder / SWEEPS).exists()):
-            with _fitting(folder):
+        if not (begun := (files.folder / SWEEPS).exists()):
+            with _fitting(files.folder):
                 programme = self._after(survey, rng)
-        observer = self._as_one_run(progress, survey.programme.plan.rounds)
-        record(programme, self.bench, folder / SWEEPS, resume=begun, observer=observer)
+        measure(SWEEPS, programme, begun, survey)
+        return files.folder
 
     def _after(self, survey: Run, rng: np.random.Generator) -> Programme:
         setup = self.bench.setup.with_margin(survey.programme.setup.geometry.phase_margin_px)
@@ -194,19 +217,24 @@ def calibrate(
     phase_falls: bool = False,
     slit_phases: SlitPhases = None,
     progress: Observer | None = None,
+    accept_changes: bool = False,
 ) -> Calibration:
     """Calibrate the bench of an experiment file into the new folder `output`.
 
     `resume` completes an unfinished one. Counts cannot show which way a phase turns: SLM4's is
     taken to rise with the grey level, unless `phase_falls`. Nor can they show whether the slits'
     static phases arise in the preparation, as is assumed, or in the measurement; `slit_phases` says
-    which if you know. `progress` follows every point.
+    which if you know. `progress` follows every point. `accept_changes` resumes although the bench's
+    settings have changed. The result's `source` is the folder, another if `output` was lost.
     """
     _check_stage(slit_phases)
     job = calibration_job(config, pulses, Path(output) if resume else None)
-    with attended(job.experiment, Path(output), progress) as observer:
-        job.measure(Path(output), resume, observer)
-        return finish(Path(output), phase_falls, slit_phases)
+    folders = [Path(output)]
+    with attended(job.experiment, lambda: folders[-1], progress) as observer:
+        job.measure(
+            folders[0], resume, observer, accept_changes=accept_changes, moved=folders.append
+        )
+        return finish(folders[-1], phase_falls, slit_phases)
 
 
 def finish(folder: Path, phase_falls: bool, slit_phases: SlitPhases) -> Calibration:
@@ -250,6 +278,10 @@ def _runs(folder: Path) -> list[Run]:
         runs.append(read_run(folder / SWEEPS))
         if runs[1].programme.identity != runs[0].programme.identity:
             raise InputError(f"{folder}: {SURVEY} and {SWEEPS} are of different calibrations")
+        if runs[1].simulated != runs[0].simulated:
+            raise InputError(
+                f"{folder}: one of {SURVEY} and {SWEEPS} is simulated, and one is real"
+            )
     return runs
 
 

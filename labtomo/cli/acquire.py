@@ -1,6 +1,6 @@
 """`labtomo acquire`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -15,6 +15,11 @@ from labtomo.support.words import Row, aligned, duration, printable
 if TYPE_CHECKING:
     from labtomo.acquisition.job import Acquisition
 
+AcceptChanges = Annotated[
+    bool,
+    typer.Option("--accept-changes", help="Resume although the bench's settings have changed."),
+]
+
 
 def acquire(
     config: ConfigArgument,
@@ -28,6 +33,7 @@ def acquire(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Describe the run, and touch no instrument.")
     ] = False,
+    accept_changes: AcceptChanges = False,
 ) -> None:
     """Run an experiment and store every count."""
     from labtomo.acquisition import job as acquisition
@@ -41,11 +47,15 @@ def acquire(
         print(printable(f"{config} (dry run)\n{aligned(_rows(job))}"))
         return
     path = job.output_path(output, resume)
-    again = command_line("acquire", config, "-o", path, "--resume")
+    paths = [path]
+
+    def way_on() -> tuple[Path, str]:
+        return paths[-1], command_line("acquire", config, "-o", paths[-1], "--resume")
+
     # On a virtual clock, a large run's estimates would take longer than its pulses.
     estimates = job.bench.setup.clock.speed is not None or len(job.programme.plan) <= 5000
     with (
-        resumable(path, again),
+        resumable(way_on),
         RunMeter(path, resume) as meter,
         Commentary(path, tell, estimates) as comment,
     ):
@@ -54,20 +64,22 @@ def acquire(
             meter.points(progress)
             comment(progress)
 
-        job.run(path, resume=resume, progress=observe)
-    _print_estimate(path)
+        job.run(
+            path, resume=resume, progress=observe, accept_changes=accept_changes, moved=paths.append
+        )
+    _print_estimate(paths[-1])
 
 
 @contextmanager
-def resumable(path: Path, command: str) -> Iterator[None]:
-    """When a run stops early, say what was kept and how to go on."""
+def resumable(way_on: Callable[[], tuple[Path, str]]) -> Iterator[None]:
+    """When a run stops early, say what was kept. `way_on` gives its file and the next command."""
     try:
         yield
     except KeyboardInterrupt:
-        tell(f"Interrupted. {_advice(path, command)}")
+        tell(f"Interrupted. {_advice(*way_on())}")
         raise
     except (InstrumentError, StorageError) as error:
-        error.add_note(_advice(path, command))
+        error.add_note(_advice(*way_on()))
         raise
 
 
@@ -87,7 +99,7 @@ def _print_estimate(path: Path) -> None:
     try:
         result = reconstruct(path, trials=0)
     except InputError as error:
-        warn([f"The run is stored, but gives no estimate. {error}"])
+        warn([f"The run is stored in {path}, but gives no estimate. {error}"])
         return
     warn(result.warnings)
     print(summarise(result))

@@ -2,13 +2,13 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from labtomo.cli.acquire import resumable
+from labtomo.cli.acquire import AcceptChanges, resumable
 from labtomo.cli.options import whole_number
 from labtomo.cli.output import command_line, tell, warn
 from labtomo.errors import InputError
@@ -54,6 +54,7 @@ def calibrate(
         Literal["preparation", "measurement"] | None,
         typer.Option(help="Where the slits' static phases arise. [default: assume preparation]"),
     ] = None,
+    accept_changes: AcceptChanges = False,
 ) -> None:
     """Measure the flaws of the panels, the slits and the detector."""
     from labtomo.calibrating import job
@@ -85,28 +86,26 @@ def calibrate(
     tell(f"Calibrating the bench of {config}\n{aligned(_budget(work))}")
     flags = ["--phase-falls"] if phase_falls else []
     flags += ["--slit-phases", slit_phases] if slit_phases else []
-    again = command_line("calibrate", config, "-o", folder, *flags, "--resume")
+    folders = [folder]
+
+    def way_on() -> tuple[Path, str]:
+        last = folders[-1]
+        again = command_line("calibrate", config, "-o", last, *flags, "--resume")
+        return last / (SWEEPS if (last / SWEEPS).exists() else SURVEY), again
+
     meter = RunMeter(folder, resume)
-    with _resumable(folder, again), attended(work.experiment, folder, meter.points) as observer:
+    watching = attended(work.experiment, lambda: folders[-1], meter.points)
+    with resumable(way_on), watching as observer:
         with meter:
-            work.measure(folder, resume, observer, tell)
+            folder = work.measure(
+                folder, resume, observer, tell, accept_changes=accept_changes, moved=folders.append
+            )
         tell("The light is off. Fitting the sweeps.")
         calibration = job.finish(folder, phase_falls, slit_phases)
     _print_result(calibration, phase_falls)
     with suppress(ValueError):  # on Windows, another drive has no relative path
         folder = Path(os.path.relpath(folder, config.parent))
     tell(f"Next, add this line to {config}: calibration: {folder.as_posix()}")
-
-
-@contextmanager
-def _resumable(folder: Path, command: str) -> Iterator[None]:
-    from labtomo.calibrating.folder import SURVEY, SWEEPS
-
-    try:
-        yield
-    except BaseException:
-        with resumable(folder / (SWEEPS if (folder / SWEEPS).exists() else SURVEY), command):
-            raise
 
 
 def _required(output: Path | None) -> Path:

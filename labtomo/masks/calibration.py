@@ -40,6 +40,7 @@ class Calibration:
     that the tables cannot describe, and `error_modes` holds their own errors (see `error_sizes`).
     `slit_error` is that of the slits' static factors, which the two stages share unseen.
     `slit_phases` says in which stage the slits' static phases are known to arise, if it is known.
+    `counter` is the JSON of the settings that the counter had, if they are known.
     """
 
     source: str
@@ -66,6 +67,7 @@ class Calibration:
     slit_error: float | None = None
     error_modes: Real | None = None
     slit_phases: str = ""
+    counter: str = ""
 
     def __post_init__(self) -> None:
         """Raises ValueError or TypeError, for the sake of a damaged run file."""

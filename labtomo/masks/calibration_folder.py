@@ -1,5 +1,6 @@
 """Read a calibration's folder: calibration.yaml, and the tables that it names."""
 
+import json
 import math
 import os
 from collections.abc import Mapping
@@ -62,6 +63,7 @@ class Manifest(Section):
     misfit: Number | None = Field(None, ge=0, le=10)
     slit_error: Number | None = Field(None, ge=0, le=10)
     error_modes: RelativePath | None = None
+    counter: dict[Text, Text] | None = None
     caveats: Text = ""
     notes: Text = ""
 
@@ -116,6 +118,7 @@ def read_calibration(folder: PathName, bench: Mapping[str, Any] | None = None) -
         if (modes := manifest.error_modes)
         else None,
         slit_phases=manifest.slit_phases or "",
+        counter=json.dumps(manifest.counter) if manifest.counter else "",
     )
 
 

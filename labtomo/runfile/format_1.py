@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 
 from labtomo.runfile import layout
-from labtomo.runfile.datasets import read, text, texts
+from labtomo.runfile.datasets import Datasets
 from labtomo.runfile.run import Event, Sitting
 
 
 def missing_parts(
-    file: Any, created: str, events: tuple[Event, ...], points: int
+    data: Datasets, created: str, events: tuple[Event, ...], points: int
 ) -> tuple[tuple[Sitting, ...], dict[str, Any]]:
     """The sittings, and the missing datasets by name. The settling time was not kept, and is 0."""
-    keys = dict(json.loads(text(file, "config/identity")))
+    keys = dict(json.loads(data.text("config/identity")))
     bench = {key.removeprefix("bench."): keys[key] for key in keys if key.startswith("bench.")}
     geometry = {key[9:]: bench.pop(key) for key in list(bench) if key.startswith("geometry.")}
-    instruments = texts(file, "instruments")
+    instruments = data.texts("instruments")
     setup = {
         "geometry": geometry,
         "wavelength_m": bench.pop("wavelength"),
@@ -29,24 +29,30 @@ def missing_parts(
         "emulated": any("emulated" in name for name in instruments.values()),
         "backends": bench,
     }
-    same = {"setup": setup, "instruments": instruments, "software": texts(file, "software")}
+    same = {"setup": setup, "instruments": instruments, "software": data.texts("software")}
     resumes = [event for event in events if event.kind == "resumed"]
     began = datetime.fromisoformat(created)
     starts = [began + timedelta(seconds=s) for s in (0, *(event.time_s for event in resumes))]
     sittings = (layout.SITTING.validate_python(same | {"started": s.isoformat()}) for s in starts)
 
-    chosen, stage = np.ones(len(file["masks/grey"]), dtype=bool), np.zeros(points, dtype=int)
-    if "adaptive" in file:  # these describe the settings that follow the scheme's
-        own, later = len(file["scheme/weight"]), read(file, "adaptive/chosen", "b", (None,))
+    chosen, stage = (
+        np.ones(len(data.raw("masks/grey", "u", None)), dtype=bool),
+        np.zeros(points, dtype=int),
+    )
+    if "adaptive" in data:  # these describe the settings that follow the scheme's
+        own, later = (
+            len(data.read("scheme/weight", "f", (None,))),
+            data.read("adaptive/chosen", "b", (None,)),
+        )
         chosen[own : own + len(later)] = later
-        of_setting = np.append(np.zeros(own, int), read(file, "adaptive/stage", "i", later.shape))
+        of_setting = np.append(np.zeros(own, int), data.read("adaptive/stage", "i", later.shape))
         stage = np.maximum.accumulate(
-            of_setting[read(file, "points/setting", "i", (points,)).clip(0)]
+            of_setting[data.read("points/setting", "i", (points,)).clip(0)]
         )
     return tuple(sittings), {
         "masks/chosen": chosen,
         "points/stage": stage,
         "points/sitting": np.searchsorted([e.point for e in resumes], range(points), "right"),
-        "points/exposure": read(file, "points/pulses", "iu", (points,)).astype(float),
+        "points/exposure": data.read("points/pulses", "iu", (points,)).astype(float),
         "points/singles": np.zeros((points, 0), dtype=int),
     }

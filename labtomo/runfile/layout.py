@@ -1,11 +1,14 @@
 """Where each part of a run lies in its file.
 
-Every dataset is contiguous and has its final size from the start, in HDF5's earliest format. A
-sitting then only changes cells in place, and no kill can damage the structure.
+Every dataset is contiguous and has its final size from the start. A sitting then only changes cells
+in place, and no kill can damage the structure. The format is HDF5 1.8's, in which the library
+checksums that structure. Text has a fixed length, since other text lies in a heap that has no
+checksum, and in which one wrong bit can hang the library.
 """
 
 import io
 import json
+import logging
 from dataclasses import fields
 from typing import Any
 
@@ -13,7 +16,11 @@ import h5py
 import numpy as np
 from pydantic import TypeAdapter
 
+from labtomo.runfile import checksums
+from labtomo.runfile.datasets import HDF5_ERRORS
 from labtomo.runfile.run import Run, Sitting
+
+log = logging.getLogger(__name__)
 
 FORMAT = "labtomo-run"
 FORMAT_VERSION = 2
@@ -31,6 +38,11 @@ PROGRAMME_TEXTS = {
     "config_text": "config/text",
     "bench_text": "config/bench_text",
 }
+CELLS = (
+    *("points/done", "masks/chosen", "events/count"),
+    *(name for sums, covered in checksums.ROWS.items() for name in (sums, *covered)),
+)
+"""The datasets that change during a sitting."""
 
 
 def file_image(run: Run, earlier: bytes = b"") -> bytes:
@@ -39,11 +51,10 @@ def file_image(run: Run, earlier: bytes = b"") -> bytes:
     Whatever else the `earlier` file of this run holds, such as a lab's own notes, is kept.
     """
     buffer = io.BytesIO()
-    with h5py.File(buffer, "w", libver="earliest") as file:
+    with h5py.File(buffer, "w", libver=("v108", "latest")) as file:
         file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, created=run.created)
-        for name, value in _datasets(run).items():
-            if value is not None:
-                file.create_dataset(name, data=value)
+        for name, value in _sealed(run).items():
+            file.create_dataset(name, data=value)
         if earlier:
             with h5py.File(io.BytesIO(earlier), "r") as old:
                 _keep_others(old, file)
@@ -61,21 +72,52 @@ def cell(value: Any, kind: Any) -> Any:
 def _keep_others(old: Any, new: Any) -> None:
     new.attrs.update({key: old.attrs[key] for key in old.attrs if key not in new.attrs})
     for name in old if isinstance(old, h5py.Group) else ():
-        if not isinstance(link := old.get(name, getlink=True), h5py.HardLink):
-            new[name] = link
-        elif name in new:
-            _keep_others(old[name], new[name])
-        elif old[name].name != "/adaptive":  # format 1's, which the stages replace
-            old.copy(name, new)
+        try:
+            if not isinstance(link := old.get(name, getlink=True), h5py.HardLink):
+                new[name] = link
+            elif name in new:
+                _keep_others(old[name], new[name])
+            elif old[name].name != "/adaptive":  # format 1's, which the stages replace
+                old.copy(name, new)
+        except HDF5_ERRORS:
+            place = f"{old.name.rstrip('/')}/{name}"
+            log.warning("The run file is damaged at %s; what you added there is not kept.", place)
+
+
+def _sealed(run: Run) -> dict[str, Any]:
+    """Every dataset as an array, with the checksums."""
+    arrays = {name: _array(value) for name, value in _datasets(run).items() if value is not None}
+    fixed = {name: checksums.of_dataset(arrays[name]) for name in arrays if name not in CELLS}
+    written = {
+        "checksums/points": run.readings.done,
+        "checksums/masks": run.programme.chosen,
+        "checksums/kets": run.programme.chosen_kets,
+        "checksums/events": np.arange(EVENT_CAPACITY) < len(run.events),
+        "checksums/status": np.ones(1, dtype=bool),
+    }
+    for name, covered in checksums.ROWS.items():
+        arrays[name] = checksums.column([arrays[path] for path in covered], written[name])
+    arrays["checksums/fixed"] = table = _array(json.dumps(fixed, indent=1))
+    return arrays | {"checksums/of_fixed": cell(checksums.of_dataset(table), checksums.TYPE)}
+
+
+def _array(value: Any) -> Any:
+    if isinstance(value, str):
+        value = value.encode("utf-8", "replace")
+    if isinstance(value, bytes):
+        return np.array(value, h5py.string_dtype("utf-8", max(len(value), 1)))
+    return np.asarray(value)
 
 
 def _datasets(run: Run) -> dict[str, Any]:
     programme, scheme, plan = run.programme, run.programme.scheme, run.programme.plan
     calibration = programme.calibration
     events = {name: np.zeros(EVENT_CAPACITY, kind) for name, kind in EVENT_TYPES.items()}
+    kept = (*run.events[: EVENT_CAPACITY - 1], *run.events[EVENT_CAPACITY - 1 :][-1:])
     for name, column in events.items():
-        column[: len(run.events)] = [cell(getattr(e, name), column.dtype) for e in run.events]
+        column[: len(kept)] = [cell(getattr(event, name), column.dtype) for event in kept]
     return {
+        "created": run.created,
         "status": cell(run.status, "S16"),
         "reason": cell(run.reason, "S1024"),
         "config/identity": json.dumps(programme.identity, indent=1),

@@ -50,6 +50,12 @@ class Programme:
     def adaptive(self) -> bool:
         return self.plan.stages > 1
 
+    @property
+    def chosen_kets(self) -> Boolean:
+        """Which rows of `kets` are no stand-ins."""
+        waiting = self.plan.setting[self.plan.tomography & ~self.chosen[self.plan.mask]]
+        return ~np.isin(np.arange(len(self.kets)), waiting)
+
     @cached_property
     def encoding(self) -> Encoding:
         return self.setup.encoding_with(self.calibration)
@@ -64,7 +70,7 @@ class Programme:
 def require_same(stored: dict[str, Any], wanted: dict[str, Any], path: Path) -> None:
     """Refuse a config that differs from the run's. Settings that one side lacks are skipped."""
     for key, value in stored.items():
-        if key in wanted and not _same(value, wanted[key]):
+        if key in wanted and not same(value, wanted[key]):
             values = f" ({value} in the run, {wanted[key]} in the config)"
             raise InputError(
                 f"{path}: the config describes another experiment: '{key}' differs"
@@ -73,11 +79,12 @@ def require_same(stored: dict[str, Any], wanted: dict[str, Any], path: Path) -> 
             )
 
 
-def _same(first: Any, second: Any) -> bool:
+def same(first: Any, second: Any) -> bool:
+    """Whether two settings agree, apart from rounding."""
     if isinstance(first, list) and isinstance(second, list):
-        return len(first) == len(second) and all(map(_same, first, second))
+        return len(first) == len(second) and all(map(same, first, second))
     if isinstance(first, dict) and isinstance(second, dict):
-        return all(_same(first[key], second[key]) for key in first.keys() & second.keys())
+        return all(same(first[key], second[key]) for key in first.keys() & second.keys())
     if isinstance(first, float) and isinstance(second, float):
         return math.isclose(first, second, rel_tol=1e-9, abs_tol=1e-14)
     return bool(first == second)

@@ -1,27 +1,30 @@
 """Read a run file, finished or still being written. Reading takes no lock and changes nothing."""
 
-import json
-from dataclasses import fields
+import io
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, TypeVar
 
 import h5py
 import numpy as np
 
-from labtomo.bench import Setup
 from labtomo.errors import InputError
-from labtomo.masks.calibration import GREY_LEVELS, Calibration
-from labtomo.runfile import format_1, layout
-from labtomo.runfile.datasets import DamagedError, decoded, read, require, text
-from labtomo.runfile.plan import Plan
-from labtomo.runfile.programme import Programme
-from labtomo.runfile.run import Event, Readings, Run
-from labtomo.schemes.scheme import Scheme
+from labtomo.runfile import cells, format_1, layout
+from labtomo.runfile.damage import Damage, numbered
+from labtomo.runfile.datasets import HDF5_ERRORS, DamagedError, Datasets, decoded, require
+from labtomo.runfile.run import Event, Run, Status
+from labtomo.runfile.stored_programme import read_plan, read_programme
 from labtomo.support import limits
-from labtomo.support.arrays import Boolean
 from labtomo.support.storage import PathName
 from labtomo.support.text_files import HDF5_SIGNATURE, check_readable
+
+_T = TypeVar("_T")
+_SECOND_LOOK_S = 0.02
 
 
 def is_hdf5(path: Path) -> bool:
@@ -32,26 +35,45 @@ def is_hdf5(path: Path) -> bool:
 
 
 def read_run(path: PathName) -> Run:
-    """Everything in a run file, checked for consistency."""
+    """Everything sound in a run file. Its `damage` says what is not, if the rest can be used."""
     path = Path(path)
     check_readable(path, limits.MAX_RUN_BYTES)
+    # Through a Python stream, so that HDF5 neither takes a lock nor meets one.
+    run = _read(path, lambda: path.open("rb", buffering=0))
+    if run.damage and (run.status == Status.RUNNING or run.damage.log):
+        time.sleep(_SECOND_LOOK_S)  # a cell may have been met in the middle of its write
+        run = _read(path, lambda: path.open("rb", buffering=0))
+    return run
+
+
+def read_image(path: Path, image: bytes) -> Run:
+    """The run in the bytes of the file at `path`."""
+    return _read(path, lambda: io.BytesIO(image))
+
+
+def _read(path: Path, opened: Callable[[], BinaryIO]) -> Run:
     try:
-        # Through a Python stream, so that HDF5 neither takes a lock nor meets one.
-        with path.open("rb", buffering=0) as stream, h5py.File(stream, "r") as file:
-            _check_format(path, file.attrs)
-            return _run(file)
+        with opened() as stream, h5py.File(stream, "r") as file:
+            return _run(file, _version(path, file))
     except InputError:
         raise
     except DamagedError as error:
-        raise InputError(f"{path}: the run file is damaged: {error}; use the original") from None
-    except (OSError, ValueError, TypeError, LookupError, RuntimeError, OverflowError):
+        raise InputError(f"{path}: the run file is damaged: {error}; use a backup") from None
+    except PermissionError as error:
+        raise InputError(
+            f"{path}: cannot be read ({error.strerror}); close any program that has it open"
+        ) from None
+    except HDF5_ERRORS:
         raise InputError(
             f"{path}: truncated, damaged or not an HDF5 file; copy it again from the original"
         ) from None
 
 
-def _check_format(path: Path, attributes: Any) -> None:
-    if decoded(attributes.get("format", "")) != layout.FORMAT:
+def _version(path: Path, file: Any) -> int:
+    attributes = file.attrs
+    # Where there are checksums, the attributes' text is for people only: none covers it.
+    sealed = "format" in attributes and "checksums" in file and "points" in file
+    if not sealed and decoded(attributes.get("format", "")) != layout.FORMAT:
         raise InputError(
             f"{path}: an HDF5 file, but not a labtomo run; "
             "give a file that 'labtomo acquire' wrote, or a counts table"
@@ -64,98 +86,54 @@ def _check_format(path: Path, attributes: Any) -> None:
             f"{path}: format version {version} is newer than this labtomo reads "
             f"({layout.FORMAT_VERSION}); upgrade labtomo"
         )
+    return int(version)
 
 
-def _run(file: Any) -> Run:
-    # A writer marks a point done after its data and its masks, so `done` is read before them.
-    status, reason = text(file, "status"), text(file, "reason")
-    done = read(file, "points/done", "biu", (None,)).astype(bool)
-    require(0 < len(done) <= limits.MAX_POINTS, "points/done")
-    created, events = decoded(file.attrs["created"]), _events(file)
+def _run(file: Any, version: int) -> Run:
+    data = Datasets(file, sealed=version > 1)
+    fixed: list[str] = []
+    log: list[str] = []
+
+    def spared(read: Callable[[], _T], otherwise: _T, name: str, places: list[str]) -> _T:
+        """What an estimate can do without."""
+        with suppress(DamagedError):
+            return read()
+        places.append(f"/{name}")
+        return otherwise
+
+    # The opposite of the order of writing: the status, the points, and then their masks.
+    unknown = Status.FAILED.value, "its status is damaged"
+    status, reason = spared(partial(cells.read_status, data), unknown, "status", log)
+    flagged = cells.flags(data, "points/done")
+    no_events: tuple[tuple[Event, ...], bool] = (), True
+    events, whole = spared(partial(cells.read_events, data), no_events, "events", log)
+    log += [] if whole else ["/events"]
+    created = data.text("created") if data.sealed else decoded(file.attrs["created"])
     datetime.fromisoformat(created)
-    if file.attrs["format_version"] == 1:
-        sittings, derived = format_1.missing_parts(file, created, events, len(done))
+    if data.sealed:
+        stored = (data.text(f"sittings/{n}") for n in range(len(data.names("sittings"))))
+        sittings, derived = tuple(map(layout.SITTING.validate_json, stored)), dict[str, Any]()
     else:
-        numbers, derived = range(len(file["sittings"])), {}
-        sittings = tuple(layout.SITTING.validate_json(text(file, f"sittings/{n}")) for n in numbers)
-
-    def column(name: str, kinds: str, *width: int) -> Any:
-        path = f"points/{name}"
-        values = derived[path] if path in derived else read(file, path, kinds, (len(done), *width))
-        return values.astype(float if values.dtype.kind == "f" else np.int64)
-
+        sittings, derived = format_1.missing_parts(data, created, events, len(flagged))
     setup = sittings[0].setup
-    readings = Readings(
-        **{name: column(name, "iu") for name in ("counts", "sitting")},
-        **{name: column(name, "f") for name in ("exposure", "start_s", "end_s")},
-        singles=column("singles", "iu", setup.singles),
-        done=done,
-    )
-    require(readings.counts[done] >= 0, "points/counts")
-    require(readings.exposure[done] > 0, "points/exposure")
-    require(np.isin(readings.sitting[done], range(len(sittings))), "points/sitting")
-    plan = Plan(
-        **{name: column(name, "iu") for name in layout.PLAN_TYPES},
-        exposure=column(f"{setup.unit}s", "iuf"),
-    )
-    programme = _programme(file, plan, setup, derived.get("masks/chosen"))
-    truth, square = "simulation/true_state", (programme.dimension,) * 2
-    true_state = read(file, truth, "c", square) if truth in file else None
-    return Run(programme, readings, created, sittings, true_state, status, reason, events)
+    readings = cells.read_readings(data, flagged, setup.singles, derived)
+    require(np.isin(readings.sitting, range(len(sittings))), "points/sitting")
+    plan = read_plan(data, len(flagged), setup, derived)
+    programme, spoilt = read_programme(data, plan, setup, derived.get("masks/chosen"))
+    texts: dict[str, Any] = {
+        name: spared(partial(data.text, path), "", path, fixed)
+        for name, path in layout.PROGRAMME_TEXTS.items()
+    }
+    truth, true_state = "simulation/true_state", None
+    if truth in data:
+        square = (programme.dimension,) * 2
+        true_state = spared(partial(data.read, truth, "c", square), None, truth, fixed)
 
-
-def _programme(file: Any, plan: Plan, setup: Setup, chosen: Boolean | None) -> Programme:
-    state = read(file, "state/ket", "c", (None,))
-    dimension = len(state)
-    require(limits.MIN_DIMENSION <= dimension <= limits.MAX_DIMENSION, "state/ket")
-    require(np.isclose(np.linalg.norm(state), 1), "state/ket")
-    if setup.geometry.dimension != dimension or not setup.geometry.fits:
-        raise DamagedError("its geometry is impossible")
-    chosen = read(file, "masks/chosen", "b", (None,)) if chosen is None else chosen
-    weights = read(file, "scheme/weight", "f", (None,))
-    kets = read(file, "settings/ket", "c", (None, dimension))
-    require(len(weights) <= len(kets) <= len(chosen), "settings/ket")
-    structured = "scheme/fiducial" in file
-    fiducial = read(file, "scheme/fiducial", "c", (dimension,)) if structured else None
-    calibration = _calibration(file)
-    like = setup.encoding_with(calibration).open()
-    masks = read(file, "masks/grey", like.dtype.kind, (len(chosen), *like.shape))
-    require(masks.dtype == like.dtype, "masks/grey")
-    settings = plan.setting[plan.tomography]
-    require((settings >= 0) & (settings < len(kets)), "points/setting")
-    require((plan.mask >= 0) & (plan.mask < len(masks)), "points/mask")
-    require((plan.round >= 0) & (plan.round < limits.MAX_ROUNDS), "points/round")
-    require((plan.stage >= 0) & (plan.stage <= len(kets)), "points/stage")
-    require(plan.exposure > 0, f"points/{setup.unit}s")
-    return Programme(
-        state=state,
-        scheme=Scheme(text(file, "scheme/name"), kets[: len(weights)], weights, fiducial),
-        plan=plan,
-        kets=kets,
-        masks=masks,
-        chosen=chosen,
-        source_mask=read(file, "masks/source_grey", like.dtype.kind, like.shape),
-        setup=setup,
-        calibration=calibration,
-        identity=dict(json.loads(text(file, "config/identity"))),
-        **{name: text(file, path) for name, path in layout.PROGRAMME_TEXTS.items()},
-    )
-
-
-def _calibration(file: Any) -> Calibration:
-    for name in ("amplitude", "phase_rad"):
-        read(file, f"calibration/{name}", "f", (4, GREY_LEVELS))
-    stored = [field.name for field in fields(Calibration) if f"calibration/{field.name}" in file]
-    return Calibration(
-        **{name: read(file, f"calibration/{name}", "OSbiufc", None) for name in stored}
-    )
-
-
-def _events(file: Any) -> tuple[Event, ...]:
-    count = int(read(file, "events/count", "iu"))
-    require(count >= 0, "events/count")
-    columns = [read(file, f"events/{name}", "fiS", (None,))[:count] for name in layout.EVENT_TYPES]
-    return tuple(
-        Event(float(time_s), int(point), decoded(kind), decoded(text))
-        for time_s, point, kind, text in zip(*columns, strict=True)
-    )
+    spoilt[plan.mask[readings.done & ~programme.chosen[plan.mask]]] = True
+    if spoilt.any():
+        fixed.append(f"/masks/grey ({numbered('row', np.flatnonzero(spoilt).tolist())})")
+    done = readings.done & ~spoilt[plan.mask]
+    measured = flagged | readings.done | (data.sealed and status == Status.COMPLETE)
+    damage = Damage(tuple(np.flatnonzero(measured & ~done).tolist()), tuple(fixed), tuple(log))
+    programme, readings = replace(programme, **texts), replace(readings, done=done)
+    return Run(programme, readings, created, sittings, true_state, status, reason, events, damage)

@@ -1,11 +1,12 @@
 """A run as a value: everything that its file holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 import numpy as np
 
 from labtomo.bench import Setup
+from labtomo.runfile.damage import Damage
 from labtomo.runfile.plan import Kind
 from labtomo.runfile.programme import Programme
 from labtomo.support.arrays import Boolean, Complex, Integer, Real
@@ -55,7 +56,10 @@ class Readings:
 
 @dataclass(frozen=True)
 class Sitting:
-    """One stay at the bench: a run's start, or a resume. `started` is ISO 8601."""
+    """One stay at the bench: a run's start, or a resume. `started` is ISO 8601.
+
+    `changes` are the changes of the bench that were accepted for it, in words.
+    """
 
     started: str
     setup: Setup
@@ -63,6 +67,13 @@ class Sitting:
     software: dict[str, str]
     config_text: str = ""
     bench_text: str = ""
+    changes: tuple[str, ...] = ()
+
+    @property
+    def simulated(self) -> bool:
+        """Whether a simulator made its counts, directly or behind emulated instruments."""
+        names = self.instruments.values()
+        return self.setup.simulated or any("emulated" in name.lower() for name in names)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +88,7 @@ class Run:
     status: str = Status.RUNNING
     reason: str = ""
     events: tuple[Event, ...] = ()
+    damage: Damage = field(default_factory=Damage)
 
     @property
     def instruments(self) -> dict[str, str]:
@@ -89,8 +101,12 @@ class Run:
     @property
     def simulated(self) -> bool:
         """Whether a simulator made the counts, directly or behind emulated instruments."""
-        emulated = any("emulated" in name.lower() for name in self.instruments.values())
-        return self.true_state is not None or emulated
+        return self.true_state is not None or any(sitting.simulated for sitting in self.sittings)
+
+    @property
+    def counted(self) -> tuple[Sitting, ...]:
+        """The sittings in which a point was finished."""
+        return tuple(self.sittings[n] for n in np.unique(self.readings.sitting[self.readings.done]))
 
     @property
     def complete(self) -> bool:

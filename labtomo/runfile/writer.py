@@ -4,8 +4,8 @@ HDF5 only says where the cells are. They are then written as plain bytes, so the
 the file open for writing, sets no flag in it, and holds no lock that would keep readers out.
 """
 
-import os
-from collections.abc import Mapping
+import io
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,95 +13,108 @@ import h5py
 import numpy as np
 from numpy.typing import ArrayLike
 
-from labtomo.errors import StorageError
-from labtomo.runfile import layout
+from labtomo.runfile import checksums, layout
+from labtomo.runfile.reader import read_image
 from labtomo.runfile.run import Event, Run, Status
 from labtomo.support.arrays import Complex, Mask
+from labtomo.support.claims import Claims
 from labtomo.support.interrupts import uninterrupted
+from labtomo.support.kept_file import KeptFile
 from labtomo.support.storage import publish, require_space, storage_errors
 
-_CELLS = (
-    "status",
-    "reason",
-    "settings/ket",
-    "masks/grey",
-    "masks/chosen",
-    "events/count",
-    *(f"events/{name}" for name in layout.EVENT_TYPES),
-    *(f"points/{name}" for name in layout.READING_TYPES),
-)
+NAMING_PATIENCE_S = 10.0
 
 
-def store(run: Run, path: Path, *, anew: bool = False) -> None:
+def store(run: Run, path: Path, claims: Claims, *, anew: bool = False) -> bytes:
     """Write a run's whole file. With `anew` it takes the place of the same run's earlier one."""
     with storage_errors(path):
         image = layout.file_image(run, path.read_bytes() if anew else b"")
     require_space(path, len(image))
-    publish(path.resolve() if anew else path, image, replace=anew)
+    target = path.resolve() if anew else path
+    publish(target, image, replace=anew, claim=claims.file, patience_s=NAMING_PATIENCE_S)
+    return image
 
 
 class RunWriter:
-    """A run file as `store` left it. The caller holds `storage.sole_writer` for it."""
+    """A run file as `store` left it, with the `image` that it gave. `moved` is told a new path."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        with storage_errors(path):
-            with path.open("rb") as stream, h5py.File(stream, "r") as file:
-                self._cells = {n: (file[n].id.get_offset(), file[n].dtype) for n in _CELLS}
-                self._events = int(file["events/count"][()])
-                self._event_capacity = len(file["events/kind"])
-            self._stream = path.open("r+b", buffering=0)
+    def __init__(
+        self, path: Path, image: bytes, claims: Claims, moved: Callable[[Path], None]
+    ) -> None:
+        with h5py.File(io.BytesIO(image), "r") as file:
+            found = {name: file[name] for name in layout.CELLS}
+            forms = {n: (d.shape, d.dtype, d.nbytes) for n, d in found.items()}
+            self._offsets = {n: d.id.get_offset() or 0 for n, d in found.items()}  # None if empty
+        spans = [slice(at, at + forms[name][2]) for name, at in self._offsets.items()]
+        self.file = KeptFile(path, image, spans, claims, moved)
+        self._cells: dict[str, Any] = {
+            name: np.ndarray(*forms[name][:2], self.file.image, at)
+            for name, at in self._offsets.items()
+        }
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._stream.close()
+        self.file.close()
+
+    def read(self) -> Run:
+        """The run so far, whatever has become of its file."""
+        return read_image(self.file.path, bytes(self.file.image))
 
     def write_points(self, rows: Mapping[int, Mapping[str, Any]]) -> None:
         """Store points' columns, by index. `done` follows once they are on the disk."""
-        with uninterrupted(), storage_errors(self.path):
+        with uninterrupted():
             for index, row in rows.items():
                 for name, value in row.items():
                     if size := np.size(value):
                         self._put(f"points/{name}", value, index * size)
-            self._sync()
+            self._seal("checksums/points", list(rows))
+            self.file.barrier()
             for index in rows:
                 self._put("points/done", True, index)
-            self._sync()
+            self.file.flush()
 
     def write_stage(self, setting: int, kets: Complex, mask: int, masks: Mask) -> None:
         """Store a stage's kets and masks from those rows on, and then mark them as chosen."""
-        with uninterrupted(), storage_errors(self.path):
+        with uninterrupted():
             self._put("settings/ket", kets, setting * kets[0].size)
             self._put("masks/grey", masks, mask * masks[0].size)
-            self._sync()
+            self._seal("checksums/kets", setting + np.arange(len(kets)))
+            self.file.barrier()
+            self._seal("checksums/masks", mask + np.arange(len(masks)))
+            self.file.barrier()
             self._put("masks/chosen", np.ones(len(masks)), mask)
-            self._sync()
+            self.file.flush()
 
     def write_event(self, event: Event) -> None:
         """Append an event. Once the table is full, its last row holds the latest one."""
-        with uninterrupted(), storage_errors(self.path):
-            row = min(self._events, self._event_capacity - 1)
+        with uninterrupted():
+            count = int(self._cells["events/count"])
+            row = min(count, layout.EVENT_CAPACITY - 1)
             for name in layout.EVENT_TYPES:
                 self._put(f"events/{name}", getattr(event, name), row)
-            self._events += 1
-            self._put("events/count", self._events)
-            self._sync()
+            self._seal("checksums/events", [row])
+            self.file.barrier()
+            self._put("events/count", count + 1)
+            self.file.flush()
 
-    def write_status(self, status: Status, reason: str = "") -> None:
-        """Say how the run stands."""
-        with uninterrupted(), storage_errors(self.path):
+    def write_end(self, status: Status, reason: str = "") -> None:
+        """Say how the sitting ended, and make sure that the file holds everything."""
+        with uninterrupted():
             self._put("reason", reason)
+            ending = layout.cell(status, self._cells["status"].dtype), self._cells["reason"]
+            self._put("checksums/status", checksums.of_rows(ending, np.arange(1)))
+            self.file.barrier()
             self._put("status", status)
-            self._sync()
+            self.file.settle()
+
+    def _seal(self, name: str, rows: ArrayLike) -> None:
+        indices, columns = np.asarray(rows), [self._cells[path] for path in checksums.ROWS[name]]
+        for row, value in zip(indices.tolist(), checksums.of_rows(columns, indices), strict=True):
+            self._put(name, value, row)
 
     def _put(self, name: str, value: ArrayLike, element: int = 0) -> None:
-        offset, kind = self._cells[name]
-        data = layout.cell(value, kind).tobytes()
-        self._stream.seek(offset + element * kind.itemsize)
-        if self._stream.write(data) != len(data):
-            raise StorageError(f"{self.path}: a write was cut short; check the disk")
-
-    def _sync(self) -> None:
-        os.fsync(self._stream.fileno())
+        kind = self._cells[name].dtype
+        offset = self._offsets[name] + element * kind.itemsize
+        self.file.put(offset, layout.cell(value, kind).tobytes())

@@ -3,11 +3,12 @@
 import errno
 import os
 import shutil
-from collections.abc import Iterator
+import tempfile
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
-
-from filelock import FileLock, Timeout
 
 from labtomo.errors import InputError, StorageError
 
@@ -44,31 +45,32 @@ def require_space(path: Path, size: int) -> None:
         )
 
 
-@contextmanager
-def sole_writer(path: Path) -> Iterator[None]:
-    """Keep other writers from a path, with a lock that dies with this process."""
-    with storage_errors(path):
-        real = path.resolve()
-        lock = FileLock(real.with_name(f".{real.name}.lock"), timeout=0)
-        try:
-            lock.acquire()
-        except Timeout:
-            raise InputError(
-                f"{path}: another labtomo is writing this file; wait for it, or stop it first"
-            ) from None
-    try:
-        yield
-    finally:
-        lock.release()
-    # Only after success: a finished file has no next writer to race with over a new lock file.
-    with suppress(OSError):
-        Path(lock.lock_file).unlink()
+def rescue_name(path: Path) -> Path:
+    """A free name beside a file or a folder, for what could not stay under its own."""
+    marks = ("-rescued" if n == 1 else f"-rescued-{n}" for n in count(1))
+    names = (path.with_name(f"{path.stem[:200]}{mark}{path.suffix}") for mark in marks)
+    return next(name for name in names if not os.path.lexists(name))
 
 
-def publish(path: Path, content: bytes, *, replace: bool = False) -> None:
+def refuges(path: Path) -> Iterator[Path]:
+    """Free names to try in turn: beside a path, in the home folder, among the temporary files."""
+    for folder in (lambda: path.parent, Path.home, tempfile.gettempdir):
+        with suppress(OSError, RuntimeError):  # there may be no such folder
+            yield rescue_name(Path(folder()) / path.name)
+
+
+def publish(
+    path: Path,
+    content: bytes,
+    *,
+    replace: bool = False,
+    claim: Callable[[Path], None] | None = None,
+    patience_s: float = 0.0,
+) -> None:
     """Write a new file under a temporary name, force it to disk, then give it its own.
 
-    `replace` is for a file that the caller has checked to be its own earlier output.
+    `replace` is for a file that the caller has checked to be its own earlier output. `claim` is
+    called with the file before it has its name. A refusal of the name is retried for `patience_s`.
     """
     temporary = path.with_name(f".{path.name}.{os.urandom(4).hex()}.part")
     with storage_errors(path):
@@ -77,15 +79,34 @@ def publish(path: Path, content: bytes, *, replace: bool = False) -> None:
                 stream.write(content)
                 stream.flush()
                 os.fsync(stream.fileno())
+            if claim:
+                claim(temporary)
             if replace:
                 with suppress(OSError):
                     shutil.copymode(path, temporary)
+            _name(temporary, path, replace, time.monotonic() + patience_s)
+        finally:
+            with suppress(OSError):
+                temporary.unlink()
+    _sync_folder(path.parent)
+
+
+def _name(temporary: Path, path: Path, replace: bool, deadline: float) -> None:
+    """Windows refuses while a viewer or a virus scanner has either file open."""
+    while True:
+        try:
+            if replace:
                 temporary.replace(path)
             else:
                 _name_anew(temporary, path)
-        finally:
-            temporary.unlink(missing_ok=True)
-    _sync_folder(path.parent)
+            return
+        except PermissionError as error:
+            if time.monotonic() >= deadline:
+                raise StorageError(
+                    f"{path}: cannot be written ({error.strerror}), and is unchanged; close any "
+                    "program that has it open, such as a viewer, or check its permissions"
+                ) from None
+            time.sleep(0.05)
 
 
 def _name_anew(temporary: Path, path: Path) -> None:

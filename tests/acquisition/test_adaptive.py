@@ -1,4 +1,3 @@
-import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -73,17 +72,20 @@ def test_the_choice_never_looks_at_the_intended_state(tmp_path, rng):
 
 def test_a_kill_while_a_stage_is_being_stored_changes_nothing(tmp_path, monkeypatch):
     config, path = write_config(tmp_path, adaptive=True), tmp_path / "run.h5"
-    put, copies = RunWriter._put, []
+    put, copies, seen = RunWriter._put, [], []
 
     def put_then_copy(writer, name, *rest):
         put(writer, name, *rest)
-        if name in ("settings/ket", "masks/grey", "masks/chosen") and len(copies) < 6:
-            copies.append(shutil.copy(path, tmp_path / f"killed-{len(copies)}.h5"))
+        if name in ("settings/ket", "masks/grey", "masks/chosen", "checksums/masks"):
+            if name not in seen[-1:] and len(copies) < 8:  # for the checksums, after the first row
+                copies.append(tmp_path / f"killed-{len(copies)}.h5")
+                copies[-1].write_bytes(writer.file.image)
+            seen.append(name)
 
     with monkeypatch.context() as patch:
         patch.setattr(RunWriter, "_put", put_then_copy)
         whole = read_run(labtomo.acquire(config, path))
-    assert len(copies) == 6
+    assert len(copies) == 8
     for copy in copies:
         resumed = read_run(labtomo.acquire(config, copy, resume=True))
         assert (resumed.programme.masks == whole.programme.masks).all()

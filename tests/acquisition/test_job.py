@@ -2,6 +2,7 @@ import h5py
 import numpy as np
 import pytest
 from helpers import ROOT, points, random_kets, write_config
+from pages import rewrite
 
 import labtomo
 
@@ -54,6 +55,5 @@ def test_the_file_stands_alone_and_reads_with_plain_h5py(tmp_path):
 def test_no_estimator_reads_the_true_state(tmp_path):
     run = labtomo.acquire(write_config(tmp_path), tmp_path / "run.h5")
     before = labtomo.reconstruct(run, trials=0).rho
-    with h5py.File(run, "r+") as file:
-        del file["simulation"]
+    rewrite(run, true_state=None)
     assert (labtomo.reconstruct(run, trials=0).rho == before).all()

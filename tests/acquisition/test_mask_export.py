@@ -1,14 +1,17 @@
 import csv
-import json
+import warnings
+from dataclasses import replace
 
 import h5py
 import numpy as np
 import pytest
 from helpers import points, write_config
 from matplotlib.image import imread
+from pages import rewrite
 
 import labtomo
 from labtomo.acquisition.mask_export import export_masks
+from labtomo.runfile.reader import read_run
 
 GEOMETRY = {"panel_size_px": [64, 5], "slm3": {"mirror": True, "offset_px": -9}}
 GEOMETRY |= {"slm2": {"offset_px": -24}, "slm4": {"offset_px": 25}}  # the edges cut their stripes
@@ -67,9 +70,10 @@ def test_nothing_is_overwritten(config, tmp_path, cli):
 @pytest.mark.parametrize("damage", [{"width_px": 10**12}, {"mirrors": []}, {"dimension": "x"}])
 def test_a_damaged_geometry_is_refused(damage, config, tmp_path, cli):
     run = labtomo.acquire(config, tmp_path / "run.h5")
-    with h5py.File(run, "r+") as file:
-        sitting = json.loads(file["sittings/0"][()])
-        sitting["setup"]["geometry"] |= damage
-        file["sittings/0"][()] = json.dumps(sitting)
+    stored = read_run(run)
+    setup = stored.sittings[0].setup
+    setup = replace(setup, geometry=replace(setup.geometry, **damage))
+    with warnings.catch_warnings(action="ignore"):  # of storing a value of the wrong type
+        rewrite(run, sittings=(replace(stored.sittings[0], setup=setup),))
     assert cli("masks", run, "-o", "masks").status == 2
     assert not (tmp_path / "masks").exists()

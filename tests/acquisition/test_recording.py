@@ -19,6 +19,8 @@ from labtomo.acquisition.recording import record
 from labtomo.bench import Reading
 from labtomo.runfile.reader import read_run
 from labtomo.runfile.writer import RunWriter
+from labtomo.support import kept_file
+from labtomo.support.replica import Replica
 
 FAST = {"simulator": "ideal", "seed": 1, "speed": 1e9}
 
@@ -52,18 +54,29 @@ def assert_resumes(config, path, whole):
 def test_the_file_as_it_stands_at_every_single_write_resumes(tmp_path, path, monkeypatch):
     """A kill leaves exactly the bytes written so far, since nothing is buffered."""
     config = write_config(tmp_path, dimension=2, state=[1, "0.5j"], rounds=2, bench=FAST)
-    put, snapshots = RunWriter._put, []
+    put, snapshots = Replica._put, []
 
     def copy_then_put(*arguments):
-        snapshots.append(shutil.copy(path, tmp_path / f"killed-{len(snapshots)}.h5"))
+        snapshots.append(path.read_bytes())
         put(*arguments)
 
     with monkeypatch.context() as patch:
-        patch.setattr(RunWriter, "_put", copy_then_put)
+        patch.setattr(Replica, "_put", copy_then_put)
         whole = points(labtomo.acquire(config, path))
-    assert {points(copy)["done"].sum() for copy in snapshots} == set(range(13))
-    for copy in snapshots:
-        assert_resumes(config, copy, whole)
+    # Every state is read. The reader blanks a half-written point, so many states are one run.
+    runs = {}
+    for snapshot in dict.fromkeys(snapshots):
+        path.write_bytes(snapshot)
+        run = read_run(path)
+        assert not run.damage
+        flags = points(path)["done"].sum()
+        readings = b"".join(column.tobytes() for column in vars(run.readings).values())
+        runs[flags, readings, run.status, run.events] = snapshot
+    assert {flags for flags, *_ in runs} == set(range(13))
+    monkeypatch.setattr(os, "fsync", lambda _: None)
+    for snapshot in runs.values():
+        path.write_bytes(snapshot)
+        assert_resumes(config, path, whole)
 
 
 @posix_only
@@ -130,6 +143,9 @@ def test_a_disk_that_fails_during_the_run(config, path, whole, monkeypatch):
     def fail(descriptor):
         raise OSError(errno.EIO, "Input/output error")
 
+    monkeypatch.setattr(kept_file, "BARE_PATIENCE_S", 0)
+    monkeypatch.setattr(kept_file, "LAST_WAIT_S", 0)
+    monkeypatch.setattr(kept_file, "refuges", lambda _: [path.with_name("spare.h5")])
     with monkeypatch.context() as patch, pytest.raises(StorageError, match="Input/output"):
         labtomo.acquire(config, path, progress=lambda _: patch.setattr(os, "fsync", fail))
     assert_resumes(config, path, whole)

@@ -114,5 +114,6 @@ def test_too_much_light_is_reported(tmp_path, calibration, words):
 
 
 def test_a_simulated_calibration_on_real_instruments_is_reported(run):
-    (warning,) = warnings(replace(run, true_state=None))
+    real = replace(run.sittings[0], setup=replace(run.programme.setup, simulator=None))
+    (warning,) = warnings(replace(run, true_state=None, sittings=(real,)))
     assert "is simulated" in warning

@@ -11,12 +11,16 @@ from helpers import points
 import labtomo
 
 
+def unpacked(version, folder):
+    """An interrupted adaptive run on the realistic simulator, with its config and calibration."""
+    with zipfile.ZipFile(Path(__file__).with_name(f"version-{version}.zip")) as archive:
+        archive.extractall(folder)
+    return folder
+
+
 @pytest.fixture
 def version_1(tmp_path):
-    """An interrupted adaptive run on the realistic simulator, with its config and calibration."""
-    with zipfile.ZipFile(Path(__file__).with_name("version-1.zip")) as archive:
-        archive.extractall(tmp_path)
-    return tmp_path
+    return unpacked(1, tmp_path)
 
 
 def test_a_run_of_version_1_opens_and_resumes(version_1):
@@ -35,6 +39,7 @@ def test_a_run_of_version_1_opens_and_resumes(version_1):
     resumed, own = labtomo.load(path).run, after["kind"] == 0
     assert after["sitting"].tolist() == [0] * 200 + [1] * (len(after["done"]) - 200)
     assert resumed.sittings[0].setup.backends["seed"] == 1
+    assert resumed.sittings[0].setup.settling_time_s == 0.1  # from the config's text
     assert resumed.events[: len(run.events)] == run.events
     assert resumed.programme.calibration.digest == run.programme.calibration.digest
     assert (after["stage"][own] == stages[after["setting"][own]]).all()
@@ -44,3 +49,19 @@ def test_a_calibration_of_version_1_opens(version_1):
     calibration = labtomo.read_calibration(version_1 / "example-calibration")
     assert calibration.phase_rad[3, 128] == pytest.approx(3.02661)
     assert calibration.dark_per_pulse == pytest.approx(0.000138428)
+
+
+def test_a_run_and_a_calibration_of_version_2_open_and_resume(tmp_path):
+    path = unpacked(2, tmp_path) / "run.h5"
+    result, before = labtomo.reconstruct(path, trials=0), points(path)["counts"][:200]
+    run = result.dataset.run
+    assert result.dataset.measurements.counts.sum() == 1691
+    assert result.fidelity == pytest.approx(0.9949, abs=5e-4)
+    assert (run.programme.name, run.status, bool(run.damage)) == ("Format 2", "interrupted", False)
+    calibration = labtomo.read_calibration(tmp_path / "example-calibration")
+    assert calibration.digest == run.programme.calibration.digest
+    assert calibration.slit_error == pytest.approx(0.0236365)
+    after = points(labtomo.acquire(tmp_path / "experiment.yaml", path, resume=True))
+    assert after["done"].all()
+    assert (after["counts"][:200] == before).all()
+    assert after["sitting"].tolist() == [0] * 200 + [1] * 390

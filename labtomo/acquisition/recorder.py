@@ -1,0 +1,156 @@
+"""One sitting at a run: its points go from the bench to the file, and on to an observer."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from labtomo.acquisition.adaptive import next_stage
+from labtomo.acquisition.sequencer import Point, run_points
+from labtomo.bench import Bench, Reading, Simulator
+from labtomo.errors import StorageError
+from labtomo.runfile.run import Event, Run, Status
+from labtomo.runfile.writer import RunWriter
+from labtomo.support.interrupts import uninterrupted
+
+log = logging.getLogger(__name__)
+
+# A virtual clock finishes thousands of points a second, so they share their trips to the disk.
+_VIRTUAL_BATCH_S = 0.05
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Where a run stands after a point. Rounds count from 0; the time left is real time.
+
+    `path` is the file that holds the counts now, which is another if the first was lost.
+    """
+
+    index: int
+    done: int
+    total: int
+    round: int
+    rounds: int
+    ends_round: bool
+    counts: int
+    pulses: int
+    duration_s: float
+    remaining_s: float
+    path: Path | None = None
+
+
+Observer = Callable[[Progress], None]
+
+
+class SittingRecorder:
+    """The sequencer's recorder for one sitting at a run."""
+
+    def __init__(self, run: Run, bench: Bench, writer: RunWriter, observer: Observer | None):
+        self.run, self.bench, self.writer, self.observer = run, bench, writer, observer
+        self.plan = run.programme.plan
+        self.rounds = self.plan.rounds
+        self.ends_round = np.diff(self.plan.round, append=-1) != 0
+        self.clock = bench.setup.clock
+        self.done = int(run.readings.done.sum())
+        self.unsaved: dict[int, dict[str, Any]] = {}
+        self.began = self.saved = time.monotonic()
+        self.durations_s = bench.setup.duration_s(self.plan.exposure)
+        self.work_left_s = float(self.durations_s[~run.readings.done].sum())
+        self.work_done_s = 0.0
+        # A simulated bench's time stands still between sittings; a real one's goes on.
+        age_s = time.time() - datetime.fromisoformat(run.created).timestamp()
+        start_s = run.elapsed_s if isinstance(bench, Simulator) else max(age_s, run.elapsed_s)
+        self.origin_s = self.clock.now_s() - start_s
+
+    def carry_out(self, resumed: bool) -> None:
+        try:
+            if resumed:
+                self.note("resumed", f"labtomo {version('labtomo')}")
+                for role, identity in self.run.sittings[-1].instruments.items():
+                    self.note("instrument", f"{role}: {identity}")
+            for change in self.run.sittings[-1].changes:
+                self.note("changed", change)
+            run_points(self.bench, self.pending(), self)
+        except BaseException as error:
+            with uninterrupted():
+                self.bench.close()  # the light first: a failing disk may take long to answer
+                interrupted = isinstance(error, KeyboardInterrupt)
+                status = Status.INTERRUPTED if interrupted else Status.FAILED
+                try:
+                    self.end(status, str(error) or type(error).__name__)
+                except StorageError as failure:
+                    log.warning("The last points may not be stored. %s", failure)
+            raise
+        with uninterrupted():
+            self.bench.close()
+            self.end(Status.COMPLETE)
+
+    def pending(self) -> Iterator[Point]:
+        """The points still to measure. A later stage is chosen when its first one is due."""
+        programme, plan = self.run.programme, self.plan
+        masks, chosen = programme.masks.copy(), programme.chosen.copy()
+        for waiting in np.unique(plan.stage[~chosen[plan.mask]]).tolist():
+            chosen[programme.stage(waiting)[1]] = False  # a kill may have left half of it
+        for index in np.flatnonzero(~self.run.readings.done).tolist():
+            if not chosen[plan.mask[index]]:
+                self.save()
+                settings, rows = programme.stage(stage := int(plan.stage[index]))
+                kets, masks[rows] = next_stage(self.writer.read(), stage)
+                self.writer.write_stage(settings[0], kets, rows[0], masks[rows])
+                chosen[rows] = True
+            yield Point(index, masks[plan.mask[index]], plan.exposure[index].item())
+
+    def record(self, point: Point, reading: Reading, start_s: float, end_s: float) -> None:
+        with uninterrupted():
+            times = {"start_s": start_s - self.origin_s, "end_s": end_s - self.origin_s}
+            sitting = {"sitting": len(self.run.sittings) - 1}
+            self.unsaved[point.index] = vars(reading) | times | sitting
+            self.done += 1
+            overdue = time.monotonic() > self.saved + _VIRTUAL_BATCH_S
+            if self.clock.speed is not None or overdue or self.ends_round[point.index]:
+                self.save()
+        if self.done < len(self.plan):
+            self.writer.file.require_writable()
+        self.work_done_s += self.durations_s[point.index]
+        self.work_left_s -= self.durations_s[point.index]
+        if self.observer:
+            pace = (time.monotonic() - self.began) / self.work_done_s
+            self.observer(
+                Progress(
+                    index=point.index,
+                    done=self.done,
+                    total=len(self.plan),
+                    round=int(self.plan.round[point.index]),
+                    rounds=self.rounds,
+                    ends_round=bool(self.ends_round[point.index]),
+                    counts=reading.counts,
+                    pulses=int(reading.exposure) if self.bench.setup.source == "pulsed" else 0,
+                    duration_s=end_s - start_s,
+                    remaining_s=max(0.0, self.work_left_s * pace),
+                    path=self.writer.file.path,
+                )
+            )
+
+    def note(self, kind: str, text: str) -> None:
+        self.writer.write_event(Event(self.clock.now_s() - self.origin_s, self.done, kind, text))
+
+    def save(self) -> None:
+        if self.unsaved:
+            self.writer.write_points(self.unsaved)
+            self.unsaved.clear()
+        news, self.writer.file.news = self.writer.file.news, []
+        for text in news:
+            self.note("storage", text)
+        self.saved = time.monotonic()
+
+    def end(self, status: Status, reason: str = "") -> None:
+        with uninterrupted():
+            self.save()
+            self.note(status, reason)
+            self.writer.write_end(status, reason)
