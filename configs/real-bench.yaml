@@ -21,12 +21,12 @@ bench:
     pulse_width: 10 us
     high_level: 1 V  # look up what your AOM driver's modulation input stands
     low_level: 0 V
-    load: 50-ohm
+    load: 50-ohm  # terminate the cable, or the AOM's input may float while the output is off
   counter:
     driver: sr400
     address: COM99  # or GPIB0::23::INSTR
     baud_rate: 9600
-    gate_delay: 1 us
+    gate_delay: 3 us  # the light comes a microsecond or so after the pulse
     gate_width: 1 us
     threshold: 100 mV  # for a TTL APD behind a 20 dB attenuator
     trigger_level: 0.5 V

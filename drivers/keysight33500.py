@@ -20,6 +20,7 @@ _RATE_AFTER_RESET_HZ = 1000
 _HIGH_IMPEDANCE_OHM = 9.9e37
 _OFF = "OUTP OFF;:ABOR"
 _TRIES_TO_SWITCH_OFF = 3
+_RELAY_S = 0.005  # switching disturbs the output for about 1 ms
 
 
 class Keysight33500Settings(LinkSettings):
@@ -33,6 +34,10 @@ class Keysight33500Settings(LinkSettings):
     """How long each pulse of light lasts."""
     load: Literal["50-ohm", "high-impedance"] = "50-ohm"
     """What the output drives. Into a high impedance, 50-ohm gives twice the levels."""
+    pull_down: bool = False
+    """With a high impedance: a resistor holds the AOM's input at 0 V while the output is off."""
+    light_delay_s: Seconds | None = Field(None, alias="light_delay", ge=0, le=1)
+    """From the pulse to its light at the APD. It is used only to check the SR400's gate."""
 
     @model_validator(mode="after")
     def _levels_can_be_made(self) -> Self:
@@ -49,6 +54,7 @@ class Keysight33500(ScpiLink):
 
     title = "Keysight 33500B"
     models = r"33[56]\d\d[AB]"
+    level_step_v = 1e-3  # it keeps an amplitude and an offset, and works the levels out from them
 
     output = setting("OUTP", int)
     load_ohm = setting("OUTP:LOAD")
@@ -68,6 +74,7 @@ class Keysight33500AOM(Linked[Keysight33500], PolledAOM):
 
     Settings = Keysight33500Settings
     longest_burst = 100_000_000
+    stays_on = True  # its relay would trigger the armed counter
 
     def __init__(self, settings: Keysight33500Settings, setup: Setup) -> None:
         super().__init__(settings, setup)
@@ -75,6 +82,13 @@ class Keysight33500AOM(Linked[Keysight33500], PolledAOM):
             raise InputError("this generator needs a repetition_rate from 10 mHz to 20 MHz")
         if settings.pulse_width_s + _SHORTEST_PULSE_S > 1 / setup.repetition_rate_hz:
             raise InputError("the pulses would overlap; lower pulse_width or repetition_rate")
+        if settings.load == "high-impedance" and not settings.pull_down:
+            log.warning(
+                "While the generator's output is off, a high-impedance AOM input may float high "
+                "and turn the light on. Fit a 50 ohm terminator and write 'load: 50-ohm', or fit "
+                "a resistor to ground and add 'pull_down: true' (see docs/wiring.md)."
+            )
+        self._ready_for = 0
         self.grace_s = settings.timeout_s
         self._name = ""
         self._may_be_on = False
@@ -101,15 +115,23 @@ class Keysight33500AOM(Linked[Keysight33500], PolledAOM):
     def identity(self) -> str:
         return self._name
 
-    def start(self, pulses: int) -> None:
-        link = self.link
+    def get_ready(self, pulses: int) -> None:
+        link, pulses = self.link, min(pulses, self.longest_burst)
         link.events()  # a burst that was cut short has left its "complete" behind
         link.apply(burst_pulses=pulses)
         # After a restart or a touch of the panel, the output would run free.
         link.confirm(burst=1, trigger_source="BUS")
         self._may_be_on = True
         link.apply(output=1)
-        link.write("*TRG")
+        if self.setup.clock.speed:
+            self.setup.clock.sleep(_RELAY_S)
+        self._ready_for = pulses
+
+    def start(self, pulses: int) -> None:
+        if self._ready_for != pulses:
+            self.get_ready(pulses)
+        self._ready_for = 0
+        self.link.write("*TRG")
 
     def finished(self) -> bool:
         # Unlike *OPC?, this holds back no later command.
@@ -119,6 +141,7 @@ class Keysight33500AOM(Linked[Keysight33500], PolledAOM):
         return finished
 
     def off(self) -> None:
+        self._ready_for = 0
         if not self._may_be_on:
             return
         try:
@@ -127,7 +150,14 @@ class Keysight33500AOM(Linked[Keysight33500], PolledAOM):
                 return
             Link.write(self.link, _OFF)  # it may still listen, though its replies are in doubt
         except InstrumentError as error:
-            log.warning("%s. Reconnecting to switch the light off.", error)
+            try:
+                self._reconnect_to_switch_off()
+            finally:  # afterwards, since a program's own log may block
+                log.warning("%s. It took a new connection to try to switch the light off.", error)
+        else:
+            self._reconnect_to_switch_off()
+
+    def _reconnect_to_switch_off(self) -> None:
         for _ in range(_TRIES_TO_SWITCH_OFF - 1):
             with suppress(InstrumentError):
                 self._connect_and_switch_off()
@@ -139,6 +169,7 @@ class Keysight33500AOM(Linked[Keysight33500], PolledAOM):
         self._switch_off()
 
     def _switch_off(self) -> None:
+        self._ready_for = 0
         self.link.write(_OFF)
         self.link.confirm(output=0)
         self._may_be_on = False

@@ -1,5 +1,6 @@
 """A Keysight 53220A or 53230A that totalizes input 1 while each pulse is high."""
 
+import logging
 import time
 from contextlib import suppress
 from typing import Literal
@@ -8,17 +9,24 @@ import numpy as np
 from pydantic import Field
 from pymeasure.instruments import Instrument
 
-from labtomo.bench import LiveCounter
+from labtomo.bench import LiveCounter, Setup
 from labtomo.config.fields import Volts
+from labtomo.errors import InputError
 
 from .link import Linked, LinkSettings, number
+from .pulse import configured_pulse
 from .scpi import ScpiLink, setting
+
+log = logging.getLogger(__name__)
 
 _MEMORY = 1_000_000
 _BYTES_A_READING = 24
 _NEVER_S = 9.9e37
 _NO_READING = 9e37
 _LEVEL_STEP_V = 0.0025
+_TTL_LOW_V, _TTL_SWITCHES_V, _TTL_HIGH_V = 0.8, 1.4, 2.0
+# One over the shortest gate that each can time. How fast they re-arm is unconfirmed.
+_FASTEST_HZ = {"keysight-53220a": 1e4, "keysight-53230a": 1e6}
 
 
 class Keysight53200Settings(LinkSettings):
@@ -81,6 +89,27 @@ class Keysight53200Counter(Linked[Keysight53200], LiveCounter):
     Settings = Keysight53200Settings
     _name = ""
     _gates = 0
+    ends_with_burst = True
+
+    def __init__(self, settings: Keysight53200Settings, setup: Setup) -> None:
+        super().__init__(settings, setup)
+        model = setup.backends.get("counter.driver", "")
+        if setup.repetition_rate_hz > _FASTEST_HZ.get(model, np.inf):
+            raise InputError(
+                f"a {model} cannot take over {_FASTEST_HZ[model]:,.0f} gates a second; "
+                "lower repetition_rate, or name a faster counter"
+            )
+        if not (pulse := configured_pulse(setup)):
+            return
+        if settings.gate == "input2":
+            pulse.require_crossing(settings.gate_threshold_v, "the gate_threshold")
+            return
+        cure = "move the cable to input 2, and write 'gate: input2'"
+        pulse.require_crossing(_TTL_SWITCHES_V, "the rear gate's TTL threshold", cure)
+        if pulse.low_v > _TTL_LOW_V or pulse.high_v < _TTL_HIGH_V:
+            log.warning(
+                "The pulse's levels are marginal for the rear gate, which is TTL; %s.", cure
+            )
 
     def open(self) -> None:
         link, settings = self.connect(Keysight53200), self.settings

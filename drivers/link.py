@@ -16,6 +16,7 @@ from labtomo.config.fields import Seconds, Section, Text
 from labtomo.errors import InputError, InstrumentError, quoted
 
 _LONGEST_REPLY = 256
+_NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([Ee][+-]?\d{1,3})?"
 
 
 def _resource_name(address: str) -> str:
@@ -42,7 +43,7 @@ class LinkSettings(Section):
 
 def number(reply: str) -> float:
     """A decimal number, and nothing else that Python's `float` would take."""
-    if not re.fullmatch(r"[+-]?\d+\.?\d*(E[+-]?\d{1,3})?", reply) or math.isinf(float(reply)):
+    if not re.fullmatch(_NUMBER, reply) or math.isinf(float(reply)):
         raise ValueError(reply)
     return float(reply)
 
@@ -55,6 +56,8 @@ class Link(Instrument):  # type: ignore[misc]
     """
 
     title: ClassVar[str]
+    level_step_v: ClassVar[float] = 1e-6
+    """How far a property in volts may read back from its value, even from zero."""
     in_step = True
     """False from a write until its reply has been read, and so after Ctrl-C or a time-out."""
 
@@ -122,8 +125,11 @@ class Link(Instrument):  # type: ignore[misc]
         """Raise unless each property has that value, within a relative tolerance."""
         for name, wanted in settings.items():
             found = getattr(self, name)
-            exact = isinstance(wanted, str | int)
-            if not (found == wanted if exact else math.isclose(found, wanted, rel_tol=tolerance)):  # type: ignore[arg-type]
+            same = found == wanted
+            if isinstance(wanted, float):
+                step = self.level_step_v if name.endswith("_v") else 0
+                same = math.isclose(found, wanted, rel_tol=tolerance, abs_tol=step)
+            if not same:
                 raise self.error(f"{name} was set to {wanted} and reads back as {quoted(found)}")
 
     def disconnect(self) -> None:

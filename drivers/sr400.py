@@ -1,5 +1,6 @@
 """A Stanford Research SR400: counter A on input 1, gated once for each trigger."""
 
+import logging
 import random
 import re
 import time
@@ -15,6 +16,9 @@ from labtomo.config.fields import Seconds, Volts, Whole
 from labtomo.errors import InputError, quoted
 
 from .link import Link, Linked, LinkSettings
+from .pulse import Pulse, configured_pulse
+
+log = logging.getLogger(__name__)
 
 _INPUT_1, _TRIGGER = 1, 3
 _FIXED_GATE = 1
@@ -27,6 +31,7 @@ _TROUBLES = {
 }
 _GATE_RESOLUTION = 2e-3  # gate times are rounded in their fourth digit
 _REARM_S = 1e-6
+_LONGEST_LAG_S = 5e-6  # sound crosses 2 cm of an AOM's crystal in this time
 _MOST_STALE_REPLIES = 8
 _GPIB = re.compile(r"^GPIB|::gpib\d*,", re.IGNORECASE)  # a card, or a LAN gateway
 
@@ -116,11 +121,27 @@ class SR400(Link):
         return status
 
 
+def _check_gate(settings: SR400Settings, pulse: Pulse) -> None:
+    """The light lags behind the pulse, so a gate just after the pulse may be right."""
+    opens_s, lag_s = settings.gate_delay_s, pulse.light_delay_s
+    late = (
+        f"the gate opens at {opens_s * 1e6:g} us, after the pulse of {pulse.width_s * 1e6:g} us; "
+        "lower gate_delay, or give the aom's light_delay if the light really comes so late"
+    )
+    if opens_s >= pulse.width_s + (_LONGEST_LAG_S if lag_s is None else lag_s):
+        raise InputError(late)
+    if lag_s is None and opens_s >= pulse.width_s:
+        log.warning("The SR400 may see no light: %s.", late)
+    if lag_s and opens_s + settings.gate_width_s <= lag_s:
+        raise InputError("the gate closes before the aom's light_delay is over; raise gate_delay")
+
+
 class SR400Counter(Linked[SR400], LiveCounter):
     """`driver: sr400`. Counter T counts the triggers, and ends the period at its preset."""
 
     Settings = SR400Settings
     extra_pulses = 1  # the first trigger only opens the period
+    ends_with_burst = True
     _complete = False
 
     def __init__(self, settings: SR400Settings, setup: Setup) -> None:
@@ -130,6 +151,9 @@ class SR400Counter(Linked[SR400], LiveCounter):
                 "each gate must close 1 us before the next pulse; "
                 "lower gate_delay, gate_width or repetition_rate"
             )
+        if pulse := configured_pulse(setup):
+            pulse.require_crossing(settings.trigger_level_v, "the trigger_level")
+            _check_gate(settings, pulse)
 
     def open(self) -> None:
         link, settings = self.connect(SR400), self.settings

@@ -20,9 +20,15 @@ from pydantic import Field, model_validator
 from labtomo.bench import SLM, Masks, Setup
 from labtomo.config.fields import Seconds, Section, Text
 from labtomo.errors import InputError, InstrumentError
+from labtomo.support.windows import own_console
 
 _START_S = 30
 _WINDOWS = Path(__file__).with_name("video_windows.py")
+_LIBRARIES = (
+    "Qt may lack system libraries; on Debian or Ubuntu, install libdbus-1-3 libegl1 libfontconfig1 "
+    "libgl1 libglib2.0-0 libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 libxcb-image0 "
+    "libxcb-keysyms1 libxcb-render-util0 libxcb-shape0 libxcb-xkb1. "
+)
 
 
 class VideoSettings(Section):
@@ -60,7 +66,11 @@ class VideoSLM(SLM):
         self.close()
         pipe = subprocess.PIPE
         self._process = subprocess.Popen(
-            [sys.executable, "-P", str(_WINDOWS)], stdin=pipe, stdout=pipe, stderr=subprocess.STDOUT
+            [sys.executable, "-P", str(_WINDOWS)],
+            stdin=pipe,
+            stdout=pipe,
+            stderr=subprocess.STDOUT,
+            **own_console(),  # the masks must stay until the light is off
         )
         self._lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         threading.Thread(
@@ -113,9 +123,11 @@ class VideoSLM(SLM):
         except queue.Empty:
             raise InstrumentError("video SLMs: their windows do not respond") from None
         self.close()
+        said = " ".join(remarks)
+        cure = _LIBRARIES if "xcb" in said or "shared object" in said else ""
         raise InstrumentError(
             f"video SLMs: their windows are gone; check that a desktop is running. "
-            f"{' '.join(remarks)[:400]}".strip()
+            f"{cure}{said[:400]}".strip()
         )
 
 

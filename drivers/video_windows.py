@@ -3,7 +3,6 @@
 It reads one JSON request a line, answers `OK text` or `REFUSED text`, and ends with its input.
 """
 
-import ctypes
 import json
 import shutil
 import signal
@@ -16,6 +15,8 @@ from typing import Any
 
 from PySide6.QtCore import QEvent, QEventLoop, Qt, QTimer, Signal
 from PySide6.QtGui import QGuiApplication, QImage, QPainter, QPaintEvent, QRasterWindow, QScreen
+
+from labtomo.support.windows import awake
 
 _WATCH_EVERY_MS = 5000
 _RGB = QImage.Format.Format_RGB32
@@ -83,6 +84,8 @@ class Panels(QGuiApplication):
         self.disturbed = ""
         self.watch = QTimer(self, interval=_WATCH_EVERY_MS)
         self.watch.timeout.connect(self.look)
+        self.nudge = QTimer(self, interval=_WATCH_EVERY_MS)  # requests do not restart this one
+        self.nudge.timeout.connect(_put_off_screen_saver)
         self.requested.connect(self.answer)
         threading.Thread(target=self.listen, daemon=True).start()
 
@@ -114,7 +117,7 @@ class Panels(QGuiApplication):
             _require_fit(screen, settings["size"], settings["allow_primary"])
         self.panels = [Panel(screen) for screen in screens]
         self.wait_until_shown()
-        _keep_awake()
+        self.nudge.start()
         return "video screens " + ", ".join(map(_describe, screens))
 
     def show(self, rows: list[str]) -> None:
@@ -130,14 +133,14 @@ class Panels(QGuiApplication):
     def look(self) -> None:
         """Between requests: remember a disturbance, even if it passes."""
         self.disturbed = self.disturbed or self.trouble()
-        _keep_awake()
 
     def trouble(self) -> str:
         for number, panel in enumerate(self.panels, 1):
             if not panel.on_screen():
                 return (
-                    f"the screen of SLM{number} does not hold its mask; check its cable, and turn "
-                    "off screen savers, notifications and colour management"
+                    f"the screen of SLM{number} does not hold its mask; check its cable, turn "
+                    "off screen savers, notifications and colour management, and neither lock "
+                    "the session nor use Remote Desktop"
                 )
         return ""
 
@@ -187,14 +190,13 @@ def _require_fit(screen: QScreen, size: list[int], allow_primary: bool) -> None:
     raise RefusedError(f"screen {_describe(screen)} {problem}")
 
 
-def _keep_awake() -> None:
-    """Restart the count-down to the screen saver and to the displays' sleep."""
-    if sys.platform == "win32":
-        ctypes.windll.kernel32.SetThreadExecutionState(0x3)  # the system and the display
-    elif xset := shutil.which("xset"):
+def _put_off_screen_saver() -> None:
+    if xset := shutil.which("xset"):
         subprocess.run([xset, "s", "reset"], capture_output=True, check=False)
 
 
 if __name__ == "__main__":
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # after Ctrl-C, the light goes off first
-    Panels().exec()
+    for name in {"SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"} & set(dir(signal)):
+        signal.signal(getattr(signal, name), signal.SIG_IGN)  # the light goes off first
+    with awake(display=True):
+        Panels().exec()

@@ -2,13 +2,15 @@
 
 import logging
 from abc import ABC, abstractmethod
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
 from labtomo.bench.clock import WallClock
 from labtomo.bench.devices import AOM, SLM, Connection, Counter, LiveCounter, PolledAOM
+from labtomo.bench.early_end import EndWatch
 from labtomo.bench.rate_limit import RateWatch, enforce_limit, safe_pieces
 from labtomo.bench.reservation import reserved
 from labtomo.bench.setup import Setup
@@ -18,6 +20,7 @@ from labtomo.masks.calibration import nominal_calibration
 from labtomo.masks.encoding import Encoding
 from labtomo.support.arrays import Complex, Mask
 from labtomo.support.interrupts import uninterrupted
+from labtomo.support.windows import awake
 
 log = logging.getLogger(__name__)
 
@@ -92,9 +95,12 @@ class Bench(Connection):
         self.kept_margin_px = phase_margin_px
         self.setup = self.setup.with_margin(phase_margin_px)
 
-    def reserved(self) -> AbstractContextManager[None]:
-        """Keep other labtomo processes from these instruments, across reconnections too."""
-        return reserved((self.aom, self.counter, self.slm))
+    @contextmanager
+    def reserved(self) -> Iterator[None]:
+        """Keep other labtomo processes off and the computer awake, across reconnections too."""
+        devices = self.aom, self.counter, self.slm
+        with reserved(devices), nullcontext() if self.setup.simulator else awake():
+            yield
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         self.close()
@@ -135,11 +141,18 @@ class Bench(Connection):
 
     def _count_block(self, gates: int) -> int:
         aom, counter, setup = self.aom, self.counter, self.setup
+        aom.get_ready(pulses := gates + counter.extra_pulses)
         counter.arm(gates)
         if isinstance(aom, PolledAOM) and isinstance(counter, LiveCounter):
-            aom.fire(gates + counter.extra_pulses, RateWatch(counter, setup), counter.complete)
+            watches = EndWatch(counter, pulses, setup), RateWatch(counter, setup)
+
+            def watch() -> None:
+                for look in watches:
+                    look()
+
+            aom.fire(pulses, watch, counter.complete)
         else:
-            aom.fire(gates + counter.extra_pulses)
+            aom.fire(pulses)
         counts = counter.read()
         enforce_limit(counts, gates / setup.repetition_rate_hz, setup)
         return counts

@@ -15,6 +15,7 @@ from labtomo.masks.geometry import PANELS, Masks
 from labtomo.support.arrays import Grey
 
 _SHORTEST_POLL_S, _LONGEST_POLL_S = 0.002, 0.1
+_REPLY_S = 0.025
 
 
 class Connection:
@@ -97,6 +98,9 @@ class SLM(Device):
 class AOM(Device):
     """The source of pulses. Each pulse also triggers one gate of the counter."""
 
+    def get_ready(self, pulses: int) -> None:
+        """Before the counter is armed for these pulses: do whatever might trigger it falsely."""
+
     @abstractmethod
     def fire(self, pulses: int) -> None:
         """Emit exactly that many pulses, and return after the last."""
@@ -119,6 +123,8 @@ class PolledAOM(AOM):
     """The most pulses that `start` accepts."""
     grace_s = 3.0
     """How long after its time a burst may end, in real seconds."""
+    stays_on = False
+    """Whether `off` is left out between the bursts of one count."""
 
     @abstractmethod
     def start(self, pulses: int) -> None:
@@ -142,7 +148,8 @@ class PolledAOM(AOM):
         for done in range(0, pulses, self.longest_burst):
             self.start(burst := min(self.longest_burst, pulses - done))
             self._wait(period_s / clock.speed if clock.speed else 0.0, burst, watch, counted)
-            self.off()
+            if done + burst == pulses or not self.stays_on:
+                self.off()
             if clock.speed is None:
                 clock.sleep(burst * period_s)
 
@@ -150,6 +157,8 @@ class PolledAOM(AOM):
         self, period_s: float, pulses: int, watch: Callable[[], None], counted: Callable[[], bool]
     ) -> None:
         last_pulse_s = time.monotonic() + (pulses - 1) * period_s
+        # A counter that has had one trigger too many is finished by then, and a sound one is not.
+        last_look_s = last_pulse_s - max(0.9 * period_s, _REPLY_S)
         # The generator's crystal and the computer's need not agree.
         deadline_s = last_pulse_s + (1 + 0.001 * pulses) * period_s + self.grace_s
         while True:
@@ -159,7 +168,9 @@ class PolledAOM(AOM):
             if asked_s > deadline_s:
                 raise InstrumentError(f"a burst of {pulses} pulses did not end in time")
             watch()
-            time.sleep(min(max(last_pulse_s - time.monotonic(), _SHORTEST_POLL_S), _LONGEST_POLL_S))
+            now_s = time.monotonic()
+            wake_s = last_look_s if now_s < last_look_s else last_pulse_s
+            time.sleep(min(max(wake_s - now_s, _SHORTEST_POLL_S), _LONGEST_POLL_S))
 
 
 class Counter(Device):
@@ -183,6 +194,9 @@ class Counter(Device):
 
 class LiveCounter(Counter):
     """A counter that can be read while it counts."""
+
+    ends_with_burst: ClassVar[bool] = False
+    """Whether it needs a block's last pulse, so that being `complete` sooner is a fault."""
 
     @abstractmethod
     def peek(self) -> int:

@@ -1,6 +1,5 @@
 """The command line. Each command imports its work when it runs, so that --help is quick."""
 
-import io
 import logging
 import sys
 from contextlib import suppress
@@ -10,6 +9,7 @@ from typing import Annotated
 import typer
 
 from labtomo.cli.output import WarningHandler, tell
+from labtomo.cli.terminal import guarded_output
 from labtomo.errors import LabtomoError, StorageError
 from labtomo.support.interrupts import interruptible
 
@@ -28,6 +28,7 @@ _COMMANDS = (
     "emulate",
     "schema",
 )
+_MEASURING = ("show", "check", "align", "calibrate", "acquire")
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -62,10 +63,22 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with its status."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # a legacy code page has no σ
-            stream.reconfigure(errors="replace")
+    words = sys.argv[1:] if arguments is None else arguments
     logging.getLogger("labtomo").handlers = [WarningHandler()]
+    try:
+        with guarded_output(measuring=any(word in _MEASURING for word in words[:1])):
+            _run(arguments)
+    except OSError as error:  # labtomo's own files give a LabtomoError, so this is the output
+        tell(f"Error: {error.filename or 'standard output'}: {error.strerror}; check the disk")
+        sys.stdout = None  # or Python would fail again, flushing it at exit
+        sys.exit(StorageError.exit_status)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    sys.exit(0)
+
+
+def _run(arguments: list[str] | None) -> None:
+    """Returns if the command succeeds, and otherwise exits with its status."""
     try:
         with interruptible():
             try:
@@ -76,9 +89,8 @@ def main(arguments: list[str] | None = None) -> None:
     except LabtomoError as error:
         tell("\n".join([f"Error: {error}", *getattr(error, "__notes__", ())]))
         sys.exit(error.exit_status)
-    except OSError as error:  # labtomo's own files give a LabtomoError, so this is the output
-        tell(f"Error: {error.filename or 'standard output'}: {error.strerror}; check the disk")
-        sys.stdout = None  # or Python would fail again, flushing it at exit
-        sys.exit(StorageError.exit_status)
     except KeyboardInterrupt:
         sys.exit(130)
+    except SystemExit as stop:
+        if stop.code:
+            raise

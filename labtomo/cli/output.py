@@ -14,7 +14,7 @@ from labtomo.support.words import printable
 
 def tell(message: str) -> None:
     """Print a message. A closed terminal or pipe must not end a run."""
-    with suppress(OSError):
+    with suppress(OSError, ValueError, AttributeError):  # closed, or None
         sys.stderr.write(printable(message) + "\n")  # one write, so threads do not mix their lines
         sys.stderr.flush()
 
@@ -43,4 +43,19 @@ def command_line(*arguments: object) -> str:
         with suppress(ValueError):
             program = os.path.join(".", started_as.relative_to(Path.cwd()))  # noqa: PTH118
     words = [program, *map(str, arguments)]
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+    if os.name == "nt":
+        return printable(subprocess.list2cmdline(words))
+    return " ".join(map(_shell_word, words))
+
+
+def _shell_word(word: str) -> str:
+    """Control characters are spelt out, in the quotes that bash and zsh read back."""
+    if word.isprintable():
+        return shlex.quote(word)
+    spelt = (
+        char
+        if char.isprintable() and char not in "'\\"
+        else "".join(f"\\{byte:03o}" for byte in os.fsencode(char))
+        for char in word
+    )
+    return f"$'{''.join(spelt)}'"

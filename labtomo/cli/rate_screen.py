@@ -15,7 +15,9 @@ from rich.text import Text
 
 from labtomo.acquisition.light_meter import LiveRate
 from labtomo.cli.large_print import GLYPH_ROWS, Ink, bars, ink_for, large_number
+from labtomo.cli.meter import can_draw
 from labtomo.cli.output import warn
+from labtomo.cli.terminal import canvas, is_behind
 from labtomo.support.words import printable
 
 _HISTORY = 120
@@ -35,8 +37,8 @@ def plain_line(rate: LiveRate) -> str:
 @contextmanager
 def rate_display(masks: str) -> Iterator[Callable[[LiveRate], None]]:
     """Gives the function that shows a reading. The last one stays in the terminal afterwards."""
-    console = Console()
-    if not (sys.stdout.isatty() and console.is_interactive):
+    console = Console(file=canvas(sys.stdout))
+    if not can_draw(console):
         yield _Printer()
         return
     screen, logger = RateScreen(masks, console), logging.getLogger("labtomo")
@@ -50,6 +52,13 @@ def rate_display(masks: str) -> Iterator[Callable[[LiveRate], None]]:
             if screen.latest:
                 print(plain_line(screen.latest))
         warn(screen.warnings)
+
+
+class _Live(Live):
+    def refresh(self) -> None:
+        """A stopped terminal gets the present picture when it is released, not the night's."""
+        if not is_behind(self.console.file):
+            super().refresh()
 
 
 class _Printer:
@@ -69,7 +78,7 @@ class RateScreen(logging.Handler):
         super().__init__()
         self.latest: LiveRate | None = None
         self.warnings: list[str] = []
-        self.live = Live(self, console=console, screen=True, refresh_per_second=1)
+        self.live = _Live(self, console=console, screen=True, refresh_per_second=1)
         self._title = f"{masks.capitalize()} masks. Ctrl-C turns the light off."
         self._history: deque[float] = deque(maxlen=_HISTORY)
         self._faults: list[str] = []
@@ -81,8 +90,11 @@ class RateScreen(logging.Handler):
         self._stale_s = time.monotonic() + max(self._pace_s, 1) + _OVERDUE_S
         self._history.append(rate.rate_hz)
         self.latest, self._faults = rate, []
-        self.live.start()
-        self.live.refresh()
+        if self.live.is_started:
+            self.live.refresh()
+        else:
+            self.live.start()
+            Live.refresh(self.live)  # the codes that start it may still be on their way
 
     def emit(self, record: logging.LogRecord) -> None:
         if not self.latest:  # the ordinary terminal is still there

@@ -39,6 +39,10 @@ def report(
     interval: Annotated[
         float, typer.Option(metavar="SECONDS", help="Between the pages of --watch.")
     ] = 10,
+    wait: Annotated[
+        float,
+        typer.Option(metavar="HOURS", help="How long --watch waits for a run to be resumed."),
+    ] = 24,
     **options: Any,
 ) -> None:
     """Write a page with the verdict and the figures."""
@@ -49,7 +53,7 @@ def report(
         raise InputError("--format is for saved figures; name their folder with --figures DIR")
     write: Callable[..., labtomo.Report] = labtomo.report
     if watch:
-        write = partial(labtomo.watch, interval_s=interval, show=tell)
+        write = partial(labtomo.watch, interval_s=interval, show=tell, resume_wait_s=3600 * wait)
     wanted = ",".join(formats or ["pdf"]).lower().replace(" ", "").split(",")
     with Meter() as meter:
         written = write(

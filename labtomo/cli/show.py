@@ -1,10 +1,12 @@
 """`labtomo show`."""
 
+import sys
 from typing import Annotated, Literal
 
-from typer import Option
+from typer import Exit, Option
 
 from labtomo.cli.options import ConfigArgument
+from labtomo.cli.terminal import is_unread
 
 
 def show(
@@ -27,13 +29,19 @@ def show(
 ) -> None:
     """Hold masks, with a live count rate in large digits."""
     from labtomo.acquisition import showing
+    from labtomo.acquisition.light_meter import LiveRate
     from labtomo.bench import CountRateError
     from labtomo.cli.rate_screen import rate_display
+
+    def progress(rate: LiveRate) -> None:
+        if seconds is None and is_unread(sys.stdout):  # or the light would stay on for nobody
+            raise Exit
+        display(rate)
 
     try:
         with rate_display(masks) as display:
             showing.show(
-                config, masks=masks, seconds=seconds, efficiency=efficiency, progress=display
+                config, masks=masks, seconds=seconds, efficiency=efficiency, progress=progress
             )
     except CountRateError as error:
         error.add_note("Too much light: it stopped to protect the APD. Attenuate, and start again.")

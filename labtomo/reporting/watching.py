@@ -16,12 +16,13 @@ from labtomo.reporting.page import Picture, Refresh, Verdict, judge, page, pictu
 from labtomo.reporting.verdict import Level
 from labtomo.runfile.reader import is_hdf5, read_run
 from labtomo.support.storage import PathName
+from labtomo.support.words import duration
 
 _log = logging.getLogger(__name__)
 
 # A killed run's file says "running" for ever, and asking its lock could make a resume fail.
 GIVE_UP_S = 600
-_LOOK_EVERY_S = 1
+_LOOK_EVERY_S, _LOOK_AT_STOPPED_S = 1, 10
 _REST = 3  # times the processor time of a page, which the acquisition may need
 _ATTEMPTS = 5
 _WAITING = Verdict(Level.NOTE, "Waiting for the run to start", [], None)
@@ -35,21 +36,25 @@ def watch(
     figures: PathName | None = None,
     formats: Sequence[str] = ("pdf",),
     show: Callable[[str], None] = lambda line: None,
+    resume_wait_s: float = 0,
     **options: Any,
 ) -> Report:
     """Renew a run's page until the run ends, then write its full `report`.
 
     The file need not exist yet. The pages on the way have no Monte Carlo. `show` is given a line
-    whenever the verdict or the round changes.
+    whenever the verdict or the round changes. A run that stops unfinished while it is being watched
+    has `resume_wait_s` to be resumed in. One that had stopped before is reported at once.
     """
     if not 0 < interval_s <= 86_400:
         raise InputError(f"the interval must be above 0 and at most 86400 s, not {interval_s}")
+    if not resume_wait_s >= 0:
+        raise InputError("the wait for a resume cannot be negative; give 0 or more")
     destination = Destination.checked(os.fspath(source), output, figures, formats)
     live = _LivePage(os.fspath(source), destination, interval_s, options | {"trials": 0}, show)
-    failures = 0
+    failures, ending = 0, Ending(Path(source), resume_wait_s, show)
     while True:
         try:
-            if _has_ended(Path(source)):
+            if ending.has_come():
                 break
             live.renew_if_due()
             failures = 0
@@ -59,17 +64,42 @@ def watch(
                 raise
             _log.warning("%s. Trying again.", error)
             time.sleep(interval_s)
-        time.sleep(min(interval_s, _LOOK_EVERY_S))
+        time.sleep(min(interval_s, _LOOK_AT_STOPPED_S if ending.waiting else _LOOK_EVERY_S))
     return destination.write(examine(source, **options))
 
 
-def _has_ended(path: Path) -> bool:
-    if not os.path.lexists(path):
-        return False
-    if not is_hdf5(path):
-        raise InputError(f"{path}: only a run can be watched; leave out --watch for a table")
-    run = read_run(path)
-    return not is_going(run) or pace(run, str(path)).overdue_s > GIVE_UP_S
+class Ending:
+    """Decides when to stop watching. It opens the file anew each time: a resume replaces it."""
+
+    def __init__(self, path: Path, wait_s: float, show: Callable[[str], None]) -> None:
+        self._path, self._wait_s, self._show = path, wait_s, show
+        self._first_done: int | None = None
+        self._seen_going = self.waiting = False
+        self._give_up_s = math.inf
+
+    def has_come(self) -> bool:
+        if not os.path.lexists(path := self._path):
+            self._seen_going, self._first_done = True, -1
+            return False
+        if not is_hdf5(path):
+            raise InputError(f"{path}: only a run can be watched; leave out --watch for a table")
+        run = read_run(path)
+        done = int(run.readings.done.sum())
+        self._first_done = done if self._first_done is None else self._first_done
+        if is_going(run) and pace(run, str(path)).overdue_s <= GIVE_UP_S:
+            self._seen_going, self.waiting = True, False
+            return False
+        # A killed run still says that it is going, so only a new point shows that it was.
+        was_alive = done != self._first_done if is_going(run) else self._seen_going
+        if run.complete or not was_alive or not self._wait_s:
+            return True
+        if not self.waiting:
+            self.waiting, self._give_up_s = True, time.monotonic() + self._wait_s
+            self._show(
+                f"The run has stopped. Waiting {duration(self._wait_s)} for a resume; "
+                "Ctrl-C ends the watch."
+            )
+        return time.monotonic() > self._give_up_s
 
 
 class _LivePage:
@@ -87,7 +117,7 @@ class _LivePage:
         self.options, self.show = options, show
         self.findings = Findings(source, None, None)
         self.drawn: list[Picture] = []
-        self.drawn_at: tuple[int, int] | None = None
+        self.drawn_at: tuple[int, int, str] | None = None
         self.due = -math.inf
         self.line = ""
 
@@ -115,6 +145,6 @@ class _LivePage:
 
     def _catch_up(self) -> None:
         run = read_run(self.source)
-        if (now := (int(run.readings.done.sum()), len(run.events))) != self.drawn_at:
+        if (now := (int(run.readings.done.sum()), len(run.events), run.status)) != self.drawn_at:
             self.findings = examine(self.source, **self.options)
             self.drawn, self.drawn_at = pictures(self.findings), now

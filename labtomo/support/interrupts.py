@@ -1,10 +1,15 @@
 """Ctrl-C and termination signals: act at once, except inside a write or a shutdown."""
 
+import _thread
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from types import FrameType
+
+from labtomo.support.windows import on_console_close
+
+_LAST_SECONDS = 4.8  # Windows allows five
 
 _SIGNALS = [
     getattr(signal, name)
@@ -42,7 +47,16 @@ def _in_main_thread() -> bool:
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """Turn every signal that asks the process to end into one KeyboardInterrupt."""
+    """Turn every signal that asks the process to end into one KeyboardInterrupt.
+
+    Windows sends none when it closes the console. It is made to wait until this block has ended.
+    """
+    ended, closing = threading.Event(), ExitStack()
+
+    def stop_and_wait() -> None:
+        _thread.interrupt_main(signal.SIGTERM)
+        ended.wait(_LAST_SECONDS)
+
     previous: dict[int, Callable[[int, FrameType | None], object] | int | None] = {}
     try:
         if _in_main_thread() and not _installed_gate():
@@ -51,8 +65,11 @@ def interruptible() -> Iterator[None]:
                 # nohup ignores SIGHUP so that the run outlives its terminal.
                 if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN:
                     previous[number] = signal.signal(number, gate)
+            closing.enter_context(on_console_close(stop_and_wait))
         yield
     finally:
+        ended.set()
+        closing.close()
         for number, handler in previous.items():
             signal.signal(number, handler or signal.SIG_DFL)
 

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from typing import ClassVar
 
 from .rig import Pulse, Source
-from .scpi import INFINITY, Parameter, ScpiError, ScpiInstrument
+from .scpi import INFINITY, Parameter, ScpiError, ScpiInstrument, real
 
 _SOURCE = "[SOURce[1]:]"
-_CABLE_LOAD_OHM = 50
+_RELAY_S = 1e-3
 _SHORTEST_S = 16e-9
 
 
@@ -31,12 +31,17 @@ class Keysight33500(ScpiInstrument, Source):
     }
 
     def commands(self) -> dict[str, Callable[[], str | None]]:
-        return {"*TRG": self._trigger, "ABORt": self._abort}
+        return {"*TRG": self._trigger, "ABORt": self._abort, f"{_SOURCE}VOLTage:LOW?": self._low}
+
+    def _low(self) -> str:
+        """It is worked out from an amplitude and an offset, so zero is not quite zero."""
+        return real(self.state["low"] + 2e-5 * (self.state["high"] - self.state["low"]))
 
     def reset(self) -> None:
         super().reset()
         self._abort()
-        self.rig.world.light_on = False
+        self._connected, self._steady_s = False, -math.inf
+        self.rig.world.light_on = not self.rig.terminated
 
     def busy(self) -> bool:
         if self.rig.clock.speed is None or self._pulses == math.inf:
@@ -51,7 +56,11 @@ class Keysight33500(ScpiInstrument, Source):
         if state["high"] <= state["low"]:
             state["low"] = state["high"] - 0.001
             self.complain(-221, "Settings conflict; low level changed due to high level")
-        self.rig.world.light_on = bool(state["output"])
+        self.rig.world.light_on = bool(state["output"]) or not self.rig.terminated
+        if state["output"] and not self._connected:  # the relay's spike is a trigger like any other
+            self._steady_s = self.rig.clock.now_s() + _RELAY_S
+            self.rig.counter.receive(self._pulse(), 1)
+        self._connected = bool(state["output"])
         if name != "output" or not self.busy():  # a burst goes on behind a closed output
             self._abort()
 
@@ -66,10 +75,16 @@ class Keysight33500(ScpiInstrument, Source):
         state = self.state
         self._emitted += max(number, 0)
         if number > 0 and state["output"] and state["shape"] == "PULS":
-            # The levels are those across the load that the instrument was told to expect.
-            gain = _CABLE_LOAD_OHM / (_CABLE_LOAD_OHM + 50) * (1 + 50 / state["load"])
-            levels = gain * state["low"], gain * state["high"]
-            self.rig.counter.receive(Pulse(*levels, state["width"], 1 / state["frequency"]), number)
+            doubled = min(number, self.rig.double_triggers)
+            self.rig.double_triggers -= doubled
+            self.rig.counter.receive(self._pulse(), number + doubled)
+
+    def _pulse(self) -> Pulse:
+        """The levels are those across the load that the instrument was told to expect."""
+        state = self.state
+        gain = (0.5 if self.rig.terminated else 1) * (1 + 50 / state["load"])
+        low, high = gain * state["low"], gain * state["high"]
+        return Pulse(low, high, state["width"], 1 / state["frequency"])
 
     def _begin(self, pulses: float) -> None:
         self._began_s, self._pulses, self._emitted = self.rig.clock.now_s(), pulses, 0
@@ -83,6 +98,8 @@ class Keysight33500(ScpiInstrument, Source):
         if self.busy() or (state["burst"], state["mode"], state["trigger"]) != (1, "TRIG", "BUS"):
             raise ScpiError(-211, "Trigger ignored")
         self._begin(pulses := round(state["cycles"]))
+        if clock.speed and clock.now_s() < self._steady_s:
+            self._emitted = 1  # the relay has not settled, and the first pulse is lost
         if clock.speed is None:
             self._emit(pulses)
             clock.sleep(pulses / state["frequency"])

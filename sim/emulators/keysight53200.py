@@ -1,5 +1,6 @@
 """A Keysight 53220A or 53230A, totalizing input 1 under an external gate."""
 
+import math
 from collections.abc import Callable
 from typing import ClassVar
 
@@ -39,6 +40,7 @@ class Keysight53200(ScpiInstrument, GatedCounter):
         self.name = f"Agilent Technologies,{model},emulated,1.0"
         self.state = {"timeout": 1.0}
         self._last_gate_s = 0.0
+        self._cycle_s = 1e-4 if model == "53220A" else 1e-6  # gates that come sooner are missed
         self._spread = np.random.default_rng(0)
         super().__init__(rig)
 
@@ -73,12 +75,14 @@ class Keysight53200(ScpiInstrument, GatedCounter):
         gated = pulse.crosses(_TTL_THRESHOLD_V if rear else state["level 2"])
         if not (self.busy() and self._totalizes and gated and (rear or state["source"] == "INP2")):
             return
+        number = math.ceil(number / max(math.ceil(self._cycle_s / pulse.period_s - 1e-9), 1))
         waited_s = now_s - self._last_gate_s - number * pulse.period_s
         self._store(np.full(min(max(int(waited_s / state["timeout"]), 0), 1000), _TIMED_OUT))
         self._last_gate_s = now_s
         if gates := min(number - self.rig.missed(number), self._wanted - len(self._readings)):
             sees_light = state["polarity"] == "POS" and 0 < state["level"] < _APD_PULSE_V
-            clicks = self.rig.count(self._tally, gates, sees_light)
+            share = self.rig.lit_share(pulse, 0, pulse.width_s)
+            clicks = self.rig.count(self._tally, gates, share * sees_light)
             self._store(self._spread.multinomial(clicks, np.full(gates, 1 / gates)))
 
     def _store(self, readings: Integer) -> None:

@@ -6,10 +6,14 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from labtomo.bench import Setup
 from labtomo.support.arrays import Grey
 
 from ..devices import World
+
+_FULL_GATE_S = 1e-6  # a gate that holds this much of the light gets the simulator's counts
 
 
 class Instrument(ABC):
@@ -91,7 +95,12 @@ class Rig:
         self.world, self.setup, self.clock = world, setup, setup.clock
         self.lock = threading.Condition()
         self.tallies: deque[Tally] = deque(maxlen=1000)
-        self.gates_to_miss = 0
+        self.gates_to_miss = self.double_triggers = 0
+        self.terminated = True
+        """Whether the generator's cable ends in 50 ohm. If not, the AOM's input floats high."""
+        self.light_delay_s = 0.7e-6
+        """The time that sound takes to reach the beam in the AOM: 3 mm of tellurium dioxide."""
+        self._thinning = np.random.default_rng(0)
         self.picture = b""
         self._stopped = False
 
@@ -108,9 +117,16 @@ class Rig:
         self.tallies.append(tally := Tally())
         return tally
 
-    def count(self, tally: Tally, gates: int, sees_light: bool) -> int:
+    def lit_share(self, pulse: Pulse, delay_s: float, width_s: float) -> float:
+        """How much of its full light a gate gets, which opens that long after the pulse rises."""
+        light_s = self.light_delay_s
+        overlap_s = min(delay_s + width_s, light_s + pulse.width_s) - max(delay_s, light_s)
+        return min(max(round(overlap_s / min(width_s, pulse.width_s, _FULL_GATE_S), 9), 0), 1)
+
+    def count(self, tally: Tally, gates: int, share: float) -> int:
         """Open that many gates now; add their clicks to the tally, and return them."""
-        clicks = self.world.clicks(gates) if gates and sees_light else 0
+        clicks = self.world.clicks(gates) if gates and share else 0
+        clicks = int(self._thinning.binomial(clicks, share))
         tally.gates += gates
         tally.counts += clicks
         tally.pictures.add(self.picture)

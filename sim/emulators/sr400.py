@@ -1,6 +1,7 @@
 """Counters A and T of a Stanford Research SR400, for one count period at a time."""
 
 import math
+import re
 from decimal import Decimal
 
 from .rig import GatedCounter, Pulse, Rig, Tally
@@ -88,9 +89,10 @@ class SR400(GatedCounter):
         number = min(number, round(state["CP2"]) - self._triggers)
         if missed or state["GD0"] + state["GW0"] + 1e-6 > pulse.period_s:
             self.status |= _RATE_ERROR
-        in_pulse = state["GM0"] == 0 or (state["TS"] == 0 and state["GD0"] < pulse.width_s)
-        sees_light = in_pulse and state["CI0"] == 1 and 0 < state["DL0"] < _APD_PULSE_V
-        self.rig.count(self._tally, max(number - missed, 0), sees_light)
+        opens_s = state["GD0"] + state["TS"] * pulse.width_s
+        share = self.rig.lit_share(pulse, opens_s, state["GW0"]) if state["GM0"] else 1
+        sees_light = state["CI0"] == 1 and 0 < state["DL0"] < _APD_PULSE_V
+        self.rig.count(self._tally, max(number - missed, 0), share * sees_light)
         self._triggers += number
         if state["CI2"] != _TRIGGER_INPUT or self._triggers == round(state["CP2"]):
             self._finish()
@@ -131,6 +133,8 @@ class SR400(GatedCounter):
         if name == "SW" and not self.baud_rate:
             raise ValueError("RS-232 only")
         if not argument:
+            if name in ("DL0", "TL"):  # the manual gives no format, so this is an awkward one
+                return re.sub(r"^(-?)0", r"\1", f"{self.state[name]:.4f}")
             return f"{self.state[name]:.4G}".replace("E+0", "E").replace("E-0", "E-")
         value = int(argument) if isinstance(default, int) else _stored(name, _finite(argument))
         if not least <= value <= greatest * (1 + 1e-9):

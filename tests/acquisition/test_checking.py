@@ -4,6 +4,8 @@ from wiring import dead_address, wired
 
 from labtomo.acquisition.checking import check
 
+HALVED = {"load": "high-impedance"}  # the emulated cable ends in 50 ohm
+
 
 def problems(path, **options):
     return {finding.subject: finding.text for finding in check(path, **options) if not finding.ok}
@@ -54,9 +56,14 @@ def test_swapped_addresses_leave_the_other_instrument_alone(tmp_path):
 @pytest.mark.parametrize(
     ("model", "edits", "subject", "cure"),
     [
-        ("sr400", {"counter": {"trigger_level": "-1 V"}}, "counting", "trigger_level"),
-        ("keysight-53220a", {"aom": {"high_level": "1 V"}}, "counting", "trigger for 0 of 500"),
-        ("sr400", {"counter": {"gate_delay": "1 ms"}}, "bright", "no light"),
+        (
+            "sr400",
+            {"aom": HALVED, "counter": {"trigger_level": "2 V"}},
+            "counting",
+            "trigger_level",
+        ),
+        ("keysight-53220a", {"aom": HALVED}, "counting", "trigger for 0 of 500"),
+        ("sr400", {"counter": {"gate_delay": "12 us"}}, "bright", "no light"),
         ("keysight-53220a", {"counter": {"threshold": "4 V"}}, "bright", "no light"),
         ("sr400", {"max_count_rate": "2 /s"}, "counting", "attenuators"),
         ("sr400", {"geometry": {"panel_size_px": [1024, 768]}}, "SLMs", "panel_size_px"),

@@ -52,7 +52,9 @@ def test_more_gates_than_one_burst_or_one_memory_holds(tmp_path):
         bench.show(OPEN)
         assert bench.count(200_000_001) == pytest.approx(1.8e8, rel=1e-3)
         assert sum(tally.gates for tally in lab.rig.tallies) == 200_000_001
-    keysight = BENCH | {"counter": {"driver": "keysight-53230a", "address": "COM99"}}
+    keysight = BENCH | {
+        "counter": {"driver": "keysight-53230a", "address": "COM99", "gate": "input2"}
+    }
     counter = labtomo.dry_run(write_config(tmp_path, bench=keysight)).bench.counter
     assert counter.blocks(2_000_001) == [10**6, 10**6, 1]
 

@@ -3,7 +3,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from helpers import points, wait_until, write_config
+from helpers import points, stop_after, wait_until, write_config
 from pages import Page, acquired, rewrite
 
 import labtomo
@@ -73,3 +73,41 @@ def test_a_passing_failure_is_tried_again_and_a_lasting_one_ends_it(tmp_path, mo
     with pytest.raises(labtomo.StorageError):
         watch(run, interval_s=0.01)
     assert len(pages) == 3 + 5
+
+
+def test_the_command_follows_a_run_across_a_resume(tmp_path, cli, monkeypatch):
+    config, run = write_config(tmp_path), tmp_path / "run.h5"
+    pages = []
+
+    def technician(line):
+        if "Waiting for the run to start" in line:
+            with pytest.raises(KeyboardInterrupt):
+                labtomo.acquire(config, run, progress=stop_after(15))
+        elif "round" in line and not pages:
+            pages.append((tmp_path / "run.html").read_text(encoding="utf-8"))
+            labtomo.acquire(config, run, resume=True)
+
+    monkeypatch.setattr("labtomo.cli.report.tell", technician)
+    assert cli("report", run, "--watch", "--interval", 0.01, "--trials", 0).status == 0
+    assert "refresh" in pages[0]
+    assert "interrupted" in pages[0]
+    assert points(run)["done"].all()
+    assert "refresh" not in (tmp_path / "run.html").read_text(encoding="utf-8")
+
+
+def test_a_run_that_had_stopped_before_is_not_waited_for(tmp_path, cli):
+    done = cli("report", acquired(tmp_path, stop_after=15), "--watch", "--trials", 0)
+    assert done.status == 0
+    assert "for a resume" not in done.err
+
+
+@pytest.mark.parametrize("options", [{}, {"resume_wait_s": 0.05}])
+def test_the_function_ends_if_no_resume_comes(options, tmp_path):
+    run, lines = rewrite(acquired(tmp_path, stop_after=15), status="running"), []
+
+    def interrupt(line):
+        lines.append(line)
+        rewrite(run, status="interrupted")
+
+    watch(run, interval_s=0.01, show=interrupt, trials=0, **options)
+    assert any("for a resume" in line for line in lines) == bool(options)

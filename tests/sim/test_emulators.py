@@ -40,7 +40,7 @@ def fire(rig, pulses):
 @having("sr400")
 def test_the_sr400_cuts_its_preset_and_needs_one_more_trigger(rig):
     assert ask(rig.counter, "CP2,12;CP2;cp 2, 0.19E2;CP2;CP2,150000;CP2") == "10\r10\r1E5\r"
-    ask(rig.counter, "CI2,3;GM0,1;DL0,0.1;TL 1;CP2,100;CS")
+    ask(rig.counter, "CI2,3;GM0,1;GD0,2E-6;DL0,0.1;TL 1;CP2,100;CS")
     fire(rig, 100)
     assert ask(rig.counter, "SS;QA") == "0\r-1\r"
     assert int(ask(rig.counter, "XA")) > 50
