@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from labtomo.errors import InputError
-from labtomo.support.arrays import Complex
+from labtomo.support.arrays import Complex, Real
 
+_ROUNDED = 2e-3  # how far from a state a matrix may be that was printed to three decimals
 PAPER_STATES = ("psi1", "psi2", "psi3")
 
 # Slit l of psi3 has the phase −π/n, with n from this table; 0 stands for no phase.
@@ -73,6 +74,29 @@ def given_ket(given: ArrayLike, dimension: int) -> Complex:
     return paper_state(given, dimension)
 
 
+def unit_state(given: Any, positive: bool = True) -> Complex:
+    """A unit ket (D,), or a density matrix (D, D) with trace 1. Anything else is refused."""
+    state = as_array(given)
+    if state.ndim == 1 and state.size:
+        return normalised(state)
+    if state.ndim != 2 or len(state) != len(state.T) or not np.isfinite(state).all():
+        raise InputError(
+            f"a state is a ket or a square matrix of finite numbers, not {state.shape}"
+        )
+    trace = np.trace(state).real
+    if not trace > 0 or abs(state - state.conj().T).max() > _ROUNDED * trace:
+        raise InputError("a density matrix must be Hermitian, with a trace above zero")
+    state = (state + state.conj().T) / (2 * trace)
+    if positive and (least := np.linalg.eigvalsh(state)[0]) < -_ROUNDED:
+        raise InputError(f"a density matrix cannot have the eigenvalue {least:.3g}; check it")
+    return np.asarray(state)
+
+
+def density(state: Complex) -> Complex:
+    """The matrix (D, D) of a ket or of a matrix."""
+    return np.outer(state, state.conj()) if state.ndim == 1 else state
+
+
 def purity(rho: Complex) -> float:
     """tr ρ²."""
     return min(1.0, float(np.vdot(rho, rho).real))
@@ -86,16 +110,34 @@ def entropy_bits(rho: Complex) -> float:
 
 
 def fidelity(first: ArrayLike, second: ArrayLike) -> float:
-    """(tr √(√ρ σ √ρ))² of two unit kets or density matrices; <ψ|ρ|ψ> if one is a ket."""
-    overlap = _factor(first).conj().T @ _factor(second)
-    return min(1.0, float(np.linalg.svd(overlap, compute_uv=False).sum() ** 2))
+    """(tr √(√ρ σ √ρ))² of two kets or density matrices, which are normalised first.
+
+    If one is a ket it is <ψ|ρ|ψ>, also for a linear estimate ρ, where it can lie outside 0 to 1.
+    """
+    one, other = sorted(map(as_array, (first, second)), key=np.ndim)
+    one, other = unit_state(one), unit_state(other, positive=one.ndim == 2)
+    if len(one) != len(other):
+        raise InputError(f"the states have the dimensions {len(one)} and {len(other)}")
+    value = float(fidelities(one, density(other)[None])[0])
+    possible = min(max(value, 0.0), 1.0)
+    return possible if abs(value - possible) < 1e-9 or one.ndim == 2 else value
 
 
-def _factor(state: ArrayLike) -> Complex:
-    """T with ρ = TT†. Eigenvalues at rounding level are dropped: their roots would not be small."""
-    array = np.asarray(state, dtype=complex)
-    if array.ndim == 1:
-        return array[:, None]
-    weights, vectors = np.linalg.eigh(array)
-    kept = weights > 1e-15 * len(weights) * weights[-1]
-    return np.asarray(vectors[:, kept] * np.sqrt(weights[kept]))
+def fidelities(target: Complex, states: Complex) -> Real:
+    """Of a unit ket or a density matrix with each of the states (B, D, D)."""
+    if target.ndim == 1:
+        return np.asarray((states @ target @ target.conj()).real)
+    roots = np.linalg.svd(root(target) @ root(states), compute_uv=False)
+    return np.asarray(roots.sum(axis=-1) ** 2)
+
+
+def root(states: Complex) -> Complex:
+    """√ρ (..., D, D). Eigenvalues at rounding level are dropped: their roots would not be small."""
+    weights, vectors = np.linalg.eigh(states)
+    weights = weights * (weights > 1e-15 * weights.shape[-1] * weights[..., -1:])
+    return np.asarray((vectors * np.sqrt(weights)[..., None, :]) @ vectors.conj().swapaxes(-1, -2))
+
+
+def purities(states: Complex) -> Real:
+    """tr ρ² of each of the states (B, D, D)."""
+    return np.asarray(np.einsum("bij,bji->b", states, states).real)

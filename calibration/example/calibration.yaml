@@ -1,6 +1,6 @@
 # SIMULATED calibration of 2026-12-21
 format_version: 2
-created: '2026-12-21T04:54:19+00:00'
+created: '2026-12-21T05:32:12+00:00'
 simulated: true
 wavelength: 690 nm
 dimension: 6
@@ -21,16 +21,16 @@ slm4: slm4.csv
 slits: slits.csv
 detector: detector.csv
 error_modes: errors.npy
-dark_counts_per_pulse: 0.000171522
-dark_error_per_pulse: 9.16434e-05
-light_per_pulse: 0.590695
-gap_field: -0.002334-0.002785j
-stripe_field: 0.001288+0.000857j
-contrast_loss: {slm2_together: -0.0027882, slm4_together: -0.00213389, pinhole: 0.00176726,
-  slm2_apart: 0.010941, slm4_apart: 0.00274205, light: -0.00270957}
+dark_counts_per_pulse: 0.000178766
+dark_error_per_pulse: 9.17381e-05
+light_per_pulse: 0.605738
+gap_field: -0.009411+0.003308j
+stripe_field: 0.001244+0.000803j
+contrast_loss: {slm2_together: -0.0116223, slm4_together: -0.00637563, pinhole: -0.00129273,
+  slm2_apart: 0.00335244, slm4_apart: 0.00868239, light: 0.00177674}
 pointing_wander_rad: 0.0305964
 depth_wander: 0.004
 misfit: 0.01
-slit_error: 0.0236365
-notes: Fitted by labtomo 0.1.0 to 56,348 counts, measured with simulated panels (realistic,
+slit_error: 0.0204203
+notes: Fitted by labtomo 0.1.0 to 58,160 counts, measured with simulated panels (realistic,
   seed 1); simulated AOM (realistic, seed 1); simulated counter (realistic, seed 1).

@@ -108,9 +108,13 @@ def _light(bench: Bench, pulses: int) -> Iterator[Finding]:
         yield Finding("bright", f"{text}, slits open; {cure}", ok=False)
         return
     yield Finding("bright", f"{text}, slits open")
-    for panel, (mask, how) in enumerate(bench.encoding.spoilers(), 1):
-        counts, text = count(mask)
-        yield _judge_panel(f"SLM{panel}", f"{text}, {how}", counts, bright)
+    for panel, tries in enumerate(bench.encoding.spoilers(), 1):
+        for mask, how in tries:
+            counts, text = count(mask)
+            finding = _judge_panel(f"SLM{panel}", f"{text}, {how}", counts, bright)
+            if finding.ok:
+                break
+        yield finding
 
 
 def _judge_panel(name: str, text: str, counts: int, bright: int) -> Finding:

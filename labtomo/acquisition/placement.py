@@ -32,7 +32,7 @@ _HALF_PX = 0.52  # whole-pixel offsets leave up to half a pixel
 _OVERHANG_PX = 0.25  # of a slit, past its phase stripe
 _USEFUL_ERROR_PX = 0.25
 _CURE = "run 'labtomo align'"
-_TOO_FEW = "too few counts to judge its place"
+_TOO_FEW = "too few counts to judge its place, so let more light through"
 
 
 def placement_duration_s(setup: Setup) -> float:

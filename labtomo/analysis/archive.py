@@ -2,7 +2,7 @@
 
 import glob
 import os
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -44,11 +44,11 @@ Outcome = Result | Failure
 def reconstruct_archive(
     paths: PathName | Iterable[PathName],
     *,
-    target: ArrayLike | None = None,
+    target: ArrayLike | PathName | None = None,
     trials: int = 10_000,
     resample: Literal["total", "mean"] = "total",
     seed: int = 0,
-    subsystems: tuple[int, int] | None = None,
+    subsystems: Sequence[int] | None = None,
     calibration: PathName | None = None,
     exclude: Ranges = (),
     keep_all: bool = False,

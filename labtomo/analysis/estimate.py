@@ -32,6 +32,13 @@ class Estimate:
     degrees_of_freedom: float | None = None
     negativity: float | None = None
     error_budget: ErrorBudget | None = None
+    fidelity_linear: float | None = None
+    purity_interval: tuple[float, float] | None = None
+    subsystems: tuple[int, ...] | None = None
+    negativity_interval: tuple[float, float] | None = None
+    concurrence: float | None = None
+    concurrence_interval: tuple[float, float] | None = None
+    schmidt_number: int | None = None
 
     @property
     def source(self) -> str:
@@ -53,7 +60,7 @@ class Estimate:
 
     @property
     def fidelity(self) -> float | None:
-        """<ψ|ρ|ψ> with the target ψ."""
+        """That of `rho` with the target: <ψ|ρ|ψ> for a ket ψ."""
         return None if self.target is None else states.fidelity(self.target, self.rho)
 
     @property

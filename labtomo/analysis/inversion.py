@@ -6,7 +6,8 @@ from labtomo import projectors
 from labtomo.analysis.dataset import Dataset
 from labtomo.errors import InputError
 from labtomo.estimation.linear import linear_inversion, symmetric_inversion
-from labtomo.support.arrays import Complex, Real
+from labtomo.estimation.measurements import Measurements
+from labtomo.support.arrays import Complex, Integer, Real
 
 
 def condition_number(dataset: Dataset, gram: Real | None = None) -> float:
@@ -24,14 +25,19 @@ def condition_number(dataset: Dataset, gram: Real | None = None) -> float:
         raise InputError(f"{error}; measure more settings") from None
 
 
-def invert(dataset: Dataset) -> tuple[float, Complex | None]:
+def invert(
+    dataset: Dataset, measurements: Measurements, repeats: Integer
+) -> tuple[float, Complex | None]:
     """The condition number, and the linear inversion with trace 1; None if noise left it no trace.
 
-    An adaptive run's later settings are left out: they depend on the noise, which would bias it.
+    `measurements` are the dataset's, with so many `repeats` pooled in each row. An adaptive run's
+    later settings are left out: they depend on the noise, which would bias it.
     """
-    measurements, run, own = dataset.measurements, dataset.run, ~dataset.steered
-    gram = None if run else projectors.gram_matrix(measurements.kets)
-    number, estimate, weights = condition_number(dataset, gram), None, None
+    run, own, weights = dataset.run, ~dataset.steered, np.sqrt(repeats)
+    gram = (
+        None if run else projectors.gram_matrix(projectors.scaled(measurements.kets, weights**0.5))
+    )
+    number, estimate = condition_number(dataset, gram), None
     settings = dataset.settings
     if run and settings is not None and np.array_equal(settings[own], run.programme.stage(0)[0]):
         scheme = run.programme.scheme

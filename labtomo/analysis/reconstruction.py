@@ -1,28 +1,30 @@
 """`labtomo reconstruct`: from a file or from measurements to a result."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from labtomo.analysis import inversion
+from labtomo.analysis.assumptions import bench_warnings
 from labtomo.analysis.dataset import Dataset, Ranges, describe_progress, load
+from labtomo.analysis.intervals import intervals
 from labtomo.analysis.result import Result
-from labtomo.analysis.slit_factors import slit_warnings
+from labtomo.analysis.targets import target_state
 from labtomo.errors import InputError, NoEstimateError, blamed
-from labtomo.estimation.entanglement import negativities, negativity
+from labtomo.estimation.entanglement import negativities
 from labtomo.estimation.goodness import FAILS_BELOW, fit_test
 from labtomo.estimation.information import Information
-from labtomo.estimation.interval import fidelity_interval
-from labtomo.estimation.likelihood import Fit
+from labtomo.estimation.likelihood import Fit, divergence
 from labtomo.estimation.measurements import Measurements
 from labtomo.estimation.mle import maximum_likelihood
 from labtomo.estimation.monte_carlo import MonteCarlo, monte_carlo
 from labtomo.projectors import ILL_CONDITIONED
 from labtomo.schemes.pairs import check_subsystems
-from labtomo.states import fidelity, given_ket
+from labtomo.states import fidelity
 from labtomo.support import limits
 from labtomo.support.arrays import Complex
 from labtomo.support.parallel import Map, job_count, on_threads, one_blas_thread
@@ -37,11 +39,11 @@ TrialObserver = Callable[[int, int], None]
 class Options:
     """The choices that decide a result."""
 
-    target: ArrayLike | None
+    target: ArrayLike | PathName | None
     trials: int
     resample: str
     seed: int
-    subsystems: tuple[int, int] | None
+    subsystems: Sequence[int] | None
 
     def __post_init__(self) -> None:
         if not 0 <= self.trials <= limits.MAX_TRIALS:
@@ -55,11 +57,11 @@ class Options:
 def reconstruct(
     source: Source,
     *,
-    target: ArrayLike | None = None,
+    target: ArrayLike | PathName | None = None,
     trials: int = 10_000,
     resample: Literal["total", "mean"] = "total",
     seed: int = 0,
-    subsystems: tuple[int, int] | None = None,
+    subsystems: Sequence[int] | None = None,
     calibration: PathName | None = None,
     exclude: Ranges = (),
     keep_all: bool = False,
@@ -68,10 +70,11 @@ def reconstruct(
 ) -> Result:
     """Rebuild the density matrix from a run file, a counts table or measurements.
 
-    `target` is the ket for the fidelity; a run's intended state unless given. The Monte Carlo makes
+    `target` is a ket, a density matrix, a name such as 'psi+', or a .npy or .csv file; a run's
+    intended state unless given. The Monte Carlo makes
     `trials` fits (0 skips it) around the counts summed over the rounds, or around their `mean` as
     the paper does; the fidelity's interval and the fit test do not need it. `subsystems`, the
-    dimensions of two qudits, adds their negativity. `calibration`, `exclude` and `keep_all` are
+    qudits' dimensions, adds their entanglement. `calibration`, `exclude` and `keep_all` are
     those of `load`. `jobs` threads share the trials, one for each core unless given, and do not
     change the result. `progress` is told the trials done and their total.
     """
@@ -90,11 +93,14 @@ def analyse(
 ) -> Result:
     """A dataset's result, with the Monte Carlo's trials left to `workers`."""
     dimension = dataset.measurements.dimension
-    with blamed(f"{dataset.source}: target"):
-        target = dataset.target if options.target is None else given_ket(options.target, dimension)
+    options = replace(options, subsystems=options.subsystems or dataset.subsystems)
     if options.subsystems:
         with blamed(dataset.source):
             check_subsystems(options.subsystems, dimension)
+    target = dataset.target
+    if options.target is not None:
+        with blamed(f"{dataset.source}: target"):
+            target = target_state(options.target, dimension, options.subsystems)
     try:
         with one_blas_thread():
             result = _estimate(dataset, target, options)
@@ -105,7 +111,9 @@ def analyse(
         state += "".join(f" {text}" for text in run.damage.sentences()) if run and state else ""
         raise NoEstimateError(f"{dataset.source}: {error}{state}", str(error)) from None
     result = replace(result, monte_carlo=trials)
-    return replace(result, warnings=(*dataset.warnings, *_warnings(result), *slit_warnings(result)))
+    return replace(
+        result, warnings=(*dataset.warnings, *_warnings(result), *bench_warnings(result))
+    )
 
 
 def _dataset(source: Source, **reading: Any) -> Dataset:
@@ -117,21 +125,23 @@ def _dataset(source: Source, **reading: Any) -> Dataset:
 
 
 def _estimate(dataset: Dataset, target: Complex | None, options: Options) -> Result:
-    measurements, parts = dataset.measurements, options.subsystems
-    condition_number, rho_linear = inversion.invert(dataset)
-    fit = maximum_likelihood(measurements)
-    _require_signal(measurements, fit)
-    information = Information.at(measurements, fit, dataset.systematics)
-    test = fit_test(information)
-    excess = test.excess if dataset.systematics else 1.0
-    interval = (
-        None if target is None else fidelity_interval(information, target, dataset.steered, excess)
+    rows = dataset.measurements
+    pooled, group = (rows, np.arange(len(rows))) if dataset.run else rows.pooled()
+    condition_number, rho_linear = inversion.invert(dataset, pooled, np.bincount(group))
+    fit = maximum_likelihood(pooled)
+    _require_signal(pooled, fit)
+    unpooled = None if pooled is rows else (rows, group)
+    if unpooled:
+        fit = replace(fit, deviance=2 * divergence(rows.counts, rows.mean_counts(fit.unnormalised)))
+    information = Information.at(pooled, fit, dataset.systematics)
+    test = fit_test(information, unpooled)
+    figures = intervals(
+        dataset, information, target, options.subsystems, condition_number, test.excess
     )
-    if interval and dataset.systematics:
-        interval = interval.allowing(dataset.systematics.unseen)
-    if interval and target is not None and test.p_value < FAILS_BELOW:
+    if target is not None and test.p_value < FAILS_BELOW:
         # Under a wrong model the two estimates can part, and neither is the one to believe.
-        interval = interval.including(fidelity(target, fit.rho))
+        ends = *figures["fidelity_interval"], fidelity(target, fit.rho)
+        figures["fidelity_interval"] = min(ends), max(ends)
     return Result(
         dataset=dataset,
         target=target,
@@ -141,23 +151,28 @@ def _estimate(dataset: Dataset, target: Complex | None, options: Options) -> Res
         resample=options.resample,
         monte_carlo=None,
         warnings=(),
-        fidelity_interval=None if interval is None else (interval.low, interval.high),
-        fidelity_unbiased=None if interval is None else interval.estimate,
         p_value=test.p_value,
         degrees_of_freedom=test.degrees_of_freedom,
-        negativity=negativity(fit.rho, parts) if parts else None,
-        error_budget=interval.budget if interval else None,
+        subsystems=tuple(options.subsystems) if options.subsystems else None,
+        **figures,
     )
 
 
 def _resampled(
     result: Result, options: Options, workers: Map, progress: TrialObserver | None
 ) -> MonteCarlo:
-    rounds = max(result.dataset.rounds, 1) if options.resample == "mean" else 1
-    around, parts = result.dataset.measurements.scaled(1 / rounds), options.subsystems
+    dataset, parts = result.dataset, options.subsystems
+    rounds = max(dataset.rounds, 1) if options.resample == "mean" else 1
+    around = dataset.measurements if dataset.run else dataset.measurements.pooled()[0]
     entanglement = partial(negativities, subsystems=parts) if parts else None
     return monte_carlo(
-        around, result.target, options.trials, options.seed, workers, progress, entanglement
+        around.scaled(1 / rounds),
+        result.target,
+        options.trials,
+        options.seed,
+        workers,
+        progress,
+        entanglement,
     )
 
 
@@ -176,7 +191,8 @@ def _warnings(result: Result) -> Iterator[str]:
         )
     if result.fit_test_failed:
         cause = (
-            "The calibration does not explain the data, or the bench drifted: calibrate it."
+            "The calibration does not explain the data, or the bench has moved. Run "
+            "'labtomo check', then align if it says so, and calibrate."
             if result.dataset.run
             else "Check the kets, the exposures and the background, and whether the source drifted."
         )

@@ -23,6 +23,8 @@ from labtomo.support.arrays import Complex, Real
 from labtomo.support.smoothing import correlation, interpolation
 
 _KNOTS = 20
+_DRIFTS = 2 * _KNOTS
+_QUICK = 0.4  # of the expected drift, taken to come and go between the knots
 _RESTLESS = 0.02  # how well a slit's field repeats, for drift and for the memory of other masks
 _LEAST_SPARE_ROWS = 100
 _FINEST = 0.1  # of the stated misfit; no run is believed more closely than that
@@ -48,7 +50,7 @@ class Refined:
 
 
 class _Bench:
-    """The mean counts of rows, for the unknowns: the calibration's errors, then the two drifts."""
+    """The mean counts of rows, for the unknowns: the calibration's errors, then the drifts."""
 
     def __init__(self, rows: Rows, encoding: Encoding) -> None:
         self.encoding, readings = encoding, rows.run.readings
@@ -60,17 +62,17 @@ class _Bench:
         # The run may also stand off from the calibration as a whole, hence the 1.
         values, vectors = np.linalg.eigh(correlation(knots_s / _DRIFT_REACH_S) + 1)
         self.in_time = in_run @ (vectors * np.sqrt(values.clip(0)))
-        self.size = encoding.error_count + 2 * _KNOTS
+        self.size = encoding.error_count + _DRIFTS
 
     def drift(self, unknowns: Real) -> Real:
         """The pointing and the depth (points, 2)."""
-        return np.asarray(self.in_time @ unknowns[-2 * _KNOTS :].reshape(2, -1).T * self.wander)
+        return np.asarray(self.in_time @ unknowns[-_DRIFTS:].reshape(2, -1).T * self.wander)
 
     def respond(self, rows: Rows, state: Complex, unknowns: Real) -> tuple[Response, Real, Real]:
         """The response, the rows' signal counts (M,), and their slopes (M, unknowns)."""
         drift = rows.average @ (each := self.drift(unknowns))
         jitter = rows.average @ each[:, 0] ** 2 - drift[:, 0] ** 2
-        seen = self.encoding.respond(rows.masks, state, unknowns[: -2 * _KNOTS], drift, jitter)
+        seen = self.encoding.respond(rows.masks, state, unknowns[:-_DRIFTS], drift, jitter)
         coherent = seen.throughput * ((seen.kets.conj() @ state) * seen.kets).sum(axis=1).real
         by_drift = (seen.drift_slopes * self.wander)[..., None] * (rows.average @ self.in_time)[
             :, None
@@ -88,13 +90,17 @@ def refine(rows: Rows, start: Measurements, encoding: Encoding, conditions: Cond
     by_dark = rows.exposure * conditions.dark_error
     state = maximum_likelihood(start).unnormalised
     for step in range(_MOST_STEPS):
-        seen, _, slopes = bench.respond(rows, state, unknowns)
+        seen, signal, slopes = bench.respond(rows, state, unknowns)
         more = rows.lit * seen.stray + dark * by_dark
         # Light that is lost to the coherent sum cannot be negative, whatever its estimate says.
         allowed = rows.lit * seen.stray.clip(0) + np.maximum(dark * by_dark, -rows.background)
         measurements = rows.measurements(seen.kets, seen.throughput, allowed)
         offset = more - allowed - dark * by_dark + slopes @ (centre - unknowns)
-        dispersion = 1 + 2 * misfit**2 * float((rows.lit * seen.speckle).mean())
+        # Drift that is too quick to follow scatters each point's counts.
+        quick = ((seen.drift_slopes * _QUICK * bench.wander) ** 2).sum(axis=1) * rows.lit**2
+        quick = quick / np.maximum(signal + rows.background, 1) / np.bincount(rows.row)
+        speckle = 2 * rows.lit * seen.speckle
+        dispersion = 1 + float((misfit**2 * speckle + quick).mean())
         known = Systematics(
             np.column_stack([by_dark, slopes @ spread]),
             offset,
@@ -124,7 +130,7 @@ def refine(rows: Rows, start: Measurements, encoding: Encoding, conditions: Cond
     drifted = (away * seen.drift_slopes[rows.row]).sum(axis=1) * rows.share * rows.lit[rows.row]
     weights, across = state.diagonal().real / np.trace(state).real, np.linspace(-1, 1, len(state))
     loss = (drift[rows.points, 0] ** 2).mean() * (weights @ across**2 - (weights @ across) ** 2)
-    restless = 1 + 2 * _RESTLESS**2 * float((rows.lit * seen.speckle).sum() / len(rows.points))
+    restless = 1 + float((_RESTLESS**2 * speckle / np.bincount(rows.row) + 4 * quick).mean())
     return Refined(measurements, known, drifted, restless, float(1 - np.exp(-loss)))
 
 
@@ -155,6 +161,6 @@ def _from_probes(bench: _Bench, rows: Rows, conditions: Conditions) -> tuple[Rea
             precision, weighted @ (signal - gain * mean + slopes @ found), assume_a="pos"
         )
         # A drift far beyond the usual widens its own prior.
-        for drift in (slice(size - 2 * _KNOTS, size - _KNOTS), slice(size - _KNOTS, size)):
+        for drift in np.arange(size - _DRIFTS, size).reshape(2, -1):
             prior[drift] = min(1, _KNOTS / 2 / max(found[drift] @ found[drift], 1))
     return found[:size], np.linalg.cholesky(np.linalg.inv(precision)[:size, :size])

@@ -10,14 +10,16 @@ from labtomo.analysis.estimate import Estimate
 from labtomo.errors import InputError
 from labtomo.support.arrays import complex_dict
 
+_FURTHER = "fidelity_linear purity_interval subsystems negativity_interval concurrence"
+_FURTHER += " concurrence_interval schmidt_number"
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Estimate):
     """The reconstructed state and how far to trust it. Figures that do not apply are None.
 
-    Quote `fidelity_interval`, a 95 % interval whose parts are in `error_budget`, with
-    `fidelity_unbiased` as its centre. `fidelity` is that of `rho`; near a pure state it is low, and
-    may lie outside.
+    Quote `fidelity_unbiased` with `fidelity_interval`, a 95 % interval whose parts are in
+    `error_budget`. `fidelity` is that of `rho`; near a pure state it is low, and may lie outside.
     """
 
     def __repr__(self) -> str:
@@ -55,6 +57,8 @@ class Result(Estimate):
             "fidelity": self.fidelity,
             "fidelity_interval": self.fidelity_interval and list(self.fidelity_interval),
             "fidelity_unbiased": self.fidelity_unbiased,
+            **{name: _listed(getattr(self, name)) for name in _FURTHER.split()},
+            "notes": dict(self.dataset.notes),
             "error_budget": self.error_budget and asdict(self.error_budget),
             "fidelity_if_phases_downstream": self.fidelity_if_phases_downstream,
             "fidelity_if_phases_upstream": self.fidelity_if_phases_upstream,
@@ -96,3 +100,7 @@ class Result(Estimate):
             "unconverged": trials.unconverged,
             "empty": trials.empty,
         }
+
+
+def _listed(value: Any) -> Any:
+    return list(value) if isinstance(value, tuple) else value

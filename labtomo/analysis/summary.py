@@ -3,17 +3,17 @@
 from collections.abc import Iterator
 from html import escape
 
+from labtomo.analysis.assumptions import other_assumption
 from labtomo.analysis.estimate import Estimate
-from labtomo.analysis.slit_factors import other_assumption
 from labtomo.support.words import (
     ROUNDING,
     Row,
     aligned,
     decimals,
-    interval_text,
     p_text,
     printable,
     with_error,
+    with_interval,
 )
 
 QUOTE_ADVICE = "Quote the interval."
@@ -47,16 +47,17 @@ def result_rows(result: Estimate) -> Iterator[Row]:
     if run := result.dataset.run:
         done = run.readings.done
         yield "run", f"{run.status}, {done.sum()} of {done.size} points"
+    yield from result.dataset.notes
     yield from _fidelity_rows(result)
-    yield "purity", with_error(result.purity, trials.purity_std if trials else None)
-    if result.negativity is not None:
-        yield "negativity", with_error(result.negativity, trials.negativity_std if trials else None)
+    yield from figure_rows(result)
     yield "entropy", f"{result.entropy_bits:.4f} bits"
     more = " ..." if result.dimension > 8 else ""
     yield "eigenvalues", " ".join(f"{value:.4f}" for value in result.eigenvalues[:8]) + more
     yield "condition number", f"{result.condition_number:.4g}"
     state = "converged" if fit.converged else "NOT CONVERGED"
     yield "fit", f"{state} (gap {fit.optimality_gap:.1g}), deviance {fit.deviance:.1f}"
+    if result.fidelity is not None and result.fidelity != result.fidelity_unbiased:
+        yield "  fidelity of ρ", f"{result.fidelity:.4f}, which noise pulls down near a pure state"
     if result.p_value is not None:
         yield "fit test", _fit_test(result, result.p_value)
     if (agreement := result.dataset.rounds_p_value) is not None:
@@ -68,8 +69,24 @@ def result_rows(result: Estimate) -> Iterator[Row]:
             figure = with_error(trials.fidelity_mean, 5 * trials.fidelity_std)
             yield "  mean F ± 5σ", f"{figure} (the paper's figure; no confidence interval)"
             yield "  beta fit", f"a = {trials.beta[0]:.5g}, b = {trials.beta[1]:.5g}"
+        spreads = {"purity": trials.purity_std, "negativity": trials.negativity_std}
+        if known := [f"{name} {value:.2g}" for name, value in spreads.items() if value]:
+            yield "  spread, σ", ", ".join(known)
         if (largest := trials.rho_std.view(float).max()) > ROUNDING:
             yield "  element errors", f"σ up to {largest:.2g}; --json lists them all"
+
+
+def figure_rows(result: Estimate) -> Iterator[Row]:
+    """The purity and the entanglement, each with its interval."""
+    for name in ("purity", "negativity", "concurrence"):
+        if interval := getattr(result, f"{name}_interval"):
+            yield name, with_interval(getattr(result, name), interval)
+    if number := result.schmidt_number:
+        each = ", between any one qudit and the others" * (len(result.subsystems or ()) > 2)
+        shown = (
+            f"at least {number}{each}" if number > 1 else "1: the counts do not prove entanglement"
+        )
+        yield "Schmidt number", shown
 
 
 def coverage(result: Estimate) -> str:
@@ -89,11 +106,10 @@ def _fidelity_rows(result: Estimate) -> Iterator[Row]:
         return
     interval = result.fidelity_interval
     digits = decimals(interval) if interval else 4
-    yield "fidelity", f"{result.fidelity:.{digits}f} of the maximum-likelihood state"
-    if interval is None:
+    if interval is None or result.fidelity_unbiased is None:
+        yield "fidelity", f"{result.fidelity:.4f}"
         return
-    centre = f"unbiased estimate {result.fidelity_unbiased:.{digits}f}"
-    yield "  95 % interval", f"{interval_text(interval)}, {centre}"
+    yield "fidelity", with_interval(result.fidelity_unbiased, interval)
     if (budget := result.error_budget) and result.dataset.systematics:
         yield (
             "  its parts, σ",
@@ -102,13 +118,11 @@ def _fidelity_rows(result: Estimate) -> Iterator[Row]:
     if other := other_assumption(result):
         yield "  otherwise", f"{other[1]:.{digits}f} if the slits' static phases arise {other[0]}"
     if result.fit_test_failed:
-        yield "", "The fit test fails, so this interval is too narrow."
+        yield "", "The fit test fails. The interval is widened for that, and may be too narrow."
     elif result.warnings:
         yield "", f"Heed the warnings before you quote it. It covers {coverage(result)}."
     else:
         yield "", f"{QUOTE_ADVICE} It covers {coverage(result)}."
-    if not interval[0] <= result.fidelity <= interval[1]:
-        yield "", "The state's own figure lies outside it, since positivity biases that figure."
 
 
 def _fit_test(result: Estimate, p_value: float) -> str:

@@ -25,7 +25,7 @@ _LEAST_MISFIT = 0.01
 _LARGE_MISFIT = 0.06
 _CHANCE = 0.002  # that shot noise alone is taken for a misfit
 LARGE_PHASE_ERROR_RAD = 0.02
-_LARGE_LOSS, _LARGE_DEPTH, _LARGE_POINTING_RAD = 0.02, 0.035, 1.5e-5
+_LARGE_LOSS, _LARGE_DEPTH, _LARGE_POINTING_RAD = 0.02, 0.035, 2e-5
 
 
 def evaluate(runs: Sequence[Run], phase_falls: bool) -> Columns:

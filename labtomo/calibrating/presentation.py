@@ -39,24 +39,28 @@ def _rows(calibration: Calibration) -> Iterator[Row]:
         how = "given as" if calibration.slit_phases else "assumed to be"
         yield "", f"these phases are {how} part of the {stage}; see --slit-phases"
     if calibration.depth is not None:
-        second, fourth = 100 * np.ptp(calibration.depth, axis=1)
+        second, fourth = 100 * calibration.depth.std(axis=1)
         yield (
             "phase depth",
-            f"differs among the slits by {second:.1f} % on SLM2, {fourth:.1f} % on SLM4",
+            f"varies among the slits by {second:.1f} % on SLM2, {fourth:.1f} % on SLM4",
         )
     if calibration.contrast_loss is not None:
         lost = 100 * calibration.contrast_loss * RUNLIKE_LOSS
         before, after = (
             max(0, part.sum()) for part in (np.delete(lost, AFTER_SLM2), lost[AFTER_SLM2])
         )
-        yield "contrast", f"about {before:.1f} % lost up to SLM2, and {after:.1f} % after it"
+        yield (
+            "contrast",
+            f"roughly {before:.1f} % lost up to SLM2, and {after:.1f} % after it",
+        )
     if calibration.misfit is not None:
         yield "misfit", f"{100 * calibration.misfit:.0f} % of a slit's field is allowed for"
     if calibration.detector is not None:
         light, counts = calibration.detector[:, -1]
+        loss = max(0, 100 * (1 - counts / light))
         yield (
             "detector",
-            f"loses {100 * (1 - counts / light):z.0f} % at {counts:.2g} counts a pulse",
+            f"loses about {loss:.0f} % at {counts:.2g} counts a pulse",
         )
     dark, error = calibration.dark_per_pulse, calibration.dark_error_per_pulse
     yield "dark counts", f"{dark:.2g} ± {error:.1g} a pulse"

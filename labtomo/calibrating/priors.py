@@ -70,8 +70,7 @@ def beliefs(bench: Parameters, setup: Setup) -> list[Belief]:
     found += [Belief(index.slits[p], np.eye(dimension), 0.3, 0.03, 2, 1.0 - p) for p in (0, 1)]
 
     across = np.linspace(-1, 1, dimension)
-    centred = np.eye(dimension) - 0.99 / dimension  # the mean depth belongs to the curve
-    depths = centred @ (correlation(across) + np.eye(dimension)) @ centred / 2
+    depths = _centred(correlation(across) + np.eye(dimension)) / 2
     found.append(usual(index.depth, allowed * _DEPTH, 10, like=np.kron(np.eye(2), depths)))
     pinhole = edge_phase_rad(setup, _PINHOLE_RAD) ** 2
     for row, spread in enumerate([_FLICKER, _FLICKER, pinhole, _FLICKER, _FLICKER]):
@@ -89,7 +88,7 @@ def beliefs(bench: Parameters, setup: Setup) -> list[Belief]:
         found.append(usual(rows, spread, 100, np.array([field.real, field.imag])))
 
     knots = np.arange(TIME_KNOTS)
-    in_time = correlation((knots + 1e3 * (knots >= SURVEY_KNOTS)) / _DRIFT_REACH)
+    in_time = _centred(correlation((knots + 1e3 * (knots >= SURVEY_KNOTS)) / _DRIFT_REACH))
     pointing = edge_phase_rad(setup, USUAL_POINTING_RAD)
     drifts = 0.02 if fine else 0.1, allowed * pointing, allowed * USUAL_WARMTH
     found += [usual(*pair, 30, like=in_time) for pair in zip(index.drift, drifts, strict=True)]
@@ -100,6 +99,12 @@ def beliefs(bench: Parameters, setup: Setup) -> list[Belief]:
         usual(index.detector[1:], 0.1),
         usual(index.level, 3, mean=float(bench.level.mean())),
     ]
+
+
+def _centred(covariance: Real) -> Real:
+    """The same with next to no mean, which belongs to the static parameters instead."""
+    centring = np.eye(len(covariance)) - 0.99 / len(covariance)
+    return np.asarray(centring @ covariance @ centring)
 
 
 def penalty(held: list[Belief], size: int) -> tuple[Real, Real]:

@@ -14,6 +14,8 @@ _COLUMNS = (
     *("purity", "purity_std", "negativity", "negativity_std", "entropy_bits", "condition_number"),
     *("converged", "deviance", "p_value", "rounds_p_value"),
     *("trials", "fidelity_mean", "fidelity_std", "warnings", "error"),
+    *("purity_low", "purity_high", "negativity_low", "negativity_high"),
+    *("concurrence", "concurrence_low", "concurrence_high", "schmidt_number"),
 )
 
 
@@ -37,7 +39,7 @@ def line(outcome: Outcome, width: int) -> str:
         outcome.source,
         str(outcome.dimension),
         f"{outcome.dataset.measurements.counts.sum():,.0f}",
-        f"{outcome.fidelity:.{decimals(interval)}f}" if interval else "-",
+        f"{outcome.fidelity_unbiased:.{decimals(interval)}f}" if interval else "-",
         interval_text(interval) if interval else "-",
         f"{outcome.purity:.4f}",
         f"{outcome.p_value:.3f}" if outcome.degrees_of_freedom else "-",
@@ -53,8 +55,9 @@ def _layout(width: int, source: str, *cells: str) -> str:
 def record(outcome: Outcome) -> list[object]:
     """A file's row of the CSV. Its figures have the names that they have in the JSON."""
     data = outcome.to_dict()
-    low, high = data["fidelity_interval"] or (None, None)
-    extra = {"fidelity_low": low, "fidelity_high": high, "warnings": " ".join(data["warnings"])}
+    extra: dict[str, object] = {"warnings": " ".join(data["warnings"])}
+    for name in ("fidelity", "purity", "negativity", "concurrence"):
+        extra[f"{name}_low"], extra[f"{name}_high"] = data.get(f"{name}_interval") or (None, None)
     flat = data | (data["fit"] or {}) | (data["monte_carlo"] or {}) | extra
     return [flat.get(column) for column in _COLUMNS]
 

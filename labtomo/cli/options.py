@@ -26,23 +26,24 @@ def whole_number(given: object) -> int:
 
 
 def _parse_target(text: str | None) -> list[complex] | str | None:
-    """The amplitudes of --target, or the name of one of the paper's states."""
-    if text is None or text.startswith("psi"):
+    """The amplitudes of --target, or its name or file."""
+    if (
+        text is None
+        or (text[:1].isalpha() and "," not in text)
+        or text.lower().endswith((".npy", ".csv"))
+    ):
         return text
     with blamed("--target"):
         return [parse_complex(x) for x in text.strip("[] ").split(",")]
 
 
-def _parse_subsystems(text: str | None) -> tuple[int, int] | None:
-    if text is None:
-        return None
+def _parse_subsystems(text: str | None) -> tuple[int, ...] | None:
     try:
-        first, second = map(int, text.split(","))
+        return None if text is None else tuple(map(int, text.split(",")))
     except ValueError:
         raise InputError(
-            f"--subsystems: give two dimensions, as in 3,3, not {quoted(text)}"
+            f"--subsystems: give the dimensions, as in 3,3, not {quoted(text)}"
         ) from None
-    return first, second
 
 
 def _parse_range(text: str) -> tuple[int, int | None]:
@@ -64,10 +65,12 @@ def _analysis(
     seed: Annotated[int, Option(min=0, help="Seeds the Monte Carlo.")] = 0,
     target: Annotated[
         str | None,
-        Option(metavar="KET", help="Amplitudes for the fidelity, as in 1,0,0,1j; or psi1 to psi3."),
+        Option(
+            metavar="KET|NAME|FILE", help="The state for the fidelity: 1,0,0,1j, psi+, state.npy."
+        ),
     ] = None,
     subsystems: Annotated[
-        str | None, Option(metavar="A,B", help="Two qudits' dimensions, for the negativity.")
+        str | None, Option(metavar="A,B,...", help="The qudits' dimensions, for entanglement.")
     ] = None,
     calibration: Annotated[
         Path | None, Option(metavar="DIR", help="A calibration to use in place of the run's own.")

@@ -13,6 +13,7 @@ from scipy.linalg import solve_triangular
 from scipy.special import gammaincc, gammaln, kl_div, xlogy
 
 from labtomo.estimation.information import Information, lower_factor
+from labtomo.estimation.measurements import Measurements
 from labtomo.projectors import design_matrix
 from labtomo.support.arrays import Integer, Real
 
@@ -30,17 +31,31 @@ class FitTest:
     """The least factor by which the counts' variance must exceed the expected one."""
 
 
-def fit_test(information: Information) -> FitTest:
-    """The chance of a deviance as large as this fit's, if the model is right."""
+def fit_test(
+    information: Information, unpooled: tuple[Measurements, Integer] | None = None
+) -> FitTest:
+    """The chance of a deviance as large as this fit's, if the model is right.
+
+    If the information is of pooled rows, `unpooled` are the rows themselves and where each went.
+    """
     moving, factor = _curvature(information)
-    free = (1 - _leverages(information, moving, factor)).clip(0)
-    means, variances = _deviance_moments(information.mean)
+    leverages, fitted = _leverages(information, moving, factor), information.mean
+    if unpooled:
+        rows, group = unpooled
+        share = rows.exposure / information.measurements.exposure[group]
+        leverages, fitted = leverages[group] * share, fitted[group] * share
+    free, (means, variances) = (1 - leverages).clip(0), _deviance_moments(fitted)
     mean, variance = float(free @ means), float(free @ variances)
     if mean < 1e-3:
         return FitTest(1.0, 0.0)
     deviance = max(information.fit.deviance - _explained(information, moving, factor), 0.0)
     p_value = gammaincc(mean**2 / variance, deviance * mean / variance)
     return FitTest(float(p_value), mean, max(1.0, deviance / (mean + 2 * variance**0.5)))
+
+
+def free_parameters(information: Information) -> float:
+    """How many parameters the fit really uses, given positivity."""
+    return float(_leverages(information, *_curvature(information)).sum())
 
 
 def _curvature(information: Information) -> tuple[Integer, Real]:

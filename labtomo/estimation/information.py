@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky
+from scipy.linalg import cho_solve, cholesky, solve_triangular
 
 from labtomo.estimation.likelihood import Fit, Whitened
 from labtomo.estimation.measurements import Measurements
@@ -47,8 +47,13 @@ class Information:
 
     @classmethod
     def at(
-        cls, measurements: Measurements, fit: Fit, known: Systematics | None = None
+        cls,
+        measurements: Measurements,
+        fit: Fit,
+        known: Systematics | None = None,
+        tilt: Complex | float = 0,
     ) -> "Information":
+        """`tilt` is any linear term that the fit had beside the likelihood, in whitened form."""
         known = known or Systematics(np.zeros((len(measurements), 0)), np.zeros(len(measurements)))
         if (dispersion := known.dispersion) != 1:
             measurements = measurements.scaled(1 / dispersion)
@@ -59,7 +64,7 @@ class Information:
         inverse = np.linalg.inv(problem.basis)
         # This factor gives the weights and the pressures about the same shot noise.
         balance = counts.sum() / measurements.dimension
-        slope = projector_sum(problem.kets, 1 - ratios)
+        slope = projector_sum(problem.kets, 1 - ratios) + tilt
         values, vectors = np.linalg.eigh(inverse @ fit.unnormalised @ inverse - balance * slope)
         kets = problem.kets @ vectors.conj()
         matrix = gram_matrix(scaled(kets, (mean + LEAST_VARIANCE) ** -0.25))
@@ -121,19 +126,36 @@ class LeastSquares:
         rows = rows / known.variance - (self._weighted @ (self._mimics @ solved)).T
         return np.reshape(rows, (*operators.shape[:-2], -1))
 
+    def noise(self, draws: int) -> Complex:
+        """Random errors (draws, D, D) of the linear estimate of ϱ, the same at every call."""
+        normal = np.random.default_rng(0).normal(size=(len(self._known.matrix), draws // 2))
+        errors = solve_triangular(
+            self._factor[0], normal, lower=True, trans="T", check_finite=False
+        )
+        matrices = self._known.basis @ from_coordinates(errors.T) @ self._known.basis.conj().T
+        return np.concatenate([matrices, -matrices])
+
+    def state(self) -> Complex:
+        """The linear estimate of ϱ (D, D)."""
+        return np.asarray(self._known.basis @ self._scaled_state() @ self._known.basis.conj().T)
+
+    def _scaled_state(self) -> Complex:
+        signal = self._known.signal
+        moments = (
+            self._known.moments(signal[:, None])[:, 0] - signal @ self._weighted @ self._mimics
+        )
+        return from_coordinates(cho_solve(self._factor, moments, check_finite=False))
+
     def errors(self) -> tuple[Real, float]:
         """The likeliest errors (K,) of the bench, and the χ² that they leave.
 
         Only more rows than the state has parameters can tell of them.
         """
-        known = self._known
-        pull = known.signal @ self._weighted
-        moments = known.moments(known.signal[:, None])[:, 0] - pull @ self._mimics
-        state = cho_solve(self._factor, moments)
-        errors = self._covariance @ pull - self._mimics @ state
-        left = (
-            known.signal - expectations(known.kets, from_coordinates(state)) - known.slopes @ errors
+        known, state = self._known, self._scaled_state()
+        errors = self._covariance @ (known.signal @ self._weighted) - self._mimics @ to_coordinates(
+            state
         )
+        left = known.signal - expectations(known.kets, state) - known.slopes @ errors
         return errors, float(left**2 @ (1 / known.variance) + errors @ errors)
 
 

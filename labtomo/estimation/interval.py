@@ -38,20 +38,20 @@ class Interval:
         )
         return replace(self, low=self.low * max(1 - 2 * unseen, 0), budget=budget)
 
-    def including(self, value: float) -> "Interval":
-        return replace(self, low=min(self.low, value), high=max(self.high, value))
-
 
 def fidelity_interval(
-    information: Information, target: Complex, steered: Boolean, excess: float = 1.0
+    information: Information,
+    squares: LeastSquares,
+    target: Complex,
+    steered: Boolean,
+    excess: float,
 ) -> Interval:
     """`steered` (M,) marks the rows whose kets an adaptive run chose from its own estimate.
 
     `excess` multiplies the counts' variance, for a misfit that the fit test has measured.
     """
-    squares = LeastSquares(
-        information, positivity_prior(information, target) if steered.any() else 0
-    )
+    if steered.any():
+        squares = LeastSquares(information, positivity_prior(information, target))
     scale, signal = np.trace(information.fit.unnormalised).real, information.signal
 
     def coefficients(operators: Complex) -> Real:

@@ -37,12 +37,14 @@ class Whitened:
     """The problem in a basis where the exposed projectors sum to the identity.
 
     With ϱ = basis · X · basis†, the mean counts are <k|X|k> + background, and tr X is the expected
-    number of signal counts.
+    number of signal counts. A `cost` is what the projectors lack of the identity, and so adds
+    tr(cost · X) to the objective.
     """
 
     kets: Complex
     background: Real
     basis: Complex
+    cost: Complex | None = None
 
     @classmethod
     def of(cls, measurements: Measurements) -> "Whitened":

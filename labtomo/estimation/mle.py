@@ -93,6 +93,8 @@ def _step(problem: Whitened, counts: Real, point: Iterate, least_mu: float = 0) 
     mean = intensities(kets) @ scale + problem.background
     system = NewtonSystem(scaled(kets, (ratios / mean) ** 0.25), point.iterative)
     gradient = projector_sum(kets, 1 - counts / mean)
+    if problem.cost is not None:
+        gradient += point.basis.conj().T @ problem.cost @ point.basis
     centre = np.diag(scale)
 
     def direction(target: Complex | Real, slack: float) -> tuple[Complex, Complex, Real, float]:

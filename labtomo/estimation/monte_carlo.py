@@ -11,6 +11,7 @@ from labtomo.errors import InputError
 from labtomo.estimation.likelihood import Whitened
 from labtomo.estimation.measurements import Measurements
 from labtomo.estimation.splitting import Splitting
+from labtomo.states import fidelities, purities
 from labtomo.support.arrays import Complex, Real
 from labtomo.support.parallel import Map, one_blas_thread
 from labtomo.support.words import ROUNDING
@@ -84,8 +85,8 @@ def monte_carlo(
     splitting = Splitting.around(Whitened.of(measurements), measurements.counts, trials)
     size = _batch_size(len(measurements))
     wanted = {
-        "fidelities": None if target is None else partial(_fidelities, target),
-        "purities": _purities,
+        "fidelities": None if target is None else partial(fidelities, target),
+        "purities": purities,
         "negativities": negativities,
     }
     measures = {name: measure for name, measure in wanted.items() if measure}
@@ -110,8 +111,8 @@ def monte_carlo(
     return MonteCarlo(
         trials=trials,
         seed=seed,
-        fidelities=values.get("fidelities"),
-        purities=values["purities"],
+        fidelities=None if target is None else values["fidelities"].clip(0, 1),
+        purities=values["purities"].clip(0, 1),
         rho_mean=mean.view(complex),
         rho_std=np.sqrt(squares / max(fitted - 1, 1)).view(complex),
         unconverged=unconverged,
@@ -150,11 +151,3 @@ def _fit_batch(
     parts = states.view(float)
     mean = parts.sum(axis=0) / max(len(parts), 1)
     return _Batch(figures, mean, ((parts - mean) ** 2).sum(axis=0), int((~converged).sum()))
-
-
-def _fidelities(target: Complex, states: Complex) -> Real:
-    return np.asarray((states @ target @ target.conj()).real.clip(0, 1))
-
-
-def _purities(states: Complex) -> Real:
-    return np.asarray(np.einsum("bij,bji->b", states, states).real.clip(0, 1))

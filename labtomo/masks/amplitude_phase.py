@@ -94,11 +94,18 @@ class AmplitudePhase(Encoding):
         masks = np.concatenate([mask[None], even])
         return np.asarray(masks[abs(self.optics.passed(masks)).argmin()])
 
-    def spoilers(self) -> Iterator[tuple[Grey, str]]:
-        for panel in self.panels:
-            mask, phase = self.open(), panel % 2
-            mask[panel, :: 1 + phase] = 128 * phase
-            yield mask, "every other slit at grey 128" if phase else "its slits closed"
+    def spoilers(self) -> Iterator[list[tuple[Grey, str]]]:
+        def spoilt(panel: int, step: int, level: int) -> Grey:
+            mask = self.open()
+            mask[panel, ::step] = level
+            return mask
+
+        for panel in (0, 2):
+            yield [(spoilt(panel, 1, 0), "its slits closed")]
+            # A short phase range has its half turn near the top, and a long one near the bottom.
+            yield [
+                (spoilt(panel + 1, 2, g), f"every other slit at grey {g}") for g in (128, 224, 64)
+            ]
 
     def pictures(self, mask: Grey) -> Masks:
         return Masks(self.geometry, mask)

@@ -94,8 +94,8 @@ class Encoding(ABC):
         """The mask that passes the least."""
 
     @abstractmethod
-    def spoilers(self) -> Iterator[tuple[Mask, str]]:
-        """For each panel, the open mask with that panel alone dimming it; and how, in words."""
+    def spoilers(self) -> Iterator[list[tuple[Mask, str]]]:
+        """For each panel, masks to try in which it alone dims the light; and how, in words."""
 
     @abstractmethod
     def pictures(self, mask: Mask) -> Masks:

@@ -7,6 +7,7 @@ from labtomo.analysis.summary import result_rows
 from labtomo.masks.calibration import Calibration
 from labtomo.reporting.findings import Findings
 from labtomo.runfile.run import Run
+from labtomo.states import purity
 from labtomo.support.arrays import Complex
 from labtomo.support.words import Row, duration
 
@@ -86,5 +87,7 @@ def _events(run: Run) -> Iterator[Row]:
 
 
 def _ket(amplitudes: Complex) -> str:
+    if amplitudes.ndim == 2:
+        return f"a mixed state of purity {purity(amplitudes):.4f}"
     rounded = amplitudes.round(4) + 0  # adding zero drops the sign of −0
     return ", ".join(f"{value:g}" if value.imag else f"{value.real:g}" for value in rounded)

@@ -8,10 +8,10 @@ from typing import Any
 from labtomo.analysis.dataset import LOAD_OPTIONS, Dataset, describe_progress, load
 from labtomo.analysis.reconstruction import reconstruct
 from labtomo.analysis.result import Result
+from labtomo.analysis.targets import target_state
 from labtomo.errors import NoEstimateError, blamed
 from labtomo.runfile.reader import is_hdf5, read_run
 from labtomo.runfile.run import SIMULATED, Run
-from labtomo.states import given_ket
 from labtomo.support.storage import PathName
 
 
@@ -47,7 +47,7 @@ def examine(path: PathName, calibration: PathName | None = None, **options: Any)
     run = read_run(path) if is_hdf5(Path(path)) else None
     if run and options.get("target") is not None:  # refused now, not once there are counts
         with blamed(f"{path}: target"):
-            given_ket(options["target"], run.programme.dimension)
+            target_state(options["target"], run.programme.dimension, options.get("subsystems"))
     reading = {name: options.pop(name) for name in LOAD_OPTIONS if name in options}
     dataset: Dataset | None = None
     try:

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from labtomo.analysis.result import Result
+from labtomo.states import density
 from labtomo.support.arrays import Complex, Real
 from labtomo.support.plotting import BLUE, DIVERGING, GREY, VERMILION, new_figure
 
@@ -38,7 +39,7 @@ def rho_bars(result: Result) -> Figure:
     figure = new_figure(sum(heights) + 0.17 * (len(rows) + 1))
     grid = figure.subplots(len(rows), 2, squeeze=False, height_ratios=heights)
     for index, (axes, (title, part)) in enumerate(zip(grid.flat, panels.items(), strict=True)):
-        _frame(axes, len(part), spans[index // 2], largest)
+        _frame(axes, _names(result), len(part), spans[index // 2], largest)
         _bars(axes, part / largest)
         axes.set(title=title, aspect="equal")
         axes.margins(0.01)
@@ -48,13 +49,15 @@ def rho_bars(result: Result) -> Figure:
 
 def rho_maps(result: Result) -> Figure:
     """Re ρ and Im ρ as heat maps on one scale, with the intended state beside them."""
-    return _maps(_panels(result))
+    return _maps(_panels(result), _names(result))
 
 
 def rho_difference(result: Result, target: Complex) -> Figure:
     """What separates ρ from the intended state, on a scale of its own."""
-    difference = result.rho - np.outer(target, target.conj())
-    return _maps({"Re (ρ − intended)": difference.real, "Im (ρ − intended)": difference.imag})
+    difference = result.rho - density(target)
+    return _maps(
+        {"Re (ρ − intended)": difference.real, "Im (ρ − intended)": difference.imag}, _names(result)
+    )
 
 
 def eigenvalues(result: Result) -> Figure:
@@ -86,7 +89,7 @@ def _panels(result: Result) -> dict[str, Real]:
     rho, target = result.rho, result.target
     if target is None:
         return {"Re ρ": rho.real, "Im ρ": rho.imag}
-    intended = np.outer(target, target.conj())
+    intended = density(target)
     return {
         "Re ρ, reconstructed": rho.real,
         "Re ρ, intended": intended.real,
@@ -95,23 +98,27 @@ def _panels(result: Result) -> dict[str, Real]:
     }
 
 
-def _maps(panels: dict[str, Real]) -> Figure:
+def _maps(panels: dict[str, Real], names: dict[int, str]) -> Figure:
     rows = len(panels) // 2
     largest = max(1e-6, *(abs(part).max() for part in panels.values()))
     figure = new_figure(0.42 + 1.36 * rows)
     grid = figure.subplots(rows, 2, sharex=True, sharey=True, squeeze=False)
     for axes, (title, part) in zip(grid.flat, panels.items(), strict=True):
         image = axes.imshow(part, cmap=DIVERGING, vmin=-largest, vmax=largest)
-        labelled = _labelled(len(part))
-        axes.set(title=title, xlabel="Column", ylabel="Row", xticks=labelled, yticks=labelled)
+        axes.set(title=title, xlabel="Column", ylabel="Row")
+        turned = 90 * (sum(map(len, names.values())) > 14)
+        axes.set_xticks(list(names), list(names.values()), rotation=turned)
+        axes.set_yticks(list(names), list(names.values()))
         axes.label_outer()
     figure.colorbar(image, ax=grid, aspect=16 * rows, shrink=0.85, pad=0.03)
     return figure
 
 
-def _labelled(dimension: int) -> range:
-    """The indices that there is room to label."""
-    return range(0, dimension, next(n for n in (1, 2, 4, 8, 16) if dimension <= 6 * n))
+def _names(result: Result) -> dict[int, str]:
+    """The basis states that there is room to label, by their index."""
+    dimension, basis = result.dimension, result.dataset.basis
+    step = next(n for n in (1, 2, 4, 8, 16) if dimension <= 6 * n)
+    return {index: basis[index][:6] if basis else str(index) for index in range(0, dimension, step)}
 
 
 def _bars(axes: Axes, heights: Real) -> None:
@@ -135,7 +142,9 @@ def _bars(axes: Axes, heights: Real) -> None:
     )
 
 
-def _frame(axes: Axes, dimension: int, span: tuple[float, float], largest: float) -> None:
+def _frame(
+    axes: Axes, names: dict[int, str], dimension: int, span: tuple[float, float], largest: float
+) -> None:
     """The two back walls with their scale, and the indices along the front edges."""
     ticks = np.array(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]).tick_values(*span))
     slack = 0.35 * (ticks[1] - ticks[0])
@@ -155,9 +164,14 @@ def _frame(axes: Axes, dimension: int, span: tuple[float, float], largest: float
 
     for tick in ticks:
         label(f"{round(tick, 9):g}", 1, -0.03, tick / largest, align="right")
-    for index in _labelled(dimension):
-        label(str(index), 1.17, (index + 0.5) / dimension, low)
-        label(str(index), (index + 0.5) / dimension, 1.11, low)
-    label("Column", 1.5, 0.45, low)
-    label("Row", 0.8, 1.38, low)
-    axes.update_datalim(np.array([(1.3, 1, low), (0, 1.14, low)]) @ _VIEW)
+    long = max(map(len, names.values())) > 1 and names[0] != "0"
+    for index, name in names.items():
+        middle = (index + 0.5) / dimension
+        label(name, 1.17 + 0.06 * long, middle, low)
+        label(
+            name, middle + 0.08 * long, 1.11 - 0.05 * long, low, align="left" if long else "center"
+        )
+    if not long:
+        label("Column", 1.5, 0.45, low)
+        label("Row", 0.8, 1.38, low)
+    axes.update_datalim(np.array([(1.3, 1, low), (0, 1.14 + 0.2 * long, low)]) @ _VIEW)

@@ -148,14 +148,18 @@ def _tiles(findings: Findings, stand: Pace | None) -> Iterator[tuple[str, str, s
     if result is None:
         return
     if result.fidelity is not None and (interval := result.fidelity_interval):
-        digits, remark = decimals(interval), f"95 % interval {interval_text(interval)}"
-        inside = interval[0] <= round(result.fidelity, digits) <= interval[1]
-        yield "Fidelity", f"{result.fidelity:.{digits}f}", remark if inside else "of the fit"
-        if not inside:
-            yield "Without the fit's bias", f"{result.fidelity_unbiased:.{digits}f}", remark
-    spread = result.monte_carlo and result.monte_carlo.purity_std
-    remark = f"Monte Carlo σ = {spread:.2g}" if spread else "no error bar"
-    yield "Purity", verdict.figure_of_merit(result.purity), remark
+        value = f"{result.fidelity_unbiased:.{decimals(interval)}f}"
+        yield "Fidelity", value, f"95 % interval {interval_text(interval)}"
+    for name in ("purity", "negativity", "concurrence"):
+        if bounds := getattr(result, f"{name}_interval"):
+            value = f"{getattr(result, name):.{decimals(bounds)}f}"
+            yield name.capitalize(), value, f"95 % interval {interval_text(bounds)}"
+    if number := result.schmidt_number:
+        yield (
+            "Schmidt number",
+            f"≥ {number}",
+            "certified" if number > 1 else "entanglement not proven",
+        )
     measurements = result.dataset.measurements
     yield (
         "Counts",

@@ -14,6 +14,7 @@ from labtomo.support.plotting import BLACK, BLUE, DIVERGING, GREY, new_figure
 
 _RESIDUAL = "Residual (σ)"
 _REACH = 4
+_MOST_LABELS = 36
 
 
 def deviance_residuals(counts: Real, predicted: Real) -> Real:
@@ -58,6 +59,9 @@ def counts(result: Result) -> Figure:
         axes.set(xlabel="Row" if settings is None else "Setting", ylabel=_RESIDUAL)
         axes.set_ylim(-reach, reach)
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        if dataset.labels and len(index) <= _MOST_LABELS and max(map(len, dataset.labels)) <= 8:
+            axes.set_xticks(index, dataset.labels, rotation=90, size=5 if len(index) > 20 else 7)
+            axes.set_xlabel("Setting")
     figure.align_ylabels()
     return figure
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 
+from labtomo.analysis.assumptions import other_assumption
 from labtomo.analysis.result import Result
-from labtomo.analysis.slit_factors import other_assumption
 from labtomo.analysis.summary import coverage
 from labtomo.reporting.findings import Findings
 from labtomo.support.words import decimals, interval_text, p_text
@@ -32,11 +32,6 @@ class Check:
     text: str
 
 
-def figure_of_merit(value: float) -> str:
-    """A fidelity or purity, with the digits that it takes to tell it from 1."""
-    return f"{value:.{decimals((value, 1)) if value < 1 - 1e-7 else 4}f}"
-
-
 def tested(result: Result) -> bool:
     """Whether the fit test had anything to go on."""
     return bool(result.degrees_of_freedom)
@@ -61,10 +56,7 @@ def _fidelity(result: Result) -> Check:
         return Check(Level.NOTE, "Fidelity", "There is no intended state; give one with --target.")
     low, high = result.fidelity_interval
     digits, span = decimals((low, high)), interval_text((low, high))
-    text = (
-        f"{result.fidelity:.{digits}f} for the reconstructed state, and "
-        f"{result.fidelity_unbiased:.{digits}f} without the fit's bias."
-    )
+    text = f"{result.fidelity_unbiased:.{digits}f}."
     if result.fit.converged and not result.fit_test_failed:
         level = Level.GOOD if low >= LOW_FIDELITY else Level.NOTE
         text += f" The 95 % interval, {span}, covers {coverage(result)}."

@@ -3,6 +3,8 @@
 Amplitude a·D_B + b of a pair's ket belongs to slit a of the first qudit and slit b of the second.
 """
 
+import math
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -19,21 +21,18 @@ from labtomo.support.storage import PathName, publish, refuse_existing
 Subsystems = tuple[int, int]
 
 
-def check_subsystems(subsystems: Subsystems, dimension: int | None = None) -> None:
-    """Refuse dimensions that are not those of two qudits, or that do not make up `dimension`."""
-    if len(subsystems) != 2 or min(subsystems) < limits.MIN_DIMENSION:
-        raise InputError("subsystems must be two dimensions of 2 or more, such as 3,3")
-    first, second = subsystems
-    if dimension is not None and first * second != dimension:
+def check_subsystems(subsystems: Sequence[int], dimension: int | None = None) -> None:
+    """Refuse dimensions that are not those of qudits, or that do not make up `dimension`."""
+    if len(subsystems) < 2 or min(subsystems) < limits.MIN_DIMENSION:
+        raise InputError("subsystems must be at least two dimensions of 2 or more, such as 3,3")
+    product = math.prod(subsystems)
+    made = f"subsystems {','.join(map(str, subsystems))} make a dimension of {product}"
+    if dimension is not None and product != dimension:
         raise InputError(
-            f"subsystems {first},{second} make a dimension of {first * second}, but the state has "
-            f"{dimension}; give two whose product is {dimension}"
+            f"{made}, but the state has {dimension}; give some whose product is {dimension}"
         )
-    if first * second > limits.MAX_DIMENSION:
-        raise InputError(
-            f"subsystems {first},{second} make a dimension of {first * second}, which is over the "
-            f"limit of {limits.MAX_DIMENSION}"
-        )
+    if product > limits.MAX_DIMENSION:
+        raise InputError(f"{made}, which is over the limit of {limits.MAX_DIMENSION}")
 
 
 def pair_kets(subsystems: Subsystems) -> Complex:
@@ -42,6 +41,8 @@ def pair_kets(subsystems: Subsystems) -> Complex:
     Two qudits of odd dimension D need D⁴, the least possible. All have the same throughput.
     """
     check_subsystems(subsystems)
+    if len(subsystems) != 2:
+        raise InputError("a pair has two dimensions, such as 3,3")
     return np.asarray(np.kron(*(symmetric_kets(auto_fiducial(size)) for size in subsystems)))
 
 

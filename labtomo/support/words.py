@@ -35,7 +35,7 @@ def with_error(value: float, error: float | None) -> str:
 
 def decimals(interval: tuple[float, float]) -> int:
     """How many it takes to show two digits of an interval's width; four at least."""
-    return min(max(1 - math.floor(math.log10(interval[1] - interval[0])), 4), 15)
+    return min(max(1 - math.floor(math.log10(interval[1] - interval[0] or 1)), 4), 15)
 
 
 def interval_text(interval: tuple[float, float]) -> str:
@@ -43,6 +43,11 @@ def interval_text(interval: tuple[float, float]) -> str:
     digits = decimals(interval)
     low, high = math.floor(interval[0] * 10**digits), math.ceil(interval[1] * 10**digits)
     return f"{low / 10**digits:.{digits}f} to {high / 10**digits:.{digits}f}"
+
+
+def with_interval(value: float, interval: tuple[float, float]) -> str:
+    """A figure as it is quoted."""
+    return f"{value:.{decimals(interval)}f} (95 % interval {interval_text(interval)})"
 
 
 def p_text(p_value: float) -> str:

@@ -88,3 +88,12 @@ def test_stray_light_and_a_dead_panel_are_told_apart(tmp_path):
 @pytest.mark.parametrize("option", [("--pulses", 0), ("--hold", "nan"), ("--hold", -1)])
 def test_bad_options(option, tmp_path, cli):
     assert cli("check", write_config(tmp_path), *option).status == 2
+
+
+def test_a_phase_panel_that_hardly_moves_by_mid_range_passes(tmp_path):
+    rows = "".join(f"{grey},1,{3.8 * (grey / 255) ** 3}\n" for grey in range(256))
+    (tmp_path / "late.csv").write_text(f"grey,amplitude,phase_rad\n{rows}")
+    bench = {"simulator": "realistic", "phase_panel_response": "late.csv"}
+    findings = check(write_config(tmp_path, bench=bench), placement=False)
+    assert all(finding.ok for finding in findings)
+    assert "grey 224" in findings[-1].text

@@ -14,7 +14,7 @@ def test_settings_shown_at_several_global_phases(tmp_path):
     dataset = labtomo.load(labtomo.acquire(flawed_config(tmp_path, **LONG), tmp_path / "run.h5"))
     run, plan = dataset.run, dataset.run.programme.plan
     assert (len(dataset.measurements), dataset.setting_count) == (5 * 54, 54)
-    assert np.allclose(inversion.invert(dataset)[1], run.true_state, atol=0.02)
+    assert np.allclose(labtomo.reconstruct(dataset, trials=0).rho_linear, run.true_state, atol=0.02)
 
     # As many rows as the scheme has settings, but not one of each.
     done = (plan.round < 2) & (plan.setting < 27)

@@ -56,7 +56,9 @@ def test_the_pointing_is_followed_through_a_run(lab, tmp_path):
     result, _ = long_run(lab, tmp_path, "placed", pointing_drift_urad=80)
     run = result.dataset.run
     followed, ignored = (true_infidelity(from_run(run, "run", refined=it)) for it in (True, False))
-    assert followed < ignored / 4
+    (tmp_path / "run.h5").unlink()
+    still = true_infidelity(long_run(lab, tmp_path, "placed", pointing_drift_urad=0)[0].dataset)
+    assert followed - still < (ignored - still) / 4
     assert about(result.warnings, "pointing has moved")
 
 
@@ -76,3 +78,10 @@ def test_a_misplaced_panel_stops_a_calibration_within_minutes(flaw, tmp_path):
         job.measure(tmp_path / "cal")
     assert job.bench.setup.clock.now_s() < 10 * 60
     assert not list((tmp_path / "cal").iterdir())
+
+
+def test_a_panel_knocked_after_the_calibration_is_noticed(lab, tmp_path):
+    bench = BENCH | {"true_offsets_px": [0, 2, 0, 0]}
+    config = flawed_config(tmp_path, bench, lab / "placed", adaptive=True)
+    result = labtomo.reconstruct(labtomo.acquire(config, tmp_path / "run.h5"), trials=0)
+    assert about(result.warnings, "the bench has changed")

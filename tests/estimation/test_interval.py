@@ -64,7 +64,8 @@ def test_an_adaptive_run_has_a_much_narrower_interval(tmp_path):
     assert widths[1] < widths[0] / 8
 
 
-def test_when_the_model_is_wrong_the_interval_spans_both_estimates():
+def test_when_the_model_is_wrong_the_interval_is_widened():
     result = labtomo.reconstruct(public_data("james2001.csv"), target=[1, 0, 0, 1], trials=0)
-    assert result.fidelity_interval == (result.fidelity, 1)
-    assert "interval is too narrow" in repr(result)
+    low, high = result.fidelity_interval
+    assert low < result.fidelity - 0.02 < result.fidelity + 0.02 < high  # shot noise gives ± 0.002
+    assert "may be too narrow" in repr(result)

@@ -12,8 +12,9 @@ import labtomo
 from labtomo import Measurements
 from labtomo.reporting.findings import Findings, examine
 from labtomo.reporting.page import judge
-from labtomo.reporting.verdict import Level, figure_of_merit
+from labtomo.reporting.verdict import Level
 from labtomo.runfile.run import Event
+from labtomo.support.words import with_interval
 
 
 def verdict_of(source, **options):
@@ -70,7 +71,7 @@ def test_few_counts_cannot_vouch_for_a_high_fidelity():
 
 
 def test_a_figure_near_1_is_not_rounded_up_to_it():
-    assert figure_of_merit(0.999972) == "0.999972"
+    assert with_interval(0.999972, (0.99995, 1)).startswith("0.999972 ")
 
 
 def test_a_run_that_is_going_shows_the_time_left(run):

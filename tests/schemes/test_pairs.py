@@ -52,7 +52,7 @@ def test_an_entangled_pair_of_qutrits_comes_back_from_a_counts_table(tmp_path, r
     [
         (lambda: negativity(np.eye(6) / 6, (3, 3)), "product is 6"),
         (lambda: negativity(np.eye(6) / 6, (1, 6)), "2 or more"),
-        (lambda: negativity(np.eye(8) / 8, (2, 2, 2)), "two dimensions"),
+        (lambda: negativity(np.eye(8) / 8, (8,)), "two dimensions"),
         (lambda: negativity(np.ones(4), (2, 2)), "square matrix"),
         (lambda: pair_kets((9, 9)), "over the limit"),
     ],

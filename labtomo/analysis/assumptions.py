@@ -1,7 +1,7 @@
-"""What counts cannot place: a slit's static phase and gain, before SLM2 or after it.
+"""What a result assumes of the bench, and what would follow if that were wrong.
 
-Only their product over both stages enters the counts. A run corrects what it takes to arise before
-SLM2, so a wrong guess spoils the real state while the estimate looks perfect.
+Only the product of a slit's static factors over both stages enters the counts. A run corrects what
+it takes to arise before SLM2, so a wrong guess spoils the real state while the estimate looks fine.
 """
 
 from collections.abc import Iterator
@@ -9,9 +9,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from labtomo.analysis.estimate import Estimate
+from labtomo.masks.slit_optics import AFTER_SLM2, RUNLIKE_LOSS
+from labtomo.states import fidelity
 
 _HARMLESS = 0.01  # of fidelity, below the interval
-_LARGE = 0.03  # a smaller doubt about the phases is only stated beside the result
+_LARGE = 0.03  # a smaller doubt is no reason for a warning
 
 
 def other_assumption(result: Estimate) -> tuple[str, float] | None:
@@ -27,7 +29,34 @@ def other_assumption(result: Estimate) -> tuple[str, float] | None:
     return where, other
 
 
-def slit_warnings(result: Estimate) -> Iterator[str]:
+def bench_warnings(result: Estimate) -> Iterator[str]:
+    """Sentences on assumptions that may put the true fidelity outside the interval."""
+    yield from _unexpected(result)
+    yield from _slit_factors(result)
+
+
+def _unexpected(result: Estimate) -> Iterator[str]:
+    """A panel that has been knocked spoils the measurement too, and may still pass the fit test."""
+    run, calibration = result.dataset.run, result.dataset.calibration
+    if (
+        not run
+        or not calibration
+        or calibration.contrast_loss is None
+        or not result.fidelity_interval
+    ):
+        return
+    field = run.programme.setup.encoding_with(calibration).prepared(run.programme.source_mask)
+    kept = 1 / (1 + max(0, np.delete(calibration.contrast_loss * RUNLIKE_LOSS, AFTER_SLM2).sum()))
+    expected = kept * fidelity(field, np.asarray(result.target)) if field.any() else 0
+    if result.fidelity_interval[1] < expected - _LARGE:
+        yield (
+            f"The calibration expects these masks to give a fidelity of about {expected:.2f}. "
+            "Unless you have put something between the stages, the bench has changed, and the "
+            "interval may be wrong too. Run 'labtomo check'."
+        )
+
+
+def _slit_factors(result: Estimate) -> Iterator[str]:
     """For a guess that, if wrong, would put the true fidelity well below the interval."""
     calibration, interval = result.dataset.calibration, result.fidelity_interval
     if not calibration or calibration.slit_field is None or interval is None:
