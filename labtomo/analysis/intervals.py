@@ -42,10 +42,9 @@ def intervals(
         }
     elif target is not None:
         steered: Boolean = dataset.steered if dataset.run else np.zeros(len(information.mean), bool)
-        linear = best = fidelity_interval(information, squares, target, steered, excess)
-        if dataset.systematics:
-            best = linear.allowing(dataset.systematics.unseen)
-        elif lopsided and not steered.any():
+        unseen = dataset.systematics.unseen if dataset.systematics else 0.0
+        linear = best = fidelity_interval(information, squares, target, steered, unseen, excess)
+        if lopsided and not dataset.systematics and not steered.any():
             best = _with_positivity(linear, information, target, excess)
         least = best.low
         found |= {"fidelity_interval": (best.low, best.high), "fidelity_unbiased": best.estimate}

@@ -5,7 +5,7 @@ deviations, and resampling biases it again. So the interval rests on weighted le
 that constraint, which is unbiased, and respects 0 ≤ F ≤ 1 by Feldman and Cousins' ordering.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import brentq
@@ -31,23 +31,18 @@ class Interval:
     high: float
     budget: ErrorBudget | None = None
 
-    def allowing(self, unseen: float) -> "Interval":
-        """Lowered by up to twice a mean infidelity that the counts cannot show."""
-        budget = self.budget and replace(
-            self.budget, calibration=float(np.hypot(self.budget.calibration, unseen))
-        )
-        return replace(self, low=self.low * max(1 - 2 * unseen, 0), budget=budget)
-
 
 def fidelity_interval(
     information: Information,
     squares: LeastSquares,
     target: Complex,
     steered: Boolean,
+    unseen: float,
     excess: float,
 ) -> Interval:
     """`steered` (M,) marks the rows whose kets an adaptive run chose from its own estimate.
 
+    `unseen` is that of the `Systematics`, which is taken off and is as uncertain as it is large.
     `excess` multiplies the counts' variance, for a misfit that the fit test has measured.
     """
     if steered.any():
@@ -77,13 +72,21 @@ def fidelity_interval(
         )
         shot = scatter / information.dispersion
         counts = shot + steering_variance + (prior_spread * (1 - truth)) ** 2
-        return np.array([counts, bench[:1].sum(), bench[1:].sum(), scatter * excess - shot])
+        return np.array(
+            [
+                counts,
+                bench[:1].sum(),
+                bench[1:].sum() + (unseen * truth) ** 2,
+                scatter * excess - shot,
+            ]
+        )
 
     def plausibility(truth: float) -> float:
         sigma = np.sqrt(variances(truth).sum())
         inside = (1 - estimate, 1 - truth) if truth > 0.5 else (estimate, truth)
         return _unified_p_value(inside[0] / sigma, inside[1] / sigma) - _MISSES
 
+    estimate *= max(1 - unseen, 0)
     centre = min(max(estimate, 0.0), 1.0)
     low, high = (
         bound if plausibility(bound) >= 0 else brentq(plausibility, centre, bound, xtol=1e-15)
