@@ -52,7 +52,8 @@ def _shared_folder() -> Path:
 @contextmanager
 def _locked_file(name: str) -> Iterator[None]:
     """Reading is enough to lock a file, so one that another account made serves as well."""
-    assert sys.platform != "win32"
+    if sys.platform == "win32":
+        raise OSError("Windows has no such locks")
     import fcntl
 
     path, flags = _shared_folder() / f"{name}.lock", os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK

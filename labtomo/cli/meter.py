@@ -63,7 +63,7 @@ class Meter:
                 self._task, description=title, completed=done, total=total, detail=detail
             )
             with suppress(OSError):
-                self._draw(milestone)
+                self._draw(milestone or done == total)
         elif milestone or time.monotonic() > self._last_line + _LINE_EVERY_S:
             self._last_line = time.monotonic()
             tell(f"{title}: {done} of {total}, {detail}")
