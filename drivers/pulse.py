@@ -29,5 +29,5 @@ def configured_pulse(setup: Setup) -> Pulse | None:
     """None for another lab's generator, whose keys may mean something else."""
     if setup.backends.get("aom.driver") != "keysight-33500b":
         return None
-    keys = ("low_level_v", "high_level_v", "pulse_width_s", "light_delay_s")
+    keys = ("low_level", "high_level", "pulse_width", "light_delay")
     return Pulse(*(setup.backends[f"aom.{key}"] for key in keys))
