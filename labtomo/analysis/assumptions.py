@@ -9,7 +9,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from labtomo.analysis.estimate import Estimate
-from labtomo.masks.slit_optics import AFTER_SLM2, RUNLIKE_LOSS
 from labtomo.states import fidelity
 
 _HARMLESS = 0.01  # of fidelity, below the interval
@@ -46,7 +45,7 @@ def _unexpected(result: Estimate) -> Iterator[str]:
     ):
         return
     field = run.programme.setup.encoding_with(calibration).prepared(run.programme.source_mask)
-    kept = 1 / (1 + max(0, np.delete(calibration.contrast_loss * RUNLIKE_LOSS, AFTER_SLM2).sum()))
+    kept = 1 / (1 + calibration.lost_contrast[0])
     expected = kept * fidelity(field, np.asarray(result.target)) if field.any() else 0
     if result.fidelity_interval[1] < expected - _LARGE:
         yield (

@@ -8,8 +8,7 @@ from labtomo.bench import Setup
 from labtomo.calibrating.fit import BenchFit, units
 from labtomo.calibrating.model import MeanCounts, spline
 from labtomo.calibrating.priors import USUAL_POINTING_RAD, USUAL_WARMTH, edge_phase_rad
-from labtomo.masks.calibration import ERROR_LEVELS, Calibration
-from labtomo.masks.slit_optics import AFTER_SLM2
+from labtomo.masks.calibration import AFTER_SLM2, ERROR_LEVELS, Calibration
 from labtomo.support.arrays import Complex, Real
 
 _DETECTOR_ROWS = 60

@@ -14,7 +14,6 @@ from labtomo.calibrating.model import SURVEY_KNOTS, TIME_KNOTS, MeanCounts, Swee
 from labtomo.calibrating.priors import edge_phase_rad
 from labtomo.errors import InputError
 from labtomo.masks.calibration import Calibration
-from labtomo.masks.slit_optics import AFTER_SLM2, RUNLIKE_LOSS
 from labtomo.runfile.plan import Kind
 from labtomo.runfile.run import Run
 from labtomo.support.arrays import Boolean
@@ -119,8 +118,8 @@ def _caveats(runs: Sequence[Run], blocked: int, calibration: Calibration) -> Ite
 
 def _advice(calibration: Calibration, setup: Setup) -> Iterator[str]:
     """On flaws that are corrected, but so large that the correction is less sure."""
-    losses, depth = np.asarray(calibration.contrast_loss), np.asarray(calibration.depth)
-    if (lost := (losses * RUNLIKE_LOSS)[AFTER_SLM2].sum()) > _LARGE_LOSS:
+    depth = np.asarray(calibration.depth)
+    if (lost := calibration.lost_contrast[1]) > _LARGE_LOSS:
         yield (
             f"The measurement loses {100 * lost:.0f} % of its contrast, which is corrected only "
             "roughly. Use a smaller pinhole, or a panel for SLM4 that flickers less."

@@ -8,8 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from labtomo.calibrating.columns import Columns
-from labtomo.masks.calibration import Calibration
-from labtomo.masks.slit_optics import AFTER_SLM2, RUNLIKE_LOSS
+from labtomo.masks.calibration import AFTER_SLM2, RUNLIKE_LOSS, Calibration
 from labtomo.support import plotting
 from labtomo.support.arrays import Real
 from labtomo.support.words import Row, aligned, printable

@@ -10,8 +10,8 @@ import numpy as np
 from labtomo.calibrating.fit import BenchFit
 from labtomo.calibrating.model import MeanCounts, Parameters, Sweeps, spline
 from labtomo.calibrating.sweeps import random_masks, runlike_masks
+from labtomo.masks.calibration import AFTER_SLM2, RUNLIKE_LOSS
 from labtomo.masks.encoding import Encoding
-from labtomo.masks.slit_optics import AFTER_SLM2, RUNLIKE_LOSS
 from labtomo.support.arrays import Grey, Real
 
 _BATCHES, _CANDIDATES = 16, 1800

@@ -18,6 +18,9 @@ _UNPRINTED = ("source", "phase_margin_px")
 # A panel's phase may flicker at all its slits together, or at each on its own. A wide pinhole
 # averages over tilts. What is left belongs to the light itself.
 CONTRAST_LOSSES = ("slm2_together", "slm4_together", "pinhole", "slm2_apart", "slm4_apart", "light")
+AFTER_SLM2 = [1, 2, 4]  # of the CONTRAST_LOSSES; the others belong to the prepared state
+# About how much fidelity a unit of each of them takes from a state with random phases.
+RUNLIKE_LOSS = np.array([0.1, 0.1, 0.35, 0.5, 0.5, 1])
 NOMINAL = "nominal"
 
 
@@ -104,6 +107,13 @@ class Calibration:
     def response(self) -> Complex:
         """The complex field transmission (4, 256)."""
         return np.asarray(self.amplitude * np.exp(1j * self.phase_rad))
+
+    @property
+    def lost_contrast(self) -> tuple[float, float]:
+        """About what share of a run's contrast is lost up to SLM2, and what share after it."""
+        lost = RUNLIKE_LOSS * (0 if self.contrast_loss is None else self.contrast_loss)
+        after = float(lost[AFTER_SLM2].sum())
+        return max(0.0, float(lost.sum()) - after), max(0.0, after)
 
     @property
     def slit_phase_rad(self) -> Real | None:

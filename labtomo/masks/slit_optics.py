@@ -12,16 +12,19 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from labtomo.masks.calibration import ERROR_LEVELS, GREY_LEVELS, Calibration, error_sizes
+from labtomo.masks.calibration import (
+    AFTER_SLM2,
+    ERROR_LEVELS,
+    GREY_LEVELS,
+    Calibration,
+    error_sizes,
+)
 from labtomo.masks.encoding import Response
 from labtomo.support.arrays import Complex, Grey, Real
 from labtomo.support.smoothing import interpolation
 
 # A liquid crystal flickers most in the middle of its range.
 FLICKER_SHAPE = np.sin(np.pi * np.arange(GREY_LEVELS) / (GREY_LEVELS - 1))
-AFTER_SLM2 = [1, 2, 4]  # of the CONTRAST_LOSSES; the others belong to the prepared state
-# About how much fidelity a unit of each of them takes from a state with random phases.
-RUNLIKE_LOSS = np.array([0.1, 0.1, 0.35, 0.5, 0.5, 1])
 _ERROR_REACH = 12  # grey levels over which the errors of a table without modes are taken to agree
 
 
