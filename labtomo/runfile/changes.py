@@ -16,6 +16,7 @@ _LINK = re.compile(
     r"(\w+_)?(address|host|hostname|url|baud|baud_?rate|time_?out(_m?s)?|retries|password)"
     r"|((serial|com|tcp|udp|usb)_)?port|ip|(visa_)?resource(_name)?|visa_library|serial_number"
     r"|interface|stop_bits|data_bits|parity|flow_control|(read_|write_)termination|allow_primary"
+    r"|pull_down|light_delay"  # they only describe the wiring, and are sent to no instrument
 )
 
 

@@ -9,6 +9,7 @@ import labtomo
 from labtomo import InputError, InstrumentError
 from labtomo.drivers.link import number
 from labtomo.drivers.video import VideoSettings, VideoSLM
+from labtomo.runfile.changes import counting_settings
 
 MODELS = ["sr400", "keysight-53230a"]
 SHORT = {"pulse_width": "200 ns"}
@@ -57,6 +58,12 @@ def test_what_cannot_work_is_refused_on_reading(model, aom, counter, rate, cure,
 def test_what_may_work_is_accepted(model, aom, counter, rate, warning, tmp_path, caplog):
     read(tmp_path, model, aom, counter, rate)
     assert warning in caplog.text if warning else not caplog.text
+
+
+def test_describing_the_wiring_does_not_stand_in_the_way_of_a_resume(tmp_path):
+    described = {"pull_down": True, "light_delay": "0.5 us"}
+    before, after = (read(tmp_path, "sr400", aom, {}).bench.setup for aom in ({}, described))
+    assert counting_settings(before) == counting_settings(after)
 
 
 @pytest.mark.parametrize("model", MODELS)
