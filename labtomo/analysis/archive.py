@@ -3,23 +3,23 @@
 import glob
 import os
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Unpack
 
 from numpy.typing import ArrayLike
 
 from labtomo.analysis.dataset import Dataset, Ranges, load
+from labtomo.analysis.folders import SUFFIXES, is_summary, of_the_archive
+from labtomo.analysis.readers.options import Reading, TableOptions
 from labtomo.analysis.reconstruction import Options, TrialObserver, analyse
 from labtomo.analysis.result import Result
 from labtomo.errors import InputError
 from labtomo.support.parallel import Map, job_count, on_processes, on_threads, one_blas_thread
 from labtomo.support.storage import PathName
 
-_SUFFIXES = (".h5", ".hdf5", ".csv")
-_SUMMARY_HEADER = b"source,dimension,"
 # With fewer files, starting processes costs more than it gains over threads within each file.
 _FILES_FOR_PROCESSES = 16
 
@@ -55,6 +55,7 @@ def reconstruct_archive(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: TrialObserver | None = None,
+    **table: Unpack[TableOptions],
 ) -> Generator[Outcome, None, None]:
     """Yield a result or a failure for each file in turn, just as `reconstruct` would give it.
 
@@ -62,7 +63,8 @@ def reconstruct_archive(
     work. `progress` is told the trials done and their total over all files; with none, the files.
     """
     options, jobs = Options(target, trials, resample, seed, subsystems), job_count(jobs)
-    reader = partial(load, calibration=calibration, exclude=exclude, keep_all=keep_all)
+    Reading(**table)  # a bad option is refused once, and not for every file
+    reader = partial(load, calibration=calibration, exclude=exclude, keep_all=keep_all, **table)
     files, read = find_files(paths), partial(_read, reader)
     if scheduler is None:
         if jobs > 1 and len(files) >= _FILES_FOR_PROCESSES:
@@ -90,8 +92,8 @@ def find_files(paths: PathName | Iterable[PathName]) -> list[str | Failure]:
         path = os.fspath(given)
         if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on an over-long name)
             names = _matches(os.path.join(glob.escape(path), "*"))  # noqa: PTH118
-            names = [name for name in names if name.lower().endswith(_SUFFIXES)]
-            lack = f"holds no run or counts table ({', '.join(_SUFFIXES)}); for the folders in it"
+            names = [name for name in names if of_the_archive(Path(name))]
+            lack = f"holds no run or counts table ({', '.join(SUFFIXES)}); for the folders in it"
             found += names or [Failure(path, f"{path}: {lack}, give {Path(path, '**', '*.h5')}")]
         elif glob.escape(path) != path and not os.path.lexists(path):
             found += _matches(path) or [Failure(path, f"{path}: no file matches")]
@@ -102,16 +104,7 @@ def find_files(paths: PathName | Iterable[PathName]) -> list[str | Failure]:
 
 def _matches(pattern: str) -> list[str]:
     names = sorted(glob.glob(pattern, recursive=True))  # noqa: PTH207 (it skips hidden files)
-    return [name for name in names if not Path(name).is_dir() and not _is_summary(Path(name))]
-
-
-def _is_summary(path: Path) -> bool:
-    """Whether this is a table that --csv wrote, which is no part of the archive."""
-    with suppress(OSError):
-        if path.is_file():
-            with path.open("rb") as stream:
-                return _SUMMARY_HEADER in stream.read(len(_SUMMARY_HEADER) + 3)
-    return False
+    return [name for name in names if not Path(name).is_dir() and not is_summary(Path(name))]
 
 
 def _read(reader: Callable[[str], Dataset], file: str | Failure) -> Dataset | Failure:

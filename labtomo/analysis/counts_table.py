@@ -1,37 +1,57 @@
-"""Read a counts table: one row a projector."""
+"""Read a file of counts, in whichever form it has."""
 
+import re
+from dataclasses import replace
 from pathlib import Path
 
+from labtomo.analysis.readers.assignments import has_tomo_input, read_assignments
+from labtomo.analysis.readers.counts import Counts
+from labtomo.analysis.readers.json_forms import read_json
+from labtomo.analysis.readers.layouts import read_sheet
+from labtomo.analysis.readers.options import Reading
+from labtomo.analysis.readers.packed import matlab_arrays, numpy_arrays
+from labtomo.analysis.readers.tomo_input import read_tomo_input
+from labtomo.analysis.readers.variables import read_variables
+from labtomo.analysis.readers.workbook import read_workbook
 from labtomo.errors import InputError
-from labtomo.estimation.measurements import Measurements
-from labtomo.runfile.run import PARTIAL, SIMULATED
-from labtomo.schemes.custom import read_ket_table
 from labtomo.support import limits
+from labtomo.support.sheet import Sheet
+from labtomo.support.text_files import check_readable
 
-WARNING = "WARNING: "  # an export leaves its run's warnings in the notes, each after this
-_CORRECTIONS = ("exposure", "background")
+ARRAYS = {".mat": matlab_arrays, ".npz": numpy_arrays, ".npy": numpy_arrays}
+_REFUSED = {
+    **dict.fromkeys(
+        (".yaml", ".yml"),
+        "this is an experiment file; give the run file that 'labtomo acquire' made from it, "
+        "or a counts table",
+    ),
+    **dict.fromkeys(
+        (".pkl", ".pickle"), "reading a pickle could run code; save the counts with numpy.savez"
+    ),
+    **dict.fromkeys((".ods", ".xlsb"), "this kind of workbook is not read; save it as .xlsx"),
+}
 
 
-def read_counts_table(path: Path) -> tuple[Measurements, str, tuple[str, ...]]:
-    """The table's measurements, the caveat that an export left in its notes, and any warnings."""
-    if path.suffix.lower() in (".yaml", ".yml"):
-        raise InputError(
-            f"{path}: this is an experiment file; give the run file that 'labtomo acquire' "
-            "made from it, or a counts table"
-        )
-    expected = "the columns of a counts table: counts, ket_0, ket_1 and so on"
-    kets, table = read_ket_table(path, ["counts"], _CORRECTIONS, expected)
-    columns = {
-        name: table.reals(name) for name in ("counts", *_CORRECTIONS) if name in table.columns
-    }
-    for name, values in columns.items():
-        table.refuse(values < 0, name, "is negative; give raw values, with nothing subtracted")
-        too_large = f"is over the limit of {limits.MAX_COUNTS:g}; check the value and its unit"
-        table.refuse(values > limits.MAX_COUNTS, name, too_large)
-    if "exposure" in columns:
-        unmeasured = columns["exposure"] <= 1e-15 * columns["exposure"].max()
-        table.refuse(unmeasured, "exposure", "means that nothing was measured; delete the row")
-    notes = [note.split(WARNING) for note in dict.fromkeys(table.columns.get("note", ()))]
-    caveat = ", ".join(mark for mark in (SIMULATED, PARTIAL) if any(mark in n[0] for n in notes))
-    inherited = [warning.removesuffix("; ") for note in notes for warning in note[1:]]
-    return Measurements(kets, **columns), caveat, (*table.warnings, *inherited)
+def read_counts(path: Path, reading: Reading) -> Counts:
+    """The measurements in a table, a workbook, a file of arrays or one of Quantum-Tomography's."""
+    if (suffix := path.suffix.lower()) in _REFUSED:
+        raise InputError(f"{path}: {_REFUSED[suffix]}")
+    check_readable(path, limits.MAX_TABLE_BYTES)
+    with path.open("rb") as stream:
+        start = stream.read(4)
+    if suffix in ARRAYS:
+        return read_variables(str(path), ARRAYS[suffix](path), reading)
+    if suffix.startswith(".xls") and start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+        return read_workbook(path, reading, old=start[:2] != b"PK")
+    sheet = Sheet.read(path)  # instruments also give the name .xls to plain text
+    if suffix in (".json", ".jsonl") or re.match(r'\s*(\[\s*)?\{\s*"', sheet.text):
+        return read_json(sheet, reading)
+    reading.refuse(sheet.source, "a text file", "sheet")
+    if not has_tomo_input(sheet.text):
+        return read_sheet(sheet, reading)
+    given = read_assignments(sheet)
+    conf = path.with_name("conf".join(path.name.rsplit("data", 1)))
+    if conf == path or "nqubits" in given or not conf.is_file():
+        return read_tomo_input(sheet.source, given, reading)
+    read = read_tomo_input(sheet.source, read_assignments(Sheet.read(conf)) | given, reading)
+    return replace(read, notes=(*read.notes, ("conf", f"from {conf}")))

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Unpack
 
 import numpy as np
 
 from labtomo.analysis.conditions import assess
-from labtomo.analysis.counts_table import read_counts_table
+from labtomo.analysis.counts_table import read_counts
+from labtomo.analysis.readers.options import Reading, TableOptions
 from labtomo.analysis.refinement import Refined, refine
 from labtomo.analysis.repeats import rounds_p_value
 from labtomo.analysis.rows import Rows
@@ -24,9 +26,10 @@ from labtomo.runfile.run import Run, Status
 from labtomo.support.arrays import Boolean, Complex, Integer
 from labtomo.support.parallel import one_blas_thread
 from labtomo.support.storage import PathName
+from labtomo.support.words import printable
 
 Ranges = Sequence[tuple[int, int | None]]
-LOAD_OPTIONS = ("exclude", "keep_all")  # besides the calibration
+LOAD_OPTIONS = ("exclude", "keep_all", *TableOptions.__annotations__)  # besides the calibration
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +43,8 @@ class Dataset:
     `caveat` says if the data are simulated or partial, and `stages` which stage a row is of.
     `systematics` are the errors of a run's bench. Where a table's form gives them, `labels` name
     the rows, `basis` names the D basis states and `subsystems` are the particles' dimensions.
-    `notes` are (label, text) pairs that say how the table was read.
+    `notes` are (label, text) pairs that say how the table was read, and `intended` is the state
+    in the experiment file that gave its settings.
     """
 
     source: str
@@ -58,6 +62,7 @@ class Dataset:
     basis: tuple[str, ...] | None = None
     subsystems: tuple[int, ...] | None = None
     notes: tuple[tuple[str, str], ...] = ()
+    intended: Complex | None = None
 
     @property
     def setting_count(self) -> int:
@@ -72,7 +77,7 @@ class Dataset:
     @property
     def target(self) -> Complex | None:
         """The ket that a run meant to prepare."""
-        return self.run.programme.state if self.run else None
+        return self.run.programme.state if self.run else self.intended
 
 
 def load(
@@ -81,15 +86,19 @@ def load(
     *,
     exclude: Ranges = (),
     keep_all: bool = False,
+    **table: Unpack[TableOptions],
 ) -> Dataset:
     """Read a run file, finished or not, or a counts table.
 
     `calibration` is a folder whose calibration replaces the one stored in the run. Each (A, B) of
     `exclude` leaves out the run's points from A up to, but without, B. `keep_all` keeps the points
-    that would be left out as blocked or as flashes.
+    that would be left out as blocked or as flashes. The other keywords say how to read a file of
+    counts: `columns`, `seconds`, `circular`, `labels`, `experiment`, `window_s`, `crosstalk`,
+    `sheet` and `reverse_bits`. docs/counts-table.md explains them.
     """
-    source = os.fspath(path)
+    source, reading = os.fspath(path), Reading(**table)
     if is_hdf5(Path(path)):
+        reading.refuse(source, "a run file", *table)
         run = read_run(path)
         other = calibration and read_calibration(calibration, run.programme.setup.identity())
         return from_run(run, source, other or None, exclude=exclude, keep_all=keep_all)
@@ -100,8 +109,19 @@ def load(
         )
     if exclude:
         raise InputError(f"{source}: only a run's points can be excluded; delete the table's rows")
-    measurements, caveat, warnings = read_counts_table(Path(path))
-    return Dataset(source, measurements, warnings=warnings, caveat=caveat)
+    read = read_counts(Path(path), reading)
+    settings = read.settings
+    return Dataset(
+        source,
+        read.measurements,
+        warnings=read.warnings,
+        caveat=read.caveat,
+        labels=settings.labels,
+        basis=settings.basis,
+        subsystems=settings.sizes if len(settings.sizes) > 1 else None,
+        notes=tuple((label, printable(text)) for label, text in read.notes),
+        intended=settings.intended,
+    )
 
 
 @one_blas_thread()

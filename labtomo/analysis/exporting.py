@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.io import savemat
 
-from labtomo.analysis.counts_table import WARNING
 from labtomo.analysis.dataset import LOAD_OPTIONS, Dataset, load
+from labtomo.analysis.readers.suspicions import FRACTIONAL
+from labtomo.analysis.readers.tables import WARNING
 from labtomo.analysis.reconstruction import reconstruct
 from labtomo.analysis.result import Result
 from labtomo.errors import InputError
@@ -65,15 +66,23 @@ def _for_matlab(value: Any) -> Any:
 
 def _table(dataset: Dataset) -> list[Any]:
     measurements = dataset.measurements
+    # A POVM element is a sum of projectors, and each part after the first gets its own columns.
+    parts = measurements.kets.reshape(len(measurements), -1, measurements.dimension)
     columns: dict[str, Any] = {
         "counts": measurements.counts,
-        **{f"ket_{slit}": amplitudes for slit, amplitudes in enumerate(measurements.kets.T)},
+        **{
+            f"part{part}_ket_{slit}" if part else f"ket_{slit}": parts[:, part, slit]
+            for part, slit in np.ndindex(parts.shape[1:])
+        },
         "exposure": measurements.exposure,
         "background": measurements.background,
     }
+    if dataset.labels:
+        columns["label"] = dataset.labels
     if dataset.run:
         columns["setting"] = dataset.settings
-    if note := "; ".join(filter(None, [dataset.caveat, *(WARNING + w for w in dataset.warnings)])):
+    kept = [text for text in dataset.warnings if not text.startswith(FRACTIONAL)]  # it comes again
+    if note := "; ".join(filter(None, [dataset.caveat, *(WARNING + w for w in kept)])):
         columns["note"] = [note] + [dataset.caveat] * (len(measurements) - 1)
     return [list(columns), *zip(*columns.values(), strict=True)]
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,7 @@ from labtomo.analysis import inversion
 from labtomo.analysis.assumptions import bench_warnings
 from labtomo.analysis.dataset import Dataset, Ranges, describe_progress, load
 from labtomo.analysis.intervals import intervals
+from labtomo.analysis.readers.options import TableOptions
 from labtomo.analysis.result import Result
 from labtomo.analysis.targets import target_state
 from labtomo.errors import InputError, NoEstimateError, blamed
@@ -67,6 +68,7 @@ def reconstruct(
     keep_all: bool = False,
     jobs: int | None = None,
     progress: TrialObserver | None = None,
+    **table: Unpack[TableOptions],
 ) -> Result:
     """Rebuild the density matrix from a run file, a counts table or measurements.
 
@@ -76,12 +78,13 @@ def reconstruct(
     the paper does; the fidelity's interval and the fit test do not need it. `subsystems`, the
     qudits' dimensions, adds their entanglement. `calibration`, `exclude` and `keep_all` are
     those of `load`. `jobs` threads share the trials, one for each core unless given, and do not
-    change the result. `progress` is told the trials done and their total.
+    change the result. `progress` is told the trials done and their total. The keywords for a
+    `table`, such as `columns` and `seconds`, are those of `load` too.
     """
     options = Options(target, trials, resample, seed, subsystems)
     workers = on_threads(job_count(jobs))
     return analyse(
-        _dataset(source, calibration=calibration, exclude=exclude, keep_all=keep_all),
+        _dataset(source, calibration=calibration, exclude=exclude, keep_all=keep_all, **table),
         options,
         workers,
         progress,
@@ -120,7 +123,7 @@ def _dataset(source: Source, **reading: Any) -> Dataset:
     if not isinstance(source, Dataset | Measurements):
         return load(source, **reading)
     for name in filter(reading.get, reading):
-        raise InputError(f"{name} applies as a run file is read; give it to labtomo.load")
+        raise InputError(f"{name} applies as a file is read; give it to labtomo.load")
     return source if isinstance(source, Dataset) else Dataset("measurements", source)
 
 

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 import typer
 from typer import Option
 
+from labtomo.cli.table_options import table_options
 from labtomo.errors import InputError, blamed, quoted
 from labtomo.support.numbers import parse_complex, parse_integer
 
@@ -93,12 +94,14 @@ def _analysis(
 def analysing(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the options of `labtomo.reconstruct`, which arrive as its `**options`."""
     own, shared = signature(command), signature(_analysis).parameters
+    of_tables = signature(table_options).parameters
 
     @wraps(command)
     def run(**given: Any) -> None:
         options = _analysis(**{name: given.pop(name) for name in shared})
+        options |= table_options(**{name: given.pop(name) for name in of_tables})
         command(**given, **options)
 
-    parameters = [*list(own.parameters.values())[:-1], *shared.values()]
+    parameters = [*list(own.parameters.values())[:-1], *shared.values(), *of_tables.values()]
     vars(run)["__signature__"] = own.replace(parameters=parameters)
     return run

@@ -17,7 +17,7 @@ from labtomo.config.fields import Metres, Number, RelativePath, Section, Text, W
 from labtomo.config.validation import Place
 from labtomo.errors import InputError, quoted, suggest
 from labtomo.masks.calibration import CONTRAST_LOSSES, Calibration
-from labtomo.masks.calibration_tables import read_detector, read_modes, read_panel, read_slits
+from labtomo.masks.calibration_tables import read_detector, read_modes, read_panels, read_slits
 from labtomo.masks.geometry import PANELS, Geometry, fit_geometry
 from labtomo.support import limits
 from labtomo.support.arrays import Real
@@ -84,7 +84,7 @@ def read_calibration(folder: PathName, bench: Mapping[str, Any] | None = None) -
     geometry = fit_geometry(manifest.geometry, manifest.dimension, place / "geometry")
     if bench is not None:
         _require_same_bench(manifest, geometry, bench, place)
-    tables = np.stack([read_panel(getattr(manifest, name)) for name in PANELS], axis=1)
+    tables, assumed = read_panels([getattr(manifest, name) for name in PANELS])
     amplitude, phase_rad, amplitude_error, phase_error_rad = tables
     of_slits = read_slits(manifest.slits, manifest.dimension) if manifest.slits else {}
     slits = of_slits.get("slit_field")
@@ -107,7 +107,7 @@ def read_calibration(folder: PathName, bench: Mapping[str, Any] | None = None) -
         light_per_pulse=manifest.light_per_pulse,
         created=manifest.created,
         simulated=manifest.simulated,
-        caveats=manifest.caveats,
+        caveats=" ".join(filter(None, [manifest.caveats, assumed])),
         phase_margin_px=manifest.geometry.phase_margin_px or 0,
         stripe_field=_field(manifest.stripe_field, place / "stripe_field"),
         contrast_loss=_contrast_loss(manifest.contrast_loss, place / "contrast_loss"),

@@ -9,6 +9,7 @@ import numpy as np
 
 from labtomo.errors import InputError
 from labtomo.masks.calibration import GREY_LEVELS, error_sizes
+from labtomo.masks.panel_forms import panel_column, panel_table, straight_panel
 from labtomo.support import limits
 from labtomo.support.arrays import Real
 from labtomo.support.table import Table, read_table
@@ -19,26 +20,71 @@ SLIT_COLUMNS = ("slit", *PANEL_COLUMNS[1:], "slm2_depth", "slm4_depth", "overlap
 DETECTOR_COLUMNS = ("light", "counts_per_pulse", "counts_error_per_pulse")
 _SIGNED = ("phase_rad", *SLIT_COLUMNS[5:7])
 _WIDEST_STEP = 32
+_FURTHEST = 16  # levels by which a scan may stop short of either end
 _LARGEST = 1e12
 
 
-def read_panel(path: Path) -> Real:
-    """Amplitude, phase and their errors (4, 256), interpolated and with the top amplitude 1."""
-    table, (grey, *columns) = _read_fields(path, PANEL_COLUMNS)
-    if grey[0] != 0 or grey[-1] != GREY_LEVELS - 1 or np.diff(grey).max() > _WIDEST_STEP:
+def is_calibration_header(names: Sequence[str]) -> bool:
+    """Whether these are the columns of a calibration's table, and so not those of counts."""
+    known = {panel_column(name)[0] for name in names} - {""}
+    own = any({*columns[:2]} <= {*names} for columns in (DETECTOR_COLUMNS, ("slit", "overlap")))
+    return own or (len(known) > 1 and "grey" in known) or {*SLIT_COLUMNS[:3]} <= {*names}
+
+
+def read_panels(paths: Sequence[Path]) -> tuple[Real, str]:
+    """Amplitude, phase and their errors (4, panels, 256), and sentences on what was assumed."""
+    tables, assumed = [], []
+    for panel, path in enumerate(paths):
+        values, remarks = _read_panel(path, sets_phase=bool(panel % 2))
+        tables.append(values)
+        assumed += remarks
+    return np.stack(tables, axis=1), " ".join(dict.fromkeys(assumed))
+
+
+def _read_panel(path: Path, sets_phase: bool) -> tuple[Real, list[str]]:
+    """One panel's values (4, 256), interpolated and with the top amplitude 1."""
+    if straight := straight_panel(path, sets_phase):
+        return straight
+    table, assumed = panel_table(path, sets_phase)
+    grey, *columns = _fields(table, PANEL_COLUMNS)
+    if grey[0] >= 1 and grey[-1] == GREY_LEVELS:
+        grey = grey - 1
+        assumed.append(f"The levels of {path.name} end at 256, and were taken as counted from 1.")
+    beyond = max(grey[0], GREY_LEVELS - 1 - grey[-1])
+    if beyond > _FURTHEST or grey[-1] >= GREY_LEVELS or np.diff(grey).max() > _WIDEST_STEP:
         raise table.error(
-            f"the grey levels must run from 0 to {GREY_LEVELS - 1} in steps of at most "
-            f"{_WIDEST_STEP}; add the missing rows"
+            f"the grey levels must run from 0 to {GREY_LEVELS - 1}, or to within {_FURTHEST} of "
+            f"those, in steps of at most {_WIDEST_STEP}, but they run from {grey[0]:g} to "
+            f"{grey[-1]:g}; add the missing rows"
+        )
+    if beyond:
+        assumed.append(
+            f"{path.name} covers the levels {grey[0]:g} to {grey[-1]:g}, and was continued along "
+            "its slope beyond them."
         )
     columns[1] = np.unwrap(columns[1])
-    values = np.array([np.interp(np.arange(GREY_LEVELS), grey, column) for column in columns])
+    values = np.array(
+        [_continued(grey, column) for column in columns[:2]]
+        + [np.interp(np.arange(GREY_LEVELS), grey, column) for column in columns[2:]]
+    )
+    values[0] = values[0].clip(0)
     values[::2] /= values[0].max()
-    return values
+    return values, assumed
+
+
+def _continued(grey: Real, column: Real) -> Real:
+    """Every level's value. Past the ends, the slope is that of the last 16 levels."""
+    levels = np.arange(GREY_LEVELS)
+    inner = np.interp([grey[0] + _FURTHEST, grey[-1] - _FURTHEST], grey, column)
+    low, high = (column[[0, -1]] - inner) / _FURTHEST
+    past = low * (grey[0] - levels).clip(0) + high * (levels - grey[-1]).clip(0)
+    return np.asarray(np.interp(levels, grey, column) + past)
 
 
 def read_slits(path: Path, dimension: int) -> dict[str, Any]:
     """A calibration's `slit_field`, with a mean intensity of 1, its `depth` and its `overlap`."""
-    table, (slit, amplitude, phase_rad, _, _, *depths, overlap) = _read_fields(path, SLIT_COLUMNS)
+    table = _table(path, SLIT_COLUMNS, 3)
+    slit, amplitude, phase_rad, _, _, *depths, overlap = _fields(table, SLIT_COLUMNS)
     if slit.tolist() != list(range(dimension)):
         raise table.error(f"give one row for each slit from 0 to {dimension - 1}")
     dark = table.reals("amplitude") < 1e-6 * amplitude.max()
@@ -72,7 +118,8 @@ def read_modes(path: Path, slits: int) -> Real:
 
 def read_detector(path: Path) -> Real:
     """Light and counts a pulse (2, points) from (0, 0), with the light in units of counts."""
-    table, (light, counts, _) = _read(path, DETECTOR_COLUMNS, 2)
+    table = _table(path, DETECTOR_COLUMNS, 2)
+    light, counts, _ = _columns(table, DETECTOR_COLUMNS)
     curve = np.array([[0, *light[light > 0]], [0, *counts[light > 0]]])
     if curve.shape[1] < 2 or counts[light == 0].any() or np.diff(curve).min() < 1 / _LARGEST:
         raise table.error(
@@ -83,20 +130,24 @@ def read_detector(path: Path) -> Real:
     return curve
 
 
-def _read_fields(path: Path, names: Sequence[str]) -> tuple[Table, list[Real]]:
-    table, columns = _read(path, names, 3)
+def _fields(table: Table, names: Sequence[str]) -> list[Real]:
+    columns = _columns(table, names)
     table.refuse(table.reals(names[0]) % 1 != 0, names[0], "is not a whole number")
     too_large = abs(table.reals("phase_rad")) > 50
     table.refuse(too_large, "phase_rad", "is too large for radians; convert the column")
     if columns[1].max() < 1 / _LARGEST:
         raise table.error("every amplitude is zero; fill the column in")
-    return table, columns
+    return columns
 
 
-def _read(path: Path, names: Sequence[str], required: int) -> tuple[Table, list[Real]]:
-    """The columns in the order of the first one's values. A missing optional one is zeros."""
+def _table(path: Path, names: Sequence[str], required: int) -> Table:
     table = read_table(path, names.__contains__, f"the columns {', '.join(names[:required])}")
     table.check_columns(names[:required], names[required:])
+    return table
+
+
+def _columns(table: Table, names: Sequence[str]) -> list[Real]:
+    """The columns in the order of the first one's values. A missing optional one is zeros."""
     columns = []
     for name in names:
         values = table.reals(name) if name in table.columns else np.zeros(len(table.lines))
@@ -106,4 +157,4 @@ def _read(path: Path, names: Sequence[str], required: int) -> tuple[Table, list[
     order = np.unique(columns[0], return_index=True)[1]
     repeated = ~np.isin(np.arange(len(table.lines)), order)
     table.refuse(repeated, names[0], "is repeated; average the rows into one")
-    return table, [column[order] for column in columns]
+    return [column[order] for column in columns]

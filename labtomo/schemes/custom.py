@@ -2,8 +2,6 @@
 
 import logging
 import re
-from collections.abc import Collection
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +12,8 @@ from labtomo.support import limits
 from labtomo.support.arrays import Complex, Real
 from labtomo.support.table import Table, read_table
 
-_ANNOTATIONS = ("label", "name", "note", "notes", "comment", "index", "setting", "round", "s", "j")
-_KET = re.compile(r"ket_?(\d{1,4})")
+ANNOTATIONS = ("label", "name", "note", "notes", "comment", "index", "setting", "round", "s", "j")
+KET = re.compile(r"ket_?(\d{1,4})")
 
 
 log = logging.getLogger(__name__)
@@ -41,7 +39,10 @@ def fingerprint(kets: Complex) -> Real:
 def _from_file(path: Path, dimension: int) -> Complex:
     # A counts table will do, so that a lab can repeat the settings of an earlier measurement.
     ignored = ("counts", "exposure", "background")
-    kets, table = read_ket_table(path, (), ignored, "a ket's amplitudes: ket_0, ket_1 and so on")
+    expected = "a ket's amplitudes: ket_0, ket_1 and so on"
+    table = read_table(path, lambda name: name in ignored or bool(KET.fullmatch(name)), expected)
+    kets = ket_columns(table)
+    table.check_columns([*filter(KET.fullmatch, table.columns)], [*ignored, *ANNOTATIONS])
     if kets.shape[1] != dimension:
         raise table.error(
             f"the kets have {kets.shape[1]} amplitudes but the dimension is {dimension}; "
@@ -52,32 +53,21 @@ def _from_file(path: Path, dimension: int) -> Complex:
     return normalised(kets)
 
 
-def read_ket_table(
-    path: Path, required: Collection[str], optional: Collection[str], expected: str
-) -> tuple[Complex, Table]:
-    """A table's kets (rows, D), not yet normalised, and the table for its other columns."""
-    table = read_table(
-        path, lambda name: name in (*required, *optional) or bool(_KET.fullmatch(name)), expected
-    )
-    table, names = _with_ket_columns(table)
-    table.check_columns([*required, *names], [*optional, *_ANNOTATIONS])
-    kets = np.stack([table.complexes(name) for name in names], axis=1)
-    if (empty := abs(kets).max(axis=1) < 1e-300).any():
-        raise table.error("every amplitude of the ket is zero; fill it in", int(empty.argmax()))
-    return kets, table
-
-
-def _with_ket_columns(table: Table) -> tuple[Table, list[str]]:
-    """The table with its ket columns spelt ket_0, ket_1, ..., and the names that it must have."""
-    columns: dict[str, list[str]] = {}
-    dimension = limits.MIN_DIMENSION
-    for name, cells in table.columns.items():
-        if match := _KET.fullmatch(name):
-            name = f"ket_{int(match[1])}"
-            dimension = max(dimension, int(match[1]) + 1)
-        if name in columns:
-            raise table.error(f"column '{name}' is repeated; keep one")
-        columns[name] = cells
+def ket_columns(table: Table) -> Complex:
+    """The kets (rows, D) in a table's columns ket_0, ket_1, ..., not yet normalised."""
+    names: dict[int, str] = {}
+    for name in table.columns:
+        if match := KET.fullmatch(name):
+            if (slit := int(match[1])) in names:
+                raise table.error(f"column 'ket_{slit}' is repeated; keep one")
+            names[slit] = name
+    dimension = max(limits.MIN_DIMENSION, max(names, default=0) + 1)
     if dimension > limits.MAX_DIMENSION:
         raise table.error(f"dimension {dimension} is over the limit of {limits.MAX_DIMENSION}")
-    return replace(table, columns=columns), [f"ket_{slit}" for slit in range(dimension)]
+    for slit in range(dimension):
+        if slit not in names:
+            raise table.error(f"the column 'ket_{slit}' is missing; add it")
+    kets = np.stack([table.complexes(names[slit]) for slit in range(dimension)], axis=1)
+    if (empty := abs(kets).max(axis=1) < 1e-300).any():
+        raise table.error("every amplitude of the ket is zero; fill it in", int(empty.argmax()))
+    return kets

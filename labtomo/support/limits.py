@@ -16,4 +16,5 @@ MAX_YAML_VALUES = 50_000  # with every alias expanded
 
 MAX_TABLE_BYTES = 64_000_000
 MAX_TABLE_ROWS = 100_000
+MAX_AMPLITUDES = 16_000_000  # in all the POVM elements of a table
 MAX_RUN_BYTES = 1_000_000_000

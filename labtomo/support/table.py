@@ -1,11 +1,8 @@
 """Delimited tables as spreadsheets save them, with every error tied to its line."""
 
-import csv
-import io
 import re
-from collections.abc import Callable, Collection, Iterator
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -14,35 +11,73 @@ import numpy as np
 from labtomo.errors import InputError, quoted, suggest
 from labtomo.support import limits, numbers
 from labtomo.support.arrays import Boolean, Complex, Real
-from labtomo.support.text_files import read_text
+from labtomo.support.sheet import (
+    Row,
+    Sheet,
+    Weight,
+    column_name,
+    has_number,
+    is_number,
+    too_many_rows,
+)
 
-_DELIMITERS = ",;\t|"
-_MAX_TITLE_ROWS = 100
 T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Table:
-    """Cells by column name. Names are lower case, with "_" for spaces and hyphens."""
+    """Cells by column name. Names are lower case, with "_" for spaces and hyphens.
 
-    path: Path
+    `spelling` has the names as the file writes them, and `unit` is what `lines` count.
+    """
+
+    source: str
     delimiter: str
     header_line: int
     lines: tuple[int, ...]
     columns: dict[str, list[str]]
-    warnings: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    spelling: dict[str, str] = field(default_factory=dict)
+    unit: str = "line"
+
+    @classmethod
+    def of(cls, source: str, columns: Mapping[str, Iterable[object]]) -> "Table":
+        """The table of values that were not read from delimited text."""
+        spelling = {column_name(name): name for name in columns}
+        if len(spelling) < len(columns):
+            raise InputError(f"{source}: two names differ only in case or spacing; rename one")
+        cells = {
+            name: ["" if value is None else str(value).strip() for value in columns[spelt]]
+            for name, spelt in spelling.items()
+        }
+        if (length := max(map(len, cells.values()), default=0)) > limits.MAX_TABLE_ROWS:
+            raise too_many_rows(source)
+        return cls(source, ",", 0, tuple(range(1, length + 1)), cells, (), spelling, "entry")
 
     def error(self, problem: str, row: int | None = None, column: str = "") -> InputError:
         """An error at a data row, or at the header if no row is given."""
         line = self.header_line if row is None else self.lines[row]
-        place = f", column {column}" if column else ""
-        return InputError(f"{self.path}, line {line}{place}: {problem}")
+        place = (f", {self.unit} {line}" if line else "") + (f", column {column}" if column else "")
+        return InputError(f"{self.source}{place}: {problem}")
+
+    def spelt(self, names: Iterable[str], most: int = 24) -> str:
+        """Some columns' names for a message."""
+        shown = [quoted(self.spelling.get(name, name)) for name in names]
+        return ", ".join(shown if len(shown) <= most else [*shown[: most - 2], "...", shown[-1]])
+
+    def take(self, rows: Sequence[int]) -> "Table":
+        """The table of these rows."""
+        columns = {name: [cells[row] for row in rows] for name, cells in self.columns.items()}
+        return replace(self, lines=tuple(self.lines[row] for row in rows), columns=columns)
+
+    def warned(self, warning: str) -> "Table":
+        return replace(self, warnings=(*self.warnings, warning))
 
     def check_columns(self, required: Collection[str], optional: Collection[str] = ()) -> None:
         """Refuse a missing column, and an unknown one with numbers: it may be a correction."""
         valid = [*required, *optional]
         for name, cells in self.columns.items():
-            if name not in valid and any(map(_is_number, cells)):
+            if name not in valid and any(map(is_number, cells)):
                 raise self.error(
                     f"unknown column {quoted(name)}; {suggest(name, valid)} (rename or delete it)"
                 )
@@ -58,7 +93,7 @@ class Table:
 
     def complexes(self, column: str) -> Complex:
         """A column of complex numbers."""
-        return np.array(self._parsed(column, numbers.parse_complex))
+        return np.array(self.parsed(column, numbers.parse_complex))
 
     def reals(self, column: str) -> Real:
         """A column of real numbers."""
@@ -70,14 +105,14 @@ class Table:
                 raise numbers.ambiguity(cell)
             return numbers.parse_real(cell, mark)
 
-        return np.array(self._parsed(column, parse))
+        return np.array(self.parsed(column, parse))
 
     def _decimal_mark(self, column: str, own: set[str | None]) -> str | None:
         """What settles 1,234 or 1.234 in a column, if anything does."""
         if shown := own & {".", ","}:
             return shown.pop() if len(shown) == 1 else None
         doubtful = "," if any("," in cell for cell in self.columns[column]) else "."
-        if self.delimiter == "," and doubtful == ".":
+        if self.delimiter in ", " and doubtful == ".":
             return "."
         shown = {mark for cells in self.columns.values() for mark in _marks(cells) if mark}
         # A spreadsheet leaves complex cells as text, so their points say little about its own
@@ -86,7 +121,8 @@ class Table:
             return None
         return shown.pop() if len(shown) == 1 else None
 
-    def _parsed(self, column: str, parse: Callable[[str], T]) -> list[T]:
+    def parsed(self, column: str, parse: Callable[[str], T]) -> list[T]:
+        """A column's cells, each read by `parse`."""
         values = []
         for row, cell in enumerate(self.columns[column]):
             if not cell:
@@ -98,91 +134,90 @@ class Table:
         return values
 
 
-def read_table(path: Path, known: Callable[[str], bool], expected: str) -> Table:
-    """Read the table under the first row with two `known` names; `expected` describes that row."""
-    file = read_text(path, limits.MAX_TABLE_BYTES)
-    text_lines = file.text.split("\n")
-    header_line, delimiter, names = _find_header(path, text_lines, known, expected)
-    for name in names:
-        if name and names.count(name) > 1:
-            raise InputError(f"{path}, line {header_line}: column '{name}' is repeated; keep one")
-    width = max(index for index, name in enumerate(names) if name) + 1
-    lines: list[int] = []
-    rows: list[list[str]] = []
-    for line, cells in _rows(path, text_lines, header_line, delimiter):
-        if cells[0].lower() == names[0] and [_name(cell) for cell in cells] == names:
-            continue  # the header again, where two files were joined
-        if len(cells) < width or any(cells[width:]):
-            raise InputError(
-                f"{path}, line {line}: {len(cells)} fields where the header has {width}; complete "
-                "or delete the row (decimal commas need semicolons between the fields)"
-            )
-        if len(rows) == limits.MAX_TABLE_ROWS:
-            raise InputError(f"{path}: over the limit of {len(rows):,} rows; add up repeated ones")
-        lines.append(line)
-        rows.append(cells)
-    if not rows:
-        raise InputError(f"{path}, line {header_line}: no rows follow the header; add the data")
-    columns = {name: [row[index] for row in rows] for index, name in enumerate(names[:width])}
-    # Only the first column may be nameless and filled: pandas and R put row numbers there.
-    for index in range(1, width):
-        if not names[index] and any(row[index] for row in rows):
-            raise InputError(f"{path}, line {header_line}: column {index + 1} needs a name")
-    columns.pop("", None)
-    return Table(path, delimiter, header_line, tuple(lines), columns, file.warnings)
-
-
-def _is_number(cell: str) -> bool:
-    """Whether a cell is a number, with or without a unit."""
-    with suppress(InputError):
-        numbers.parse_complex(cell)
-        return True
-    return bool(re.fullmatch(r"[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?\D{0,12}", numbers.tidy(cell)))
-
-
-def _marks(cells: list[str]) -> set[str | None]:
-    return {numbers.decimal_mark(numbers.tidy(cell)) for cell in cells if re.search(r"\d", cell)}
-
-
-def _name(cell: str) -> str:
-    return re.sub(r"[\s_-]+", "_", cell.strip().lstrip("#").strip().lower())
-
-
-def _find_header(
-    path: Path, lines: list[str], known: Callable[[str], bool], expected: str
-) -> tuple[int, str, list[str]]:
-    candidates = []
-    for number, line in enumerate(lines[:_MAX_TITLE_ROWS], start=1):
-        for delimiter in _DELIMITERS:
-            cells = next(csv.reader([line[:50_000]], delimiter=delimiter, skipinitialspace=True))
-            names = [_name(cell) for cell in cells]
-            if (score := sum(map(known, names))) >= 2:
-                candidates.append((score, (number, delimiter, names)))
-    if not candidates:
+def read_table(path: Path, known: Weight, expected: str) -> Table:
+    """Read the table under the row with the most `known` names; `expected` describes that row."""
+    sheet = Sheet.read(path)
+    if not (header := sheet.header(known)):
         raise InputError(
             f"{path}: found no header row; it should name {expected}, "
             "separated by commas, semicolons or tabs"
         )
-    return max(candidates, key=lambda candidate: candidate[0])[1]
+    return table_under(sheet, header, known)
 
 
-def _rows(
-    path: Path, lines: list[str], header_line: int, delimiter: str
-) -> Iterator[tuple[int, list[str]]]:
-    """The line number and cells of each row that is neither empty nor a # comment."""
-    body = ("" if line.startswith(("# ", "##")) else line for line in lines[header_line:])
-    reader = csv.reader(io.StringIO("\n".join(body)), delimiter=delimiter, skipinitialspace=True)
-    start = header_line + 1
-    try:
-        for row in reader:
-            cells = [cell.strip() for cell in row]
-            # An unclosed quote would silently swallow the rows after it.
-            if any("\n" in cell and delimiter in cell for cell in cells):
-                raise csv.Error
-            if any(cells):
-                yield start, cells
-            start = header_line + reader.line_num + 1
-    except csv.Error:
-        raise InputError(
-            f"{path}, line {start}: a quote is left open or a field is far too long; mend the row"
-        ) from None
+def table_under(sheet: Sheet, header: Row, known: Weight, names: Sequence[str] = ()) -> Table:
+    """The rows below a header. `names` replace those that its cells give."""
+    width = header.width
+    if sheet.unit == "row":  # in a workbook, cells beside the table are no sign of a broken row
+        width = len(header.cells)
+    names = (names or header.names)[:width]
+    for name in names:
+        if name and names.count(name) > 1:
+            raise sheet.error(header.line, f"column '{name}' is repeated; keep one")
+    lines, rows, warnings = _body(sheet, header, known, width)
+    columns = {}
+    for index, name in enumerate(names):
+        cells = [row[index] for row in rows]
+        # pandas and R put row numbers, or labels, into a nameless first column.
+        if not name and (not any(cells) or (not index and any(map(is_number, cells)))):
+            continue
+        if not name and index and sheet.unit == "line":
+            raise sheet.error(header.line, f"column {index + 1} needs a name")
+        columns[name or f"column_{index + 1}"] = cells
+    spelling = {name: cell.lstrip("#% ") for name, cell in zip(names, header.cells, strict=False)}
+    place = sheet.source, header.delimiter, header.line, tuple(lines)
+    return Table(*place, columns, (*sheet.warnings, *warnings), spelling, sheet.unit)
+
+
+def _body(
+    sheet: Sheet, header: Row, known: Weight, width: int
+) -> tuple[list[int], list[list[str]], list[str]]:
+    lines: list[int] = []
+    rows: list[list[str]] = []
+    again = []
+    for line, cells in sheet.rows(header.line, header.delimiter):
+        if cells == header.cells or not (cells[0].isdecimal() or has_number(cells)):
+            row = Row(line, header.delimiter, cells)
+            if row.names[: row.width] == header.names[: header.width]:
+                again.append(line)
+                continue
+            if sum(bool(known(name)) for name in row.names) >= 2:
+                raise sheet.error(
+                    line,
+                    f"a second header, with other columns than {sheet.unit} {header.line}; give "
+                    "the tables the same columns, or put each into a file of its own",
+                )
+        if len(cells) < width or any(cells[width:]):
+            raise sheet.error(
+                line,
+                f"{len(cells)} fields where the header has {width}; complete "
+                "or delete the row (decimal commas need semicolons between the fields)",
+            )
+        if len(rows) == limits.MAX_TABLE_ROWS:
+            raise too_many_rows(sheet.source)
+        lines.append(line)
+        rows.append(cells)
+    if not rows:
+        raise sheet.error(header.line, "no rows follow the header; add the data")
+    warnings = [
+        f"The header comes again in {sheet.unit} {line}, and all the rows were read as one table. "
+        "If the parts are different measurements, put each into a file of its own."
+        for line in again
+        if lines[0] < line < lines[-1]
+    ][:1]
+    above = [row for row in sheet.top[header.delimiter] if row.line < header.line]
+    if stray := [r.line for r in above if _shape(r.cells[:width]) == _shape(rows[0][:width])]:
+        warnings.append(
+            f"The {sheet.unit} {stray[0]} looks like data, but stands above the header and was "
+            "not read. If it is data, move the header to the top."
+        )
+    return lines, rows, warnings
+
+
+def _shape(cells: list[str]) -> list[bool]:
+    """Which cells are numbers."""
+    return [is_number(cell) for cell in cells]
+
+
+def _marks(cells: list[str]) -> set[str | None]:
+    return {numbers.decimal_mark(numbers.tidy(cell)) for cell in cells if re.search(r"\d", cell)}

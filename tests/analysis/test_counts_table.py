@@ -66,7 +66,7 @@ def test_tables_as_people_save_them(form, tmp_path):
         (PLAIN[:-5], "line 5: 3 fields"),
         (PLAIN.replace("30", '"30'), "line 3: a quote is left open"),
         (PLAIN.replace("exposure", "exposur"), "line 1: unknown column .* 'exposure'"),
-        ("counts,ket_0,ket_1,time\n5,1,0,10 s\n", "line 1: unknown column 'time'"),
+        ("counts,ket_0,ket_1,wait\n5,1,0,10 s\n", "line 1: unknown column 'wait'.*time=NAME"),
         (PLAIN.replace("exposure", "Counts"), "line 1: column 'counts' is repeated"),
         (PLAIN.replace("ket_0", "ket_2"), "'ket_0' is missing"),
         (PLAIN.replace("ket_1", "ket_64"), "over the limit of 64"),

@@ -1,0 +1,1 @@
+"""Readers for counts, in the forms that laboratories save."""

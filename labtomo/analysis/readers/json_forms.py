@@ -1,0 +1,129 @@
+"""Counts in JSON: by label, by basis and outcome, as records, or as named arrays."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from labtomo.analysis.readers import pauli
+from labtomo.analysis.readers.counts import Counts, NoCountsError
+from labtomo.analysis.readers.kwiat_json import is_kwiat, read_kwiat_json
+from labtomo.analysis.readers.labels import are_labels
+from labtomo.analysis.readers.options import Reading
+from labtomo.analysis.readers.tables import read_rows
+from labtomo.analysis.readers.variables import read_variables
+from labtomo.errors import InputError, quoted
+from labtomo.support import limits
+from labtomo.support.sheet import Sheet, too_many_rows
+from labtomo.support.table import Table
+
+Record = dict[str, Any]
+
+
+def read_json(sheet: Sheet, reading: Reading) -> Counts:
+    file = _parse(sheet)
+    if is_kwiat(file):
+        return read_kwiat_json(sheet.source, file, reading)
+    if is_result(file) or (isinstance(file, list) and any(map(is_result, file))):
+        raise NoCountsError(f"{sheet.source}: this is labtomo's result; give the file of counts")
+    found = dict(_collections(file, ""))
+    if reading.sheet:
+        if reading.sheet not in found:
+            raise InputError(f"{sheet.source}: no counts are under {quoted(reading.sheet)}")
+        found = {reading.sheet: found[reading.sheet]}
+    if len(found) > 1:
+        raise InputError(
+            f"{sheet.source}: there are counts under {', '.join(map(quoted, list(found)[:16]))}; "
+            "choose one with --sheet NAME"
+        )
+    if not found:
+        return read_variables(sheet.source, file if isinstance(file, dict) else {"": file}, reading)
+    key, records = found.popitem()
+    names = list(dict.fromkeys(name for record in records for name in record))
+    if len(names) * len(records) > 100 * limits.MAX_TABLE_ROWS:
+        raise too_many_rows(sheet.source)
+    table = Table.of(sheet.source, {name: [r.get(name) for r in records] for name in names})
+    read = read_rows(table, reading)
+    if beside := [name for name in file if name != key.partition(".")[0]] if key else []:
+        return replace(read, notes=(*read.notes, ("skipped", table.spelt(beside))))
+    return read
+
+
+def is_result(file: Any) -> bool:
+    return isinstance(file, dict) and "rho_linear" in file and "counts" not in file
+
+
+def _parse(sheet: Sheet) -> Any:
+    def unique(pairs: list[tuple[str, Any]]) -> Record:
+        if len(found := dict(pairs)) < len(pairs):
+            key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+            raise InputError(f"{sheet.source}: the key {quoted(key)} is repeated; keep one")
+        return found
+
+    text, most = sheet.text, limits.MAX_TABLE_ROWS
+    if text.count("{") + text.count("[") > 8 * most + 100 or text.count(",") > 40 * most + 100:
+        raise too_many_rows(sheet.source)
+    try:
+        try:
+            return json.loads(text, object_pairs_hook=unique)
+        except json.JSONDecodeError as error:
+            if error.msg != "Extra data" or not text.rstrip().partition("\n")[0].endswith("}"):
+                raise
+            lines = filter(str.strip, text.split("\n"))  # one record a line
+            return json.loads(f"[{','.join(lines)}]", object_pairs_hook=unique)
+    except json.JSONDecodeError as error:
+        raise sheet.error(error.lineno, f"not valid JSON ({error.msg}); mend it") from None
+    except InputError:
+        raise
+    except (RecursionError, ValueError):
+        raise InputError(f"{sheet.source}: nested too deeply, or a number is too long") from None
+
+
+def _collections(value: Any, key: str) -> Iterator[tuple[str, list[Record]]]:
+    """Every set of rows in the file, with the keys that lead to it."""
+    if records := _records(value):
+        yield key, records
+    elif isinstance(value, dict) and key.count(".") < 3:
+        for name, inner in value.items():
+            yield from _collections(inner, f"{key}.{name}" if key else name)
+
+
+def _records(value: Any) -> list[Record]:
+    if isinstance(value, list) and len(value) > 2 and all(isinstance(x, dict) for x in value):
+        return [row for record in value for row in _unfolded(record)]
+    if not isinstance(value, dict) or len(value) < 2:
+        return []
+    if sum(map(bool, map(pauli.basis, value))) >= 0.7 * len(value):
+        return [
+            row for key, seen in value.items() for row in _unfolded(_record("basis", key, seen))
+        ]
+    if not are_labels(list(value)) or len(value) < 4:
+        return []
+    if all(isinstance(inner, dict) and are_labels(list(inner)) for inner in value.values()):
+        return [_record("label", f"{a} {b}", x) for a in value for b, x in value[a].items()]
+    rows = [_record("label", label, counts) for label, counts in value.items()]
+    return [] if any(isinstance(row.get("counts"), list) for row in rows) else rows
+
+
+def _record(role: str, key: str, value: Any) -> Record:
+    described = isinstance(value, dict) and not all(map(_is_outcome, value))
+    return {**value, role: key} if described else {role: key, "counts": value}
+
+
+def _is_outcome(key: str) -> bool:
+    return bool(pauli.bits(key)) or key.startswith("0x")
+
+
+def _unfolded(record: Record) -> list[Record]:
+    """One row for each outcome of a record whose counts are listed by outcome."""
+    seen = record.get("counts")
+    in_basis = any(isinstance(x, str) and pauli.basis(x) for x in record.values())
+    if in_basis and isinstance(seen, list) and len(seen) in (2, 4, 8, 16, 32, 64):
+        seen = {f"{n:b}": count for n, count in enumerate(seen)}
+    if not isinstance(seen, dict) or not seen:
+        return [record]
+    # Outcomes that never came are left out of such lists, so the rest are all of the shots.
+    whole = all(isinstance(count, int | float) for count in seen.values())
+    shots = {"shots": sum(seen.values())} if whole else {}
+    return [{**record, **shots, "outcome": bits, "counts": n} for bits, n in seen.items()]

@@ -1,0 +1,66 @@
+"""Settings that a file leaves to --labels or to an experiment file."""
+
+from itertools import product
+
+import numpy as np
+
+from labtomo.analysis.readers.labels import labelled
+from labtomo.analysis.readers.options import Reading
+from labtomo.analysis.readers.settings import Settings
+from labtomo.errors import InputError
+from labtomo.support.table import Table
+
+
+def from_labels(table: Table, reading: Reading) -> Settings:
+    """One label a row; or one photon's labels, with the first photon's changing slowest."""
+    given = reading.labels or ()
+    names, rows = given.split(",") if isinstance(given, str) else list(given), len(table.lines)
+    photons = next((n for n in range(1, 7) if len(names) ** n == rows), 0)
+    if not photons:
+        raise table.error(
+            f"--labels names {len(names)} settings, but there are {rows} counts; "
+            "give one label for each, or the labels that every photon goes through"
+        )
+    columns = list(zip(*product([name.strip() for name in names], repeat=photons), strict=True))
+    return labelled(columns, reading, lambda problem, _: InputError(f"--labels: {problem}"))
+
+
+def from_experiment(table: Table, reading: Reading) -> Settings:
+    """The scheme's kets, chosen by the columns s and j, by `setting`, or else in their order."""
+    from labtomo.config.experiment import read_experiment
+    from labtomo.schemes.scheme import build_scheme
+
+    experiment = read_experiment(reading.experiment or "")
+    kets = build_scheme(experiment).kets
+    total, dimension = kets.shape
+    if {"s", "j"} <= set(table.columns):
+        sizes = {"s": -(-total // dimension), "j": dimension}
+    else:
+        sizes = {name: total for name in ("setting",) if name in table.columns}
+    if names := tuple(sizes):
+        last = table.reals(names[-1])
+        start = int(last.min() == 1 and last.max() == sizes[names[-1]])
+        index = np.zeros(len(last), int)
+        for name, size in sizes.items():
+            values = table.reals(name) - start
+            wrong = (values % 1 != 0) | (values < 0) | (values >= size)
+            cure = f"give whole numbers from {start} to {size - 1 + start}"
+            table.refuse(wrong, name, f"is not in the scheme of {experiment.path}; {cure}")
+            index = index * size + values.astype(int)
+        table.refuse(index >= total, names[-1], f"is past the scheme's {total} settings; mend it")
+        how = f"counted from {start}"
+    elif len(table.lines) == total:
+        index, how = np.arange(total), "in the scheme's order"
+    else:
+        raise table.error(
+            f"there are {len(table.lines)} counts, but {experiment.path} has {total} settings; "
+            "add the columns s and j, or give the experiment file that was used"
+        )
+    return Settings(
+        (),
+        labels=tuple(f"s{row // dimension} j{row % dimension}" for row in index),
+        notes=(("scheme", f"the nominal kets of {experiment.path}, {how}"),),
+        columns=names,
+        whole=kets[index, None],
+        intended=experiment.state,
+    )

@@ -1,0 +1,151 @@
+"""Counts among named arrays, as MATLAB, NumPy and JSON files hold them."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from labtomo.analysis.readers.analysers import numbers
+from labtomo.analysis.readers.bare import read_bare
+from labtomo.analysis.readers.columns import usual_role
+from labtomo.analysis.readers.counts import Counts, NoCountsError
+from labtomo.analysis.readers.ket_arrays import array_settings
+from labtomo.analysis.readers.labels import are_labels
+from labtomo.analysis.readers.options import Reading
+from labtomo.analysis.readers.tables import read_rows
+from labtomo.analysis.readers.tomo_input import read_tomo_input
+from labtomo.errors import InputError, blamed, quoted
+from labtomo.runfile.run import SIMULATED
+from labtomo.support import limits
+from labtomo.support.sheet import column_name, too_many_rows
+from labtomo.support.table import Table
+
+Arrays = dict[str, np.ndarray[Any, Any]]
+EXPORTED = "rho_linear"  # only labtomo's own exports have this
+_KETS = re.compile(
+    r"(kets?|projectors?|projs?|projections|povms?|(povm_)?elements|operators|measurements?"
+    r"|(measurement_)?states|settings|bas[ie]s|vectors)(_?[a-f\d]|_alice|_bob)?"
+)
+
+
+def read_variables(source: str, given: Mapping[str, Any], reading: Reading) -> Counts:
+    arrays = _arrays(source, given, reading)
+    if "tomo_input" in arrays:
+        return read_tomo_input(source, arrays, reading)
+    if EXPORTED in arrays and "counts" in arrays:
+        return _read_export(source, arrays, reading)
+    named = [column_name(name) for role in ("counts", "rate") for name in reading.named(role)]
+    signal = named or [n for role in ("counts", "rate") for n in arrays if usual_role(n) == role]
+    if not signal or signal[0] not in arrays:
+        filled = [array for array in arrays.values() if array.size > 1]
+        if len(filled) == 1 and filled[0].dtype.kind in "iufc":
+            with blamed(source):
+                values = numbers(filled[0], "the array")
+            return read_bare(source, values, reading)
+        found = ", ".join(f"{quoted(n)} {a.shape}" for n, a in list(arrays.items())[:16])
+        likely = any(map(_KETS.fullmatch, arrays)) or any(map(_are_labels, filled))
+        raise (InputError if likely or named else NoCountsError)(
+            f"{source}: found no counts among {found or 'no arrays'}; name their array with "
+            "--column counts=NAME (MATLAB's tables and strings must be saved as arrays and cells)"
+        )
+    counts = arrays[signal[0]]
+    if not counts.size or counts.size > limits.MAX_TABLE_ROWS:
+        raise (
+            too_many_rows(source) if counts.size else InputError(f"{source}: the counts are empty")
+        )
+    kets = {n: a for n, a in arrays.items() if _KETS.fullmatch(n) and a.ndim > 1}
+    kets = {n: a for n, a in kets.items() if not _are_labels(a) and not reading.named("label")}
+    with blamed(source):
+        settings = array_settings(kets, counts.shape) if kets else None
+    if settings:
+        reading.refuse(source, "a file with kets", "labels", "experiment", "circular")
+    columns = _columns({n: a for n, a in arrays.items() if n not in kets}, counts.shape, reading)
+    read = read_rows(Table.of(source, columns), reading, settings)
+    used = {*kets, *columns, *(name.rpartition("_")[0] for name in columns)}
+    if unused := [name for name in arrays if name not in used]:
+        for name in unused:
+            if usual_role(name) in ("time", "background", "exposure", "efficiency"):
+                raise InputError(
+                    f"{source}: {quoted(name)} has the shape {arrays[name].shape}, and the counts "
+                    f"{counts.shape}; give one value for each count, or one for all"
+                )
+        return replace(read, notes=(*read.notes, ("skipped", ", ".join(map(quoted, unused[:16])))))
+    return read
+
+
+def _arrays(source: str, given: Mapping[str, Any], reading: Reading) -> Arrays:
+    """The variables, with structures opened up and without axes of length 1."""
+    found: Arrays = {}
+    pending = [(name, value, 0) for name, value in given.items()]
+    if reading.sheet in given:
+        pending = [("", given[reading.sheet or ""], 0)]
+    elif reading.sheet:
+        raise InputError(f"{source}: there is no {quoted(reading.sheet)} for --sheet")
+    for name, value, depth in pending:
+        if isinstance(value, np.ndarray) and value.dtype.names:
+            value = {field: value[field] for field in value.dtype.names}
+        if isinstance(value, dict):
+            pending += [(key, inner, depth + 1) for key, inner in value.items() if depth < 3]
+            continue
+        key = column_name(name)
+        if key in found and (usual_role(key) or key == "tomo_input" or _KETS.fullmatch(key)):
+            raise InputError(
+                f"{source}: {quoted(name)} is there twice; choose one structure with --sheet NAME"
+            )
+        try:
+            array = np.asarray(value)
+            array = np.array(array.tolist()) if array.dtype == object else array
+            found[key] = (array.astype(str) if array.dtype.kind == "S" else array).squeeze()
+        except ValueError:
+            if usual_role(key) or key == "tomo_input" or _KETS.fullmatch(key):
+                raise InputError(f"{source}: {quoted(name)} has rows of unequal length") from None
+    return found
+
+
+def _are_labels(array: np.ndarray[Any, Any]) -> bool:
+    return array.dtype.kind == "U" and are_labels(array.ravel()[:1000].tolist())
+
+
+def _columns(arrays: Arrays, shape: tuple[int, ...], reading: Reading) -> dict[str, list[Any]]:
+    """The arrays that have a value for each count, as the columns of a table."""
+    columns, size = {}, int(np.prod(shape))
+    named = {column_name(n) for role in reading.columns or () for n in reading.named(role)}
+    sides = [n for n, a in arrays.items() if len(shape) > 1 and a.ndim == 1 and _are_labels(a)]
+    sides = [name for name in sides if len(arrays[name]) in shape]
+    if sides and len(sides) in (1, len(shape)):  # the labels of a matrix's rows and columns
+        axes = [arrays[name] for name in sorted(sides, key=lambda n: ("col" in n, n))]
+        axes *= len(shape) // len(sides)
+        if tuple(map(len, axes)) == shape:
+            for n, grid in enumerate(np.meshgrid(*axes, indexing="ij")):
+                columns[f"{sides[0]}_{n + 1}"] = grid.ravel().tolist()
+    for name, array in arrays.items():
+        if array.dtype.kind == "c" and not array.imag.any():
+            array = array.real
+        if array.shape == shape or (not array.ndim and (usual_role(name) or name in named)):
+            columns[name] = np.broadcast_to(array, shape).ravel().tolist()
+        elif array.ndim == 2 and len(array) == size and _are_labels(array):
+            columns[name] = [" ".join(row) for row in array.tolist()]
+        elif array.shape == (size, 2) and name == "singles":
+            columns["singles_a"], columns["singles_b"] = array.T.tolist()
+    return columns
+
+
+def _read_export(source: str, arrays: Arrays, reading: Reading) -> Counts:
+    """The counts that `labtomo export` keeps beside a result."""
+    kept: Arrays = {
+        name: arrays[name] for name in ("counts", "exposure", "background") if name in arrays
+    }
+    with blamed(source):
+        kets = {"kets": arrays.get("kets", np.empty(0))}
+        settings = array_settings(kets, arrays["counts"].shape, exported=True)
+    read = read_rows(
+        Table.of(source, _columns(kept, arrays["counts"].shape, reading)), reading, settings
+    )
+    inherited = "".join(map(str, arrays.get("warnings", np.empty(0)).ravel())).splitlines()
+    return replace(
+        read,
+        caveat=SIMULATED if arrays.get("simulated", np.zeros(1)).any() else "",
+        warnings=tuple(dict.fromkeys([*read.warnings, *inherited])),
+    )

@@ -1,0 +1,78 @@
+"""The options that say how to read a file of counts."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from labtomo.errors import InputError, blamed, quoted
+from labtomo.support.durations import parse_seconds
+from labtomo.support.numbers import parse_real
+
+
+def _option(metavar: str, text: str) -> Any:
+    return Option(metavar=metavar, help=text)
+
+
+def table_options(
+    column: Annotated[
+        list[str] | None,
+        _option(
+            "ROLE=NAME",
+            "A table's column for counts, rate, label, time, background, singles_a, singles_b, "
+            "outcome, exposure, efficiency, window or skip.",
+        ),
+    ] = None,
+    seconds: Annotated[str | None, _option("T", "The time that every row was counted for.")] = None,
+    circular: Annotated[
+        str | None, _option("H+iV|H-iV", "The ket that the label R stands for. [default: H+iV]")
+    ] = None,
+    labels: Annotated[
+        str | None, _option("H,V,...", "The settings in order, for a file of counts alone.")
+    ] = None,
+    experiment: Annotated[
+        Path | None, _option("FILE", "The experiment file that defines a table's s and j.")
+    ] = None,
+    window: Annotated[
+        str | None, _option("TIME", "The coincidence window, as in 3ns, for the accidentals.")
+    ] = None,
+    crosstalk: Annotated[
+        str | None, _option("SHARE", "What a detector gets of the other outcomes, as in 0.05.")
+    ] = None,
+    sheet: Annotated[
+        str | None, _option("NAME", "A workbook's sheet, or the key that the counts are under.")
+    ] = None,
+    reverse_bits: Annotated[
+        bool, Option("--reverse-bits", help="The last bit goes with a Pauli basis's first letter.")
+    ] = False,
+) -> dict[str, Any]:
+    """The keywords of `labtomo.load` for those that were given."""
+    given: dict[str, Any] = {
+        "columns": _columns(column) if column else None,
+        "circular": circular and circular.replace(" ", "").removeprefix("R="),
+        "labels": labels and labels.split(","),
+        "experiment": experiment,
+        "sheet": sheet,
+        "reverse_bits": reverse_bits or None,
+    }
+    with blamed("--seconds"):
+        given["seconds"] = seconds and parse_seconds(seconds)
+    with blamed("--window"):
+        given["window_s"] = window and parse_seconds(window)
+    with blamed("--crosstalk"):
+        given["crosstalk"] = crosstalk and [*map(_share, crosstalk.split(","))]
+    return {name: value for name, value in given.items() if value not in (None, "")}
+
+
+def _columns(pairs: list[str]) -> dict[str, list[str]]:
+    columns: dict[str, list[str]] = {}
+    for pair in pairs:
+        role, _, name = pair.partition("=")
+        if not name.strip():
+            raise InputError(f"--column: give ROLE=NAME, as in counts=C4, not {quoted(pair)}")
+        columns.setdefault(role.strip().lower(), []).append(name)
+    return columns
+
+
+def _share(text: str) -> float:
+    return parse_real(text.replace("%", "")) / (100 if "%" in text else 1)
