@@ -40,6 +40,8 @@ def _progress(run: Run, pace: Pace) -> tuple[Level, str, str]:
         return Level.GOOD, "Run", f"{part} The file was last written {quiet} before this page."
     if run.status == Status.INTERRUPTED:
         return Level.CAUTION, "Run", f"It was interrupted. {part} {resume}"
+    if run.status == Status.COMPLETE:
+        return Level.CAUTION, "Run", f"It was completed, but its file is damaged. {part}"
     reason = run.reason.rstrip(".") or "the reason is not recorded"
     return Level.ALARM, "Run", f"It failed: {reason}. {part} {resume}"
 

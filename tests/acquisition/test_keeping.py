@@ -18,7 +18,7 @@ from labtomo.support import kept_file
 from labtomo.support.claims import sole_writer, windows_mutex
 from labtomo.support.replica import Replica
 
-KEYS = {"adaptive": True, "bench": {"simulator": "ideal", "seed": 1, "speed": 1e9}}
+KEYS = {"bench": {"simulator": "ideal", "seed": 1, "speed": 1e9}}
 
 
 @pytest.fixture(scope="module")
@@ -133,9 +133,12 @@ def test_refused_writes_are_held_back_while_the_bench_goes_on(job, whole, path, 
     assert os.listdir(path.parent) == ["run.h5"]  # noqa: PTH208
 
 
-def test_a_run_that_ends_in_an_outage_is_in_its_spare_copy(job, whole, path, monkeypatch):
+def test_an_adaptive_run_that_ends_in_an_outage_is_in_its_spare_copy(path, tmp_path, monkeypatch):
+    config = write_config(tmp_path, adaptive=True)
+    undisturbed = counts(labtomo.acquire(config, tmp_path / "whole.h5"))
     refuse_writes(monkeypatch, path)
-    assert counts(labtomo.acquire(job.experiment.path, path)) == whole
+    stored = labtomo.acquire(config, path)
+    assert (stored.name, counts(stored)) == ("run-rescued.h5", undisturbed)
 
 
 @posix_only

@@ -4,6 +4,7 @@ import json
 import shutil
 from dataclasses import replace
 
+import numpy as np
 import pytest
 import yaml
 from helpers import ROOT, stop_after, write_config
@@ -14,6 +15,7 @@ import labtomo
 from labtomo import InputError
 from labtomo.acquisition.recording import blank_run
 from labtomo.acquisition.resuming import accepted_changes, with_recovered_settings
+from labtomo.analysis.dataset import from_run
 from labtomo.runfile.changes import counter_settings, counting_settings
 from labtomo.runfile.reader import read_run
 
@@ -82,6 +84,14 @@ def test_a_real_run_is_never_finished_on_the_emulators(tmp_path):
             lab.job.run(path, resume=True, accept_changes=True)
         assert not lab.rig.world.light_on
     assert path.read_bytes() == before
+
+
+def test_a_result_warns_of_a_calibration_with_another_counter(begun):
+    calibration = replace(begun.programme.calibration, counter='{"threshold": "0.05"}')
+    ones = np.ones(len(begun.programme.plan), dtype=int)
+    run = replace(begun, readings=replace(begun.readings, counts=100 * ones, exposure=1e3 * ones))
+    warnings = from_run(run, "run", calibration).warnings
+    assert "'bench.counter.threshold' from 0.05 to 0.1." in " ".join(warnings)
 
 
 def test_a_calibration_knows_the_counters_settings(begun, tmp_path):

@@ -12,7 +12,9 @@ from wiring import wired
 import labtomo
 from labtomo.analysis.dataset import from_run
 from labtomo.calibrating.evaluation import evaluate
+from labtomo.calibrating.folder import write_folder
 from labtomo.calibrating.job import calibration_job
+from labtomo.runfile.damage import Damage
 from labtomo.runfile.reader import read_run
 from labtomo.sim.realistic import RealisticWorld
 
@@ -82,13 +84,24 @@ def test_so_it_does_with_a_real_panel(tmp_path):
     assert_shot_noise_limited(tmp_path, bench)
 
 
-def test_a_blocked_beam_is_left_out_and_the_phase_may_fall(lab):
+def test_a_blocked_beam_is_left_out_and_the_phase_may_fall(lab, tmp_path, monkeypatch):
     survey, sweeps = (read_run(lab[0] / "cal" / name) for name in ("survey.h5", "sweeps.h5"))
     counts, done = sweeps.readings.counts.copy(), np.arange(len(sweeps.readings.done)) < 2000
     counts[500:900] = 0
     sweeps = with_counts(replace(sweeps, readings=replace(sweeps.readings, done=done)), counts)
-    found = evaluate([survey, sweeps], phase_falls=True).calibration
+    columns = evaluate([survey, sweeps], phase_falls=True)
+    # The folder also tells of the counter, and of what befell the runs.
+    counter = {"counter.address": "COM99", "counter.gate_width": 2e-6}
+    wired_up = replace(sweeps.programme.setup, simulator=None, backends=counter)
+    sitting = replace(sweeps.sittings[0], setup=wired_up, changes=("'bench.settling_time'",))
+    sweeps = replace(sweeps, sittings=(sitting,), damage=Damage(points=(2000,)))
+    monkeypatch.setattr("labtomo.calibrating.folder.calibration_figure", lambda *_: None)
+    monkeypatch.setattr("labtomo.calibrating.folder.figure_bytes", lambda *_, **__: b"")
+    write_folder(tmp_path, [survey, sweeps], columns)
+    found = labtomo.read_calibration(tmp_path)
+    assert found.counter == '{"gate_width": "2e-06"}'
     caveats = found.caveats
+    assert re.search(r"In sweeps.h5: .* point 2000 .* 'bench.settling_time'", caveats)
     assert "unfinished: only 2768" in caveats
     assert 370 < int(re.search(r"blocked for (\d+)", caveats)[1]) < 410  # some were held out
     assert "does not explain" not in caveats

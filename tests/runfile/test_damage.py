@@ -8,6 +8,8 @@ from helpers import points, write_config
 from pages import acquired
 
 import labtomo
+from labtomo.reporting.findings import Findings
+from labtomo.reporting.page import judge
 from labtomo.runfile import reader
 from labtomo.runfile.reader import read_run
 
@@ -45,6 +47,9 @@ def test_a_damaged_point_is_left_out_and_then_measured_again(path, cli, tmp_path
     done = cli("reconstruct", path, "--trials", 0)
     assert done.status == 0
     assert "damaged: point 4 is left out" in done.err
+    assert "completed, but its file is damaged" in str(
+        judge(Findings.of(labtomo.reconstruct(path, trials=0))).checks
+    )
     others = np.arange(27) != 4
     assert labtomo.load(path).measurements.counts.sum() == before["counts"][others].sum()
     run = read_run(labtomo.acquire(write_config(tmp_path), path, resume=True))
