@@ -15,8 +15,8 @@ from .analysis.dataset import load as load
 from .analysis.exporting import export as export
 from .analysis.reconstruction import reconstruct as reconstruct
 from .analysis.result import Result as Result
+from .calibrating.finishing import refit_calibration as refit_calibration
 from .calibrating.job import calibrate as calibrate
-from .calibrating.job import refit_calibration as refit_calibration
 from .config.editor_schema import config_schema as config_schema
 from .config.examples import init as init
 from .errors import InputError as InputError

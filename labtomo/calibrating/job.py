@@ -1,14 +1,12 @@
-"""Calibrate a bench, or fit the sweeps of an earlier calibration again.
+"""Calibrate a bench.
 
 A calibration is two runs: a survey with random masks, then sweeps chosen from what it found.
 """
 
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
@@ -20,7 +18,8 @@ from labtomo.bench.backends import build_bench
 from labtomo.calibrating import sweeps
 from labtomo.calibrating.attending import attended
 from labtomo.calibrating.columns import tabulate
-from labtomo.calibrating.evaluation import evaluate, sweeps_of
+from labtomo.calibrating.evaluation import sweeps_of
+from labtomo.calibrating.finishing import SlitPhases, check_stage, finish, fitting
 from labtomo.calibrating.fit import fit_bench
 from labtomo.calibrating.folder import (
     OVERLAP,
@@ -28,18 +27,14 @@ from labtomo.calibrating.folder import (
     SWEEPS,
     is_empty,
     make_empty,
-    publish_once,
-    write_folder,
 )
 from labtomo.calibrating.gathering import Gathering
 from labtomo.calibrating.opening import OVERLAP_SHARE, opening_duration_s, try_bench
-from labtomo.calibrating.overlap import with_overlap
 from labtomo.calibrating.sweep_choice import informative_masks
 from labtomo.config.experiment import Experiment, read_experiment
 from labtomo.config.validation import plain
-from labtomo.errors import InputError, blamed
+from labtomo.errors import InputError
 from labtomo.masks.calibration import Calibration, nominal_calibration
-from labtomo.masks.calibration_folder import MANIFEST, read_calibration
 from labtomo.runfile.plan import Plan
 from labtomo.runfile.programme import Programme
 from labtomo.runfile.reader import read_run
@@ -47,12 +42,10 @@ from labtomo.runfile.run import Run
 from labtomo.schemes.scheme import Scheme
 from labtomo.support import limits
 from labtomo.support.arrays import Grey, Integer
-from labtomo.support.parallel import one_blas_thread
 from labtomo.support.storage import PathName, publish
 
 log = logging.getLogger(__name__)
 
-SlitPhases = Literal["preparation", "measurement"] | None
 
 _NIGHT_S = 7.8 * 3600  # which leaves room under 8 h for talking to the instruments
 _NIGHT_RATE_HZ = 30
@@ -121,7 +114,7 @@ class CalibrationJob:
         survey = read_run(files.folder / SURVEY)
         # Sweeps that have begun follow the masks in their own file.
         if not (begun := (files.folder / SWEEPS).exists()):
-            with _fitting(files.folder):
+            with fitting(files.folder):
                 programme = self._after(survey, rng)
         measure(SWEEPS, programme, begun, survey)
         return files.folder
@@ -227,7 +220,7 @@ def calibrate(
     which if you know. `progress` follows every point. `accept_changes` resumes although the bench's
     settings have changed. The result's `source` is the folder, another if `output` was lost.
     """
-    _check_stage(slit_phases)
+    check_stage(slit_phases)
     job = calibration_job(config, pulses, Path(output) if resume else None)
     folders = [Path(output)]
     with attended(job.experiment, lambda: folders[-1], progress) as observer:
@@ -235,64 +228,3 @@ def calibrate(
             folders[0], resume, observer, accept_changes=accept_changes, moved=folders.append
         )
         return finish(folders[-1], phase_falls, slit_phases)
-
-
-def finish(folder: Path, phase_falls: bool, slit_phases: SlitPhases) -> Calibration:
-    """Fit the sweeps in a folder, unless that has been done."""
-    if not (folder / MANIFEST).exists():
-        runs = _runs(folder)
-        with _fitting(folder):
-            columns = evaluate(runs, phase_falls)
-        placed = replace(columns.calibration, slit_phases=slit_phases or "")
-        if (folder / OVERLAP).exists():
-            geometry = runs[0].programme.setup.geometry
-            placed = with_overlap(placed, folder / OVERLAP, geometry)
-        write_folder(folder, runs, replace(columns, calibration=placed))
-    return read_calibration(folder)
-
-
-def _check_stage(slit_phases: SlitPhases) -> None:
-    if slit_phases not in (None, "preparation", "measurement"):
-        raise InputError(f"slit_phases must be 'preparation' or 'measurement', not {slit_phases!r}")
-
-
-def refit_calibration(
-    folder: PathName, output: PathName, *, phase_falls: bool = False, slit_phases: SlitPhases = None
-) -> Calibration:
-    """Fit the sweeps in a calibration's folder into the new folder `output`. It needs no bench."""
-    _check_stage(slit_phases)
-    folder, output = Path(folder), Path(output)
-    runs = _runs(folder)
-    with _fitting(folder):
-        sweeps_of(runs)
-    make_empty(output, resumable=False)
-    for name in (OVERLAP, SURVEY, SWEEPS):
-        if (folder / name).exists():
-            publish_once(output / name, (folder / name).read_bytes())
-    return finish(output, phase_falls, slit_phases)
-
-
-def _runs(folder: Path) -> list[Run]:
-    runs = [read_run(folder / SURVEY)]
-    if (folder / SWEEPS).exists():
-        runs.append(read_run(folder / SWEEPS))
-        if runs[1].programme.identity != runs[0].programme.identity:
-            raise InputError(f"{folder}: {SURVEY} and {SWEEPS} are of different calibrations")
-        if runs[1].simulated != runs[0].simulated:
-            raise InputError(
-                f"{folder}: one of {SURVEY} and {SWEEPS} is simulated, and one is real"
-            )
-    return runs
-
-
-@contextmanager
-def _fitting(folder: Path) -> Iterator[None]:
-    """Name the folder in errors. One thread makes the same counts give the same files."""
-    try:
-        with one_blas_thread(), blamed(folder):
-            yield
-    except np.linalg.LinAlgError:
-        raise InputError(
-            f"{folder}: no bench fits these counts; check that all four panels follow their masks "
-            "and are aligned, then calibrate again"
-        ) from None

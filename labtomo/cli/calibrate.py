@@ -57,7 +57,7 @@ def calibrate(
     accept_changes: AcceptChanges = False,
 ) -> None:
     """Measure the flaws of the panels, the slits and the detector."""
-    from labtomo.calibrating import job
+    from labtomo.calibrating import finishing, job
     from labtomo.calibrating.attending import attended
     from labtomo.calibrating.folder import SURVEY, SWEEPS
     from labtomo.cli.meter import RunMeter
@@ -71,7 +71,7 @@ def calibrate(
                 "leave them out to fit these sweeps again, or give the experiment file"
             )
         _print_result(
-            job.refit_calibration(
+            finishing.refit_calibration(
                 config, _required(output), phase_falls=phase_falls, slit_phases=slit_phases
             ),
             phase_falls,
@@ -101,7 +101,7 @@ def calibrate(
                 folder, resume, observer, tell, accept_changes=accept_changes, moved=folders.append
             )
         tell("The light is off. Fitting the sweeps.")
-        calibration = job.finish(folder, phase_falls, slit_phases)
+        calibration = finishing.finish(folder, phase_falls, slit_phases)
     _print_result(calibration, phase_falls)
     with suppress(ValueError):  # on Windows, another drive has no relative path
         folder = Path(os.path.relpath(folder, config.parent))

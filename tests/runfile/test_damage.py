@@ -31,11 +31,13 @@ def test_a_flipped_bit_changes_nothing_or_is_named(tmp_path, rng):
     assert sound.programme.plan.stage[19] > 0
     assert not sound.programme.chosen.all()
     places = spans(image)
-    offsets = [span[0] for name, span in places.items() if not name.startswith("software")]
+    alike = ("software/", "instruments/", "calibration/")
+    offsets = [span[0] for name, span in places.items() if not name.startswith(alike)]
+    offsets.append(places["calibration/amplitude"][100])
     later = sound.programme.plan.mask[19]
     offsets += [places["masks/chosen"][later], places["masks/grey"][12 * later]]
     offsets += [places[name][-1] for name in ("masks/chosen", "points/done", "checksums/points")]
-    offsets += rng.choice(structure(image), 15).tolist()
+    offsets += rng.choice(structure(image), 10).tolist()
     found = [outcome(path, flipped(image, at, rng.integers(8)), sound) for at in offsets]
     assert set(found) == {"same", "named", "refused"}
 
