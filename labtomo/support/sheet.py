@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -21,7 +22,8 @@ Weight = Callable[[str], int]  # how strongly a column's name marks the header; 
 
 def column_name(cell: str) -> str:
     """A header's cell in lower case, with "_" for spaces and hyphens."""
-    return re.sub(r"[\s_-]+", "_", cell.strip().lstrip("#%").strip().lower())
+    plain = unicodedata.normalize("NFKC", cell)
+    return re.sub(r"[\s_-]+", "_", plain.strip().lstrip("#%").strip().lower())
 
 
 def is_number(cell: str) -> bool:
@@ -121,7 +123,7 @@ class Sheet:
         lines = islice(self._lines(), after, None)
         body = ("" if line.startswith(("# ", "##")) else line for line in lines)
         if delimiter == " ":
-            yield from ((n, c) for n, c in enumerate(map(str.split, body), after + 1) if c)
+            yield from ((n, c) for n, c in enumerate(map(_words, body), after + 1) if c)
             return
         reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True)
         start = after + 1
@@ -139,9 +141,13 @@ class Sheet:
             ) from None
 
 
+def _words(line: str) -> list[str]:
+    return line.replace(" = ", " ").split()
+
+
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
-        cells = line.split()
+        cells = _words(line)
         marked = cells[:1] in (["#"], ["%"]) and len(cells) > 1
         return [cells[0] + cells[1], *cells[2:]] if marked else cells
     reader = csv.reader([line.rstrip("\n")], delimiter=delimiter, skipinitialspace=True)

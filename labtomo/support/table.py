@@ -112,12 +112,13 @@ class Table:
         if shown := own & {".", ","}:
             return shown.pop() if len(shown) == 1 else None
         doubtful = "," if any("," in cell for cell in self.columns[column]) else "."
-        if self.delimiter in ", " and doubtful == ".":
+        pointed = self.delimiter in ", " and self.unit != "row"  # a workbook's text may be either
+        if pointed and doubtful == ".":
             return "."
         shown = {mark for cells in self.columns.values() for mark in _marks(cells) if mark}
         # A spreadsheet leaves complex cells as text, so their points say little about its own
         # numbers: 34.749 among whole numbers, or 34,749 between semicolons, stays ambiguous.
-        if shown == {"."} and self.delimiter != "," and (doubtful == "," or "" in own):
+        if shown == {"."} and not pointed and (doubtful == "," or "" in own):
             return None
         return shown.pop() if len(shown) == 1 else None
 
@@ -206,7 +207,7 @@ def _body(
         if lines[0] < line < lines[-1]
     ][:1]
     above = [row for row in sheet.top[header.delimiter] if row.line < header.line]
-    if stray := [r.line for r in above if _shape(r.cells[:width]) == _shape(rows[0][:width])]:
+    if stray := [r.line for r in above if _shape(r.cells) == _shape(rows[0])]:
         warnings.append(
             f"The {sheet.unit} {stray[0]} looks like data, but stands above the header and was "
             "not read. If it is data, move the header to the top."
@@ -215,8 +216,8 @@ def _body(
 
 
 def _shape(cells: list[str]) -> list[bool]:
-    """Which cells are numbers."""
-    return [is_number(cell) for cell in cells]
+    """Which of the filled cells are numbers."""
+    return [is_number(cell) for cell in cells if cell]
 
 
 def _marks(cells: list[str]) -> set[str | None]:

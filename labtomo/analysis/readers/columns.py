@@ -13,6 +13,7 @@ from labtomo.support.durations import CLOCK, SECONDS, has_unit, parse_seconds
 from labtomo.support.sheet import column_name, is_number
 from labtomo.support.table import Table
 
+ERROR = re.compile(r"(?<=\d) ?(\+/-|±) ?[\d.,]+$")  # after a value; labtomo works out its own
 _COINCIDENCES = r"(coin|coins|coincs?|coincidences?|cc)"
 _SINGLES = r"(singles?|single_?counts?|counts?|rate|det|detector|ch|channel|apd|s|n)_?{0}"
 _SINGLES += r"|{0}_?(singles?|counts?|rate)|singles?_?{0}_rate|singles?_rate_{0}"
@@ -21,7 +22,7 @@ _NAMES = {
     r"|counts?|cnts?|clicks|events|detections)(_?ab|_?12|_raw)?",
     "rate": rf"((counts?|{_COINCIDENCES})_?)?rates?|k?cps",
     "time": r"(int|integ|integration|acq|acquisition|meas|measurement|measuring|count|counting"
-    r"|exposure|exp|dwell|collection|live)\.?_?(time|duration)|duration|integration|dwell|dt"
+    r"|exposure|exp|dwell|collection|live)_?(time|duration)|duration|integration|dwell|dt"
     r"|t_?(int|acq|meas)|times?|t|seconds|secs?",
     "background": r"(acc|accid|accidentals?|background|bg|bkg|bkgd|dark|darks)"
     rf"(_?({_COINCIDENCES}|counts?|rate))?",
@@ -41,6 +42,7 @@ _SPELT_OUT = "exposure background accidentals efficiency duration integration_ti
 
 def _split(name: str) -> tuple[str, str]:
     """A name's stem and its unit. A unit after a slash or "per" keeps the slash."""
+    name = name.replace(".", "")
     if match := re.fullmatch(r"(.*?)_?[(\[]_?(.*?)_?[)\]]", name):
         return match[1], match[2].replace("per_", "/")
     if match := re.fullmatch(r"(.*?)_?(?:/|_per_)_?(.*)", name):
@@ -139,7 +141,7 @@ def assign(table: Table, reading: Reading, taken: Collection[str]) -> Roles:
 
 
 def _is_value(cell: str) -> bool:
-    return is_number(cell) or bool(CLOCK.fullmatch(cell))
+    return is_number(ERROR.sub("", cell)) or bool(CLOCK.fullmatch(cell))
 
 
 def _is_clock(name: str, cells: list[str]) -> bool:

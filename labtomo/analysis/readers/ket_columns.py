@@ -65,20 +65,25 @@ def _with_photons(settings: Settings, cells: list[str], whole: Complex, table: T
     return settings
 
 
-def photon_kets(table: Table) -> Settings | None:
+def photon_kets(table: Table, has_labels: bool) -> Settings | None:
     """Columns such as a_0, a_1, b_0 and b_1, or cells such as [1, 1j], if the table has them."""
     found: dict[str, dict[int, str]] = {}
     for name in table.columns:
         if match := next(filter(None, (pattern.fullmatch(name) for pattern in _PHOTON)), None):
             index = _INDEX[match["index"]] if match["index"] in _INDEX else int(match["index"])
             found.setdefault(match["who"], {})[index] = name
+    found = {who: own for who, own in found.items() if len(own) > 1 or who in ("a", "b", "1", "2")}
     groups = [[names[index] for index in sorted(names)] for names in found.values()]
-    if groups and all(len(names) > 1 for names in groups):
-        for names in found.values():
-            if min(names) > 1 or max(names) - min(names) >= len(names):
-                raise table.error(f"an amplitude is missing among {table.spelt(names.values())}")
+    if groups and all(
+        len(g) > 1 and all(is_number(table.columns[n][0]) for n in g) for g in groups
+    ):
         kets = [np.column_stack([*map(table.complexes, names)]) for names in groups]
-        if max(abs(photon).max() for photon in kets) <= 10:  # larger numbers are singles
+        # Such short names also stand over singles and angles, which are large or all real.
+        real = not any(photon.imag.any() for photon in kets)
+        if not real or not (has_labels or max(abs(photon).max() for photon in kets) > 10):
+            for own in found.values():
+                if min(own) > 1 or max(own) - min(own) >= len(own):
+                    raise table.error(f"an amplitude is missing among {table.spelt(own.values())}")
             return _product(table, kets, [name for names in groups for name in names])
     if vectors := [name for name, cells in table.columns.items() if _are_vectors(cells)]:
         return _product(table, [_vectors(table, name) for name in vectors], vectors)

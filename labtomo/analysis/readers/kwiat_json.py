@@ -73,7 +73,10 @@ def _bases_and_counts(data: list[Any], stated: Any) -> tuple[list[list[str]], Re
             raise _at_entry('give a basis such as ["H", "V"], and counts', row)
         bases.append([str(name) for name in entry["basis"]])
         counts.append(amounts(entry.get("counts"), f"entry {row + 1} of data: counts").ravel())
-        if len(bases[-1]) != len(bases[0]) or str(stated or len(bases[0])) != str(len(bases[0])):
+        if (
+            len(bases[-1]) != (qubits := len(bases[0]))
+            or amounts(stated or qubits, "n_qubits").tolist() != qubits
+        ):
             raise _at_entry("the basis needs one state for each of n_qubits; mend it", row)
         if not len(counts[-1]) or len(counts[-1]) != len(counts[0]):
             raise _at_entry("give as many counts as in the other entries", row)
@@ -137,9 +140,9 @@ class _Detectors:
 
     def __init__(self, file: Entry, qubits: int) -> None:
         self.data, self.qubits = file["data"], qubits
-        if (each := str(file.get("n_detectors_per_qubit", 1))) not in ("1", "2"):
+        if (each := file.get("n_detectors_per_qubit", 1)) not in (1, 2, "1", "2"):
             raise InputError("n_detectors_per_qubit must be 1 or 2")
-        self.two = each == "2"
+        self.two = int(each) == 2
 
     def used(self) -> Integer:
         if not self.two:

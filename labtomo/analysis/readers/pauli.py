@@ -40,6 +40,7 @@ def _outcomes(table: Table, names: list[str], qubits: int) -> list[str]:
     columns = []
     for name in names:
         cells, width = table.columns[name], qubits // len(names)
+        cells = [cell.removesuffix(".0") for cell in cells]
         if {"1", "-1"} == set(cells):  # eigenvalues
             cells = ["0" if cell == "1" else "1" for cell in cells]
         elif any(hexadecimal := [re.fullmatch("0x[0-9a-f]{1,2}", cell) for cell in cells]):
@@ -100,6 +101,7 @@ def completed(
 
 
 def pauli_settings(table: Table, rows: list[tuple[str, str]], reading: Reading) -> Settings:
+    reading.refuse(table.source, "Pauli bases", "circular")
     order = -1 if reading.reverse_bits else 1
     names = [
         " ".join(axis + "+-"[int(bit)] for axis, bit in zip(letters, bits[::order], strict=True))

@@ -1,15 +1,18 @@
 """A table's counts, exposure and background, from the columns that have a role."""
 
-from dataclasses import dataclass, field
+import re
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from labtomo.analysis.readers.columns import per_second, unit_s
+from labtomo.analysis.readers.columns import ERROR, per_second, unit_s
 from labtomo.analysis.readers.options import Reading
 from labtomo.support import limits
 from labtomo.support.arrays import Real
 from labtomo.support.durations import has_unit, parse_seconds
 from labtomo.support.table import Table
+
+_AFTER_A_RATE = re.compile(rf"{ERROR.pattern}|(?<=\d) ?(Hz|cps|/s)$")
 
 
 @dataclass
@@ -55,7 +58,9 @@ class Quantities:
             else:
                 values = table.reals(name) * unit
         else:
-            values = table.reals(name)
+            trailing = _AFTER_A_RATE if role == "rate" and per_second(name) in (1, None) else ERROR
+            bare = [trailing.sub("", cell) for cell in table.columns[name]]
+            values = replace(table, columns={**table.columns, name: bare}).reals(name)
         table.refuse(values < 0, name, "is negative; give raw values, with nothing subtracted")
         too_large = f"is over the limit of {limits.MAX_COUNTS:g}; check the value and its unit"
         table.refuse(values > limits.MAX_COUNTS, name, too_large)

@@ -80,7 +80,7 @@ def given_settings(table: Table, reading: Reading, names: list[str]) -> Settings
 
 
 def _amplitudes(table: Table, names: list[str]) -> Settings | None:
-    settings = whole_kets(table, names) or photon_kets(table)
+    settings = whole_kets(table, names) or photon_kets(table, bool(names))
     if settings and settings.labels is None and names:
         cells = zip(*(table.columns[name] for name in names), strict=True)
         return replace(settings, labels=tuple(map("".join, cells)))

@@ -14,6 +14,7 @@ from labtomo.analysis.readers.options import Reading
 from labtomo.analysis.readers.packed import check_unpacked, check_zip, unpacking
 from labtomo.errors import InputError, quoted
 from labtomo.support import limits
+from labtomo.support.numbers import decimal_mark
 from labtomo.support.sheet import MAX_TITLE_ROWS, Sheet, too_many_rows
 
 Rows = Iterable[Sequence[object]]
@@ -107,4 +108,6 @@ def _cell(value: object) -> str:
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e16:
         return str(int(value))
+    if isinstance(value, float) and decimal_mark(str(value)) is None:
+        return f"{value}0"  # so that 1.234 cannot be taken for thousands
     return "" if value is None else " ".join(str(value).split())
