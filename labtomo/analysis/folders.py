@@ -12,7 +12,7 @@ from labtomo.masks.calibration_folder import MANIFEST
 from labtomo.masks.calibration_tables import is_calibration_header
 from labtomo.support import limits
 from labtomo.support.sheet import Sheet
-from labtomo.support.text_files import check_readable
+from labtomo.support.text_files import check_readable, read_text
 
 _RUNS = (".h5", ".hdf5")
 _TEXT = (".csv", ".tsv", ".txt", ".dat")
@@ -42,8 +42,11 @@ def of_the_archive(path: Path) -> bool:
 
 
 def _may_hold_counts(path: Path, suffix: str) -> bool:
-    if suffix in (".txt", ".dat") and not path.stat().st_size:
-        return False
+    if suffix in (".txt", ".dat"):  # all kinds of programs leave such files, even binary ones
+        try:
+            read_text(path, limits.MAX_TABLE_BYTES)
+        except InputError:
+            return False
     check_readable(path, limits.MAX_TABLE_BYTES)
     if suffix in ARRAYS:
         if EXPORTED in (arrays := ARRAYS[suffix](path)):

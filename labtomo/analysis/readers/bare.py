@@ -26,7 +26,8 @@ def read_bare(source: str, values: Complex, reading: Reading) -> Counts:
         return read_rows(table, replace(reading, columns={role: "values"}))
     if looks_like_tomo_input(values):
         return read_tomo_input(source, {"tomo_input": values}, reading)
-    counted = values.size >= 4 and np.real(values).max() > 10
+    whole = real and not (values.real % 1).any()
+    counted = whole and 4 <= values.size <= limits.MAX_TABLE_ROWS and values.real.max() > 10
     raise (InputError if counted else NoCountsError)(
         f"{source}: found no header row or names, only {' x '.join(map(str, values.shape))} "
         "numbers; for counts alone, give their settings with --labels, as in H,V,D,A,R,L, or "

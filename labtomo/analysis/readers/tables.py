@@ -7,12 +7,12 @@ from dataclasses import replace
 from labtomo.analysis.readers import pauli
 from labtomo.analysis.readers import setting_columns as found
 from labtomo.analysis.readers.columns import Roles, assign, find, misspelt, usual_role
-from labtomo.analysis.readers.counts import Counts, assemble
+from labtomo.analysis.readers.counts import Counts, NoCountsError, assemble
 from labtomo.analysis.readers.options import Reading
 from labtomo.analysis.readers.quantities import Quantities
 from labtomo.analysis.readers.settings import Settings
 from labtomo.analysis.readers.suspicions import setting_numbers, splits_in_sets
-from labtomo.errors import quoted
+from labtomo.errors import InputError, quoted
 from labtomo.runfile.run import PARTIAL, SIMULATED
 from labtomo.schemes.custom import ANNOTATIONS, KET
 from labtomo.support.durations import CLOCK
@@ -42,6 +42,8 @@ def read_rows(table: Table, reading: Reading, settings: Settings | None = None) 
     claimed = [*(settings.columns if settings else names), *outcomes]
     roles = assign(table, reading, [*claimed, *unwanted])
     if not {"counts", "rate"} & set(roles.column):
+        if not (settings or names or reading.columns):
+            raise NoCountsError(str(_no_counts(table)))
         table = _guess_counts(table, roles, [*claimed, *unwanted], bool(names) and not settings)
     shots = None
     if outcomes:
@@ -80,6 +82,13 @@ def _numeric(table: Table, name: str) -> bool:
     return any(is_number(cell) or CLOCK.fullmatch(cell) for cell in cells)
 
 
+def _no_counts(table: Table) -> InputError:
+    return table.error(
+        f"found no counts among {table.spelt(table.columns)}, which are not the usual columns of "
+        "a counts table; give --column counts=NAME, or --column rate=NAME and --seconds T"
+    )
+
+
 def _guess_counts(table: Table, roles: Roles, taken: list[str], labelled: bool) -> Table:
     """Beside labels, a lone column of numbers can only be the counts."""
     taken = [*taken, *roles.column.values(), *roles.clocks, *ANNOTATIONS]
@@ -87,10 +96,7 @@ def _guess_counts(table: Table, roles: Roles, taken: list[str], labelled: bool) 
     numbering = [[str(n + start) for n in range(len(table.lines))] for start in (0, 1)]
     free = [n for n in free if not _HARMLESS.fullmatch(n) and table.columns[n] not in numbering]
     if len(free) != 1 or not labelled:
-        raise table.error(
-            f"found no counts among {table.spelt(table.columns)}; name their column with "
-            "--column counts=NAME, or give --column rate=NAME and --seconds T"
-        )
+        raise _no_counts(table)
     roles.column["counts"] = free[0]
     if free[0].startswith("column_"):
         return table
