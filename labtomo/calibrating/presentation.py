@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from labtomo.calibrating.columns import Columns
-from labtomo.masks.calibration import AFTER_SLM2, RUNLIKE_LOSS, Calibration
+from labtomo.masks.calibration import Calibration
 from labtomo.support import plotting
 from labtomo.support.arrays import Real
 from labtomo.support.words import Row, aligned, printable
@@ -44,10 +44,7 @@ def _rows(calibration: Calibration) -> Iterator[Row]:
             f"varies among the slits by {second:.1f} % on SLM2, {fourth:.1f} % on SLM4",
         )
     if calibration.contrast_loss is not None:
-        lost = 100 * calibration.contrast_loss * RUNLIKE_LOSS
-        before, after = (
-            max(0, part.sum()) for part in (np.delete(lost, AFTER_SLM2), lost[AFTER_SLM2])
-        )
+        before, after = 100 * np.array(calibration.lost_contrast)
         yield (
             "contrast",
             f"roughly {before:.1f} % lost up to SLM2, and {after:.1f} % after it",
