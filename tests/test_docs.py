@@ -30,6 +30,7 @@ def lab(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 @each_page
 def test_examples_run(page, lab, cli, tmp_path):
     shutil.copytree(lab, tmp_path, dirs_exist_ok=True)

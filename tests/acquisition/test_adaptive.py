@@ -70,6 +70,7 @@ def test_the_choice_never_looks_at_the_intended_state(tmp_path, rng):
     assert (next_stage(blind, 1)[0] == chosen).all()
 
 
+@pytest.mark.slow
 def test_a_kill_while_a_stage_is_being_stored_changes_nothing(tmp_path, monkeypatch):
     config, path = write_config(tmp_path, adaptive=True), tmp_path / "run.h5"
     put, copies, seen = RunWriter._put, [], []

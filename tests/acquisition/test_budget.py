@@ -10,6 +10,7 @@ from labtomo.schemes.design import design
 BENCH = {"simulator": "ideal", "photons_per_pulse": 0.2, "repetition_rate": "1 kHz"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("option", "measure"), [("error", "squared_error"), ("infidelity",) * 2])
 def test_a_run_of_the_planned_size_has_the_wanted_error_and_the_hours(option, measure, tmp_path):
     keys = {"dimension": 15, "state": "psi3", "bench": BENCH}

@@ -32,6 +32,7 @@ def test_the_quick_fit_is_close_to_the_certified_one(exposure, background, rng):
     assert miss < 0.05 * np.linalg.norm(exact - truth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys", [{"state": "psi2", "scheme": PAPER}, {"state": "psi3", "adaptive": True}]
 )

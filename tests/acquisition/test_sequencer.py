@@ -30,6 +30,7 @@ def faults_in(run):
     return [event.text for event in run.events if event.kind == "fault"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "rounds"), [("sr400", 9), (KEYSIGHT, 14)])
 def test_over_500_faults_no_stored_count_is_wrong(model, rounds, tmp_path, path):
     """More than 250 for each counter. The time-out is short, so a busy computer adds its own."""
@@ -173,6 +174,7 @@ def test_ctrl_c_in_the_middle_of_a_long_burst(tmp_path, path):
     ):
         try:
             wait_until(lambda: lab.rig.generator.state["cycles"] > 1000)
+            wait_until(lambda: lab.rig.tallies)  # the counter is armed after the output is on
             wait_until(lambda: lab.rig.tallies[-1].gates > 5 and lab.rig.world.light_on)
         finally:
             process.send_signal(signal.SIGINT)

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import ROOT, write_config
+from flawed import EXAMPLE
+from helpers import write_config
 from wiring import wired
 
 import labtomo
@@ -48,10 +49,13 @@ def test_prepared_masks_give_the_photons_behind_the_preparation(tmp_path):
 
 def test_a_calibration_and_the_efficiency_give_the_true_photons(tmp_path):
     bench = FAST | {"simulator": "realistic", "repetition_rate": "20 MHz"}
-    keys = {"dimension": 6, "state": "psi3", "calibration": str(ROOT / "calibration" / "example")}
+    keys = {"dimension": 6, "state": "psi3", "calibration": str(EXAMPLE)}
     config = write_config(tmp_path, bench=bench, **keys)
     [rate] = readings(config, 1, masks="prepared", efficiency=0.65)
-    assert rate.photons_per_pulse == pytest.approx(0.9, rel=0.02)
+    # Afterpulses pass for photons, and the detector's curve is only as good as its stated error.
+    light, counts, error = np.loadtxt(EXAMPLE / "detector.csv", delimiter=",", skiprows=1).T
+    sigma = np.interp(0.9 * 0.65, light, error / np.gradient(counts, light)) / 0.65
+    assert rate.photons_per_pulse == pytest.approx(0.9 * (1 + 0.01 * 0.75), abs=2 * sigma)
     assert rate.counts / rate.pulses / 0.65 < 0.82
     assert "if the efficiency is 0.65" in rate.meaning
 

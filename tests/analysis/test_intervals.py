@@ -82,6 +82,7 @@ def test_a_product_state_is_not_called_entangled():
     assert (result.schmidt_number, result.purity_interval[1]) == (1, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["product", "rank 2"])
 def test_the_curved_figures_are_covered_on_the_boundary(kind, rng):
     covered, kets = np.zeros(4), settings("HVDARL")

@@ -91,7 +91,7 @@ def test_the_linear_estimate_of_james_et_al():
 
 @pytest.mark.parametrize(
     ("name", "words"),
-    [("freqbin-incomplete", "fix 9 of 16"), ("panel-barcelona", "columns of a counts table")],
+    [("freqbin-incomplete", "fix 9 of 16"), ("panel-barcelona", "found no counts")],
 )
 def test_public_tables_that_fix_no_state_are_refused(name, words, cli):
     done = cli("reconstruct", public_data(f"{name}.csv"))

@@ -78,6 +78,7 @@ def test_a_calibrated_run_finds_the_true_state(lab):
     assert_shot_noise_limited(*lab)
 
 
+@pytest.mark.slow
 def test_so_it_does_with_a_real_panel(tmp_path):
     bench = {"phase_panel_response": str(public_data("panel-barcelona.csv"))}
     labtomo.calibrate(flawed_config(tmp_path, bench), tmp_path / "cal")
@@ -172,6 +173,7 @@ def test_too_little_light_is_found_in_the_first_minutes(efficiency, cure, tmp_pa
     assert job.bench.setup.clock.now_s() < 5 * 60
 
 
+@pytest.mark.slow
 def test_a_fortieth_of_the_light_gives_the_rough_calibration_that_was_foretold(cli, tmp_path):
     done = cli("calibrate", flawed_config(tmp_path, {"efficiency": 0.65 / 40}), "-o", "cal")
     assert done.status == 0

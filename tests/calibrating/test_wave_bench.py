@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 from flawed import LONG, about, flawed_config, true_infidelity
 
@@ -32,8 +33,8 @@ def long_run(lab, folder, calibration, **bench):
 def test_a_long_run_finds_the_true_state_and_passes_the_fit_test(lab, tmp_path):
     result, truth = long_run(lab, tmp_path, "placed", start_time="13 h")
     assert labtomo.fidelity(result.rho, result.dataset.run.true_state) > 0.997
-    low, high = result.fidelity_interval
-    assert low < truth < high < low + 0.02
+    sigma = np.linalg.norm(list(vars(result.error_budget).values()))
+    assert abs(result.fidelity_unbiased - truth) < 3 * sigma < 0.01
     assert result.warnings == ()
     budget = result.to_dict()["error_budget"]
     assert budget["calibration"] > 3 * budget["counts"] > 0
@@ -62,6 +63,7 @@ def test_the_pointing_is_followed_through_a_run(lab, tmp_path):
     assert about(result.warnings, "pointing has moved")
 
 
+@pytest.mark.slow
 def test_a_misfit_is_named_and_is_never_called_a_blocked_beam(tmp_path):
     bench = {"simulator": "wave", "seed": 3, "frame_memory": 0.25}
     caveats = labtomo.calibrate(flawed_config(tmp_path, bench), tmp_path / "cal").caveats

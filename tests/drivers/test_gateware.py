@@ -107,6 +107,7 @@ def random_masks(rng, geometry):
     return Masks(geometry, grey)
 
 
+@pytest.mark.slow
 @needs("iverilog")
 def test_the_pictures_are_the_renderers_and_the_timing_is_vesas(tmp_path, monkeypatch, rng):
     geometry = Geometry(15, 800, 600, 32e-6, 3, 6, (0, -356, 357, 11), (False, True, True, False))
@@ -245,6 +246,7 @@ def test_the_checksum_is_the_standard_one():
     assert fpga.checksum(b"123456789") == 0x29B1
 
 
+@pytest.mark.slow
 @needs("yosys")
 def test_it_synthesises_for_a_small_fpga():
     script = "synth_ice40 -top labtomo_slm; check -assert; stat"

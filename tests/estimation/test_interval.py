@@ -8,6 +8,7 @@ import labtomo
 from labtomo.estimation.interval import _unified_p_value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("share", "total"), [(1e-4, 3e4), (0.02, 3e4), (0.3, 500)])
 def test_the_interval_covers_the_truth_and_the_fit_test_passes_it(share, total, rng):
     ket, covered, rejected = random_kets(rng, 4), 0, 0

@@ -51,6 +51,7 @@ def browse(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_pages_fit_a_wide_and_a_narrow_window_and_show_markup_as_text(browse, tmp_path, rng):
     frames = []
     for dimension in (2, 6, 15, 32):

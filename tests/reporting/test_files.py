@@ -15,6 +15,7 @@ def table(tmp_path):
     return write_table(tmp_path / "counts.csv", list(QUBIT.values()), [52, 48, 47, 55, 99, 1])
 
 
+@pytest.mark.slow
 def test_a_finished_run_has_every_figure_at_one_columns_width(cli, tmp_path):
     run = acquired(tmp_path)
     done = cli("report", run, "--trials", 50, "--figures", "figures")
@@ -66,7 +67,7 @@ def test_an_interval_never_stands_under_a_figure_that_it_excludes(table, monkeyp
     monkeypatch.setattr("labtomo.reporting.page.plates", lambda findings: [])
     result = labtomo.reconstruct(table, trials=0, target=[1, 0])
     biased = replace(result, fidelity_interval=(0.75, 0.875), fidelity_unbiased=0.8)
-    assert "bias0.800095 % interval 0.7500 to 0.8750" in Page.at(report(biased).path).text
+    assert "Fidelity0.800095 % interval 0.7500 to 0.8750" in Page.at(report(biased).path).text
 
 
 @pytest.mark.parametrize(

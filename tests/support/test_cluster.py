@@ -44,6 +44,7 @@ def cluster(tmp_path_factory):
                 worker.wait()
 
 
+@pytest.mark.slow
 def test_the_results_are_the_same_although_a_worker_is_killed(cluster, tmp_path, monkeypatch):
     address, workers = cluster
     monkeypatch.chdir(tmp_path)
