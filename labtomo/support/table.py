@@ -1,7 +1,7 @@
 """Delimited tables as spreadsheets save them, with every error tied to its line."""
 
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeVar
@@ -22,13 +22,15 @@ from labtomo.support.sheet import (
 )
 
 T = TypeVar("T")
+_WORD = re.compile(r"[^\W\d_]{3,}")
 
 
 @dataclass(frozen=True)
 class Table:
     """Cells by column name. Names are lower case, with "_" for spaces and hyphens.
 
-    `spelling` has the names as the file writes them, and `unit` is what `lines` count.
+    `spelling` has the names as the file writes them, and `unit` is what `lines` count. `places`
+    has the names in the header's order, with those of the columns that were left out.
     """
 
     source: str
@@ -39,6 +41,7 @@ class Table:
     warnings: tuple[str, ...] = ()
     spelling: dict[str, str] = field(default_factory=dict)
     unit: str = "line"
+    places: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, source: str, columns: Mapping[str, Iterable[object]]) -> "Table":
@@ -146,8 +149,13 @@ def read_table(path: Path, known: Weight, expected: str) -> Table:
     return table_under(sheet, header, known)
 
 
-def table_under(sheet: Sheet, header: Row, known: Weight, names: Sequence[str] = ()) -> Table:
-    """The rows below a header. `names` replace those that its cells give."""
+def table_under(
+    sheet: Sheet, header: Row, known: Weight, names: Sequence[str] = (), *, footer: bool = False
+) -> Table:
+    """The rows below a header. `names` replace those that its cells give.
+
+    With `footer`, remarks under the last row are left out, with a warning.
+    """
     width = header.width
     if sheet.unit == "row":  # in a workbook, cells beside the table are no sign of a broken row
         width = len(header.cells)
@@ -155,7 +163,7 @@ def table_under(sheet: Sheet, header: Row, known: Weight, names: Sequence[str] =
     for name in names:
         if name and names.count(name) > 1:
             raise sheet.error(header.line, f"column '{name}' is repeated; keep one")
-    lines, rows, warnings = _body(sheet, header, known, width)
+    lines, rows, warnings = _body(sheet, header, known, width, footer)
     columns = {}
     for index, name in enumerate(names):
         cells = [row[index] for row in rows]
@@ -167,16 +175,32 @@ def table_under(sheet: Sheet, header: Row, known: Weight, names: Sequence[str] =
         columns[name or f"column_{index + 1}"] = cells
     spelling = {name: cell.lstrip("#% ") for name, cell in zip(names, header.cells, strict=False)}
     place = sheet.source, header.delimiter, header.line, tuple(lines)
-    return Table(*place, columns, (*sheet.warnings, *warnings), spelling, sheet.unit)
+    places = tuple(name or f"column_{index + 1}" for index, name in enumerate(names))
+    return Table(*place, columns, (*sheet.warnings, *warnings), spelling, sheet.unit, places)
+
+
+def _without_footer(
+    rows: Iterable[tuple[int, list[str]]], remarks: list[tuple[int, list[str]]]
+) -> Iterator[tuple[int, list[str]]]:
+    """The rows, except for lone cells of words at the end. Those are left in `remarks`."""
+    for line, cells in rows:
+        if not any(cells[1:]) and len(_WORD.findall(cells[0])) > 1:
+            remarks.append((line, cells))
+            continue
+        yield from remarks
+        remarks.clear()
+        yield line, cells
 
 
 def _body(
-    sheet: Sheet, header: Row, known: Weight, width: int
+    sheet: Sheet, header: Row, known: Weight, width: int, footer: bool
 ) -> tuple[list[int], list[list[str]], list[str]]:
     lines: list[int] = []
     rows: list[list[str]] = []
     again = []
-    for line, cells in sheet.rows(header.line, header.delimiter):
+    remarks: list[tuple[int, list[str]]] = []
+    below = sheet.rows(header.line, header.delimiter)
+    for line, cells in _without_footer(below, remarks) if footer else below:
         if cells == header.cells or not (cells[0].isdecimal() or has_number(cells)):
             row = Row(line, header.delimiter, cells)
             if row.names[: row.width] == header.names[: header.width]:
@@ -206,6 +230,11 @@ def _body(
         for line in again
         if lines[0] < line < lines[-1]
     ][:1]
+    warnings += [
+        f"The text from {sheet.unit} {line} on was taken for remarks, and not read: "
+        f"{quoted(cells[0])}."
+        for line, cells in remarks[:1]
+    ]
     above = [row for row in sheet.top[header.delimiter] if row.line < header.line]
     if stray := [r.line for r in above if _shape(r.cells) == _shape(rows[0])]:
         warnings.append(

@@ -9,8 +9,8 @@ from labtomo.support import limits
 from labtomo.support.numbers import parse_complex
 from labtomo.support.sheet import Sheet, too_many_rows
 
-_NAMES = "tomo_input intensity intensities nqubits ndetectors crosstalk ctalk window efficiency"
-_NAMES += " dodriftcorrection doaccidentalcorrection"
+_NAMES = "tomo_input intensity intensities n_?qubits n_?detectors cross_?talk ctalk window"
+_NAMES += " efficiency do_?drift_?correction do_?accidental_?correction"
 _ASSIGNMENT = re.compile(
     r"(?:^|;)[ \t]*+(?:[\w.]*conf(?:\[\s*['\"]|\.))?"
     rf"({_NAMES.replace(' ', '|')})(?:['\"]\s*\])?\s*=\s*",
@@ -35,6 +35,7 @@ def read_assignments(sheet: Sheet) -> dict[str, Any]:
         raise too_many_rows(sheet.source)
     for match in _ASSIGNMENT.finditer(text):
         name = match[1].lower().replace("intensities", "intensity")
+        name = name if name == "tomo_input" else name.replace("_", "")
         place = [match.start(1)]  # how far the parser has come
         try:
             if name in found:

@@ -90,7 +90,9 @@ def find(table: Table, reading: Reading, role: str) -> list[str]:
     for given in reading.named(role):
         for part in [given] if column_name(given) in names else given.split(","):
             name = column_name(part)
-            name = f"column_{name}" if name not in names and name.isdecimal() else name
+            if name not in names and name.isdecimal():
+                by_place = {str(n): own for n, own in enumerate(table.places, 1)}
+                name = by_place.get(name, f"column_{name}")
             if name not in names:
                 raise table.error(
                     f"there is no column {quoted(part)} for --column {role}; "

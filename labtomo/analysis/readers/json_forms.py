@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from labtomo.analysis.readers import pauli
@@ -27,6 +28,9 @@ def read_json(sheet: Sheet, reading: Reading) -> Counts:
         return read_kwiat_json(sheet.source, file, reading)
     if is_result(file) or (isinstance(file, list) and any(map(is_result, file))):
         raise NoCountsError(f"{sheet.source}: this is labtomo's result; give the file of counts")
+    if conf := _conf_beside(Path(sheet.source), file):
+        read = read_variables(sheet.source, conf[1] | file, reading)
+        return replace(read, notes=(*read.notes, ("conf", f"from {conf[0]}")))
     found = dict(_collections(file, ""))
     if reading.sheet:
         if reading.sheet not in found:
@@ -40,6 +44,12 @@ def read_json(sheet: Sheet, reading: Reading) -> Counts:
     if not found:
         return read_variables(sheet.source, file if isinstance(file, dict) else {"": file}, reading)
     key, records = found.popitem()
+    tallies = (_is_outcome(k) and isinstance(n, int) for r in records for k, n in r.items())
+    if not reading.columns and any(records) and all(tallies):
+        raise NoCountsError(
+            f"{sheet.source}: the counts are listed by outcome, but nothing says in which bases; "
+            'put each set under its basis, as in {"XZ": {"00": 2400, ...}, ...}'
+        )
     names = list(dict.fromkeys(name for record in records for name in record))
     if len(names) * len(records) > 100 * limits.MAX_TABLE_ROWS:
         raise too_many_rows(sheet.source)
@@ -48,6 +58,19 @@ def read_json(sheet: Sheet, reading: Reading) -> Counts:
     if beside := [name for name in file if name != key.partition(".")[0]] if key else []:
         return replace(read, notes=(*read.notes, ("skipped", table.spelt(beside))))
     return read
+
+
+def _conf_beside(path: Path, file: Any) -> tuple[Path, Record] | None:
+    """The settings in conf.json, for a data.json that has `tomo_input` without them."""
+    if not isinstance(file, dict) or "tomo_input" not in file:
+        return None
+    own = any(key.lower().replace("_", "") in ("nqubits", "conf") for key in file)
+    conf = path.with_name("conf".join(path.name.rsplit("data", 1)))
+    if own or conf == path or not conf.is_file():
+        return None
+    if not isinstance(settings := _parse(Sheet.read(conf)), dict):
+        raise InputError(f'{conf}: give the settings by name, as in {{"window": 3}}')
+    return conf, settings
 
 
 def is_result(file: Any) -> bool:

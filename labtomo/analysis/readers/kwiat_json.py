@@ -20,6 +20,11 @@ from labtomo.support.sheet import too_many_rows
 
 Entry = dict[str, Any]
 _OF_AN_ENTRY = "basis counts integration_time relative_intensity detectors_used accidentals"
+_OF_THE_FILE = (
+    "data n_qubits n_detectors_per_qubit n_measurements_per_qubit coincidence_window crosstalk "
+    "measurement_states measurement_states_per_qubit"
+)
+_EARLIER_KEYS = {"measurement_densities": "measurement_states", "cross_talk": "crosstalk"}
 
 
 def is_kwiat(file: Any) -> bool:
@@ -29,6 +34,7 @@ def is_kwiat(file: Any) -> bool:
 
 
 def read_kwiat_json(source: str, file: Entry, reading: Reading) -> Counts:
+    file = {_present_key(key, file): value for key, value in file.items()}
     own_states = "measurement_states" in file or "measurement_states_per_qubit" in file
     refused = [name for name in NOT_FOR_KWIAT if own_states or name != "circular"]
     reading.refuse(source, "a Quantum-Tomography file", *refused)
@@ -43,11 +49,20 @@ def read_kwiat_json(source: str, file: Entry, reading: Reading) -> Counts:
             _each(data, "relative_intensity"), "relative_intensity"
         )
         used = [key for key in _OF_AN_ENTRY.split() if key in data[0]]
-        detectors = _Detectors(file, qubits)
+        detectors, warnings = _Detectors(file, qubits), []
         if detectors.two and file.get("relative_efficiency") is not None:
             efficiency = detectors.pick(file["relative_efficiency"], "relative_efficiency")
-            exposure = exposure * require_positive(efficiency, "relative_efficiency, for data")
-            used.append("relative_efficiency")
+            if efficiency.any():
+                exposure = exposure * require_positive(efficiency, "relative_efficiency, for data")
+                used.append("relative_efficiency")
+            elif not set(amounts(file["relative_efficiency"], "relative_efficiency").flat) <= {
+                0,
+                1,
+            }:
+                warnings.append(
+                    "relative_efficiency is 0 for every pair of detectors_used, so the pairs were "
+                    "taken as equally efficient. If they are not, give each pair its own value."
+                )
         if (leak := analysers.crosstalk_matrix(file.get("crosstalk"), qubits)) is not None:
             if reading.leaks or any(photon.shape[1] > 1 for photon in settings.photons):
                 raise InputError("crosstalk is given twice, or by the states' matrices; keep one")
@@ -55,10 +70,18 @@ def read_kwiat_json(source: str, file: Entry, reading: Reading) -> Counts:
             settings, used = replace(settings, whole=whole), [*used, "crosstalk"]
         background, how = _background(file, counted, detectors, seconds, reading)
     notes = [("form", f"Quantum-Tomography: {qubits} qubit(s)"), ("used", ", ".join(used))]
-    if skipped := sorted({key for entry in data for key in entry} - set(_OF_AN_ENTRY.split())):
+    skipped = sorted({key for entry in data for key in entry} - set(_OF_AN_ENTRY.split()))
+    if skipped := [key for key in file if key not in (*_OF_THE_FILE.split(), *used)] + skipped:
         notes.append(("skipped", ", ".join(map(quoted, skipped[:16]))))
     notes += [("accidentals", how)] if how else []
-    return assemble(source, settings, (counted[:, -1], exposure, background), reading, notes, ())
+    values = counted[:, -1], exposure, background
+    return assemble(source, settings, values, reading, notes, warnings)
+
+
+def _present_key(key: str, file: Entry) -> str:
+    """The name that a key of the program's earlier versions has now, unless the file has both."""
+    present = _EARLIER_KEYS.get(key, key)
+    return key if present in file else present
 
 
 def _at_entry(problem: str, row: int) -> InputError:
@@ -131,6 +154,8 @@ def _state(given: Any, name: str) -> Complex:
         if values.shape not in ((2,), (2, 1), (2, 2)):
             raise InputError("give two amplitudes, or a matrix of 2 by 2")
         found = parts(values[None])[0] if values.size == 4 else values.reshape(1, 2)
+        if values.size == 4:  # a matrix leaves each vector's sign open, and the output shows it
+            found = np.where(found[:, :1].real < 0, 0 - found, found)
         vectors[: len(found)] = found
         return normalised(vectors.ravel()).reshape(2, 2)
 

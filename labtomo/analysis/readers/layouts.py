@@ -42,7 +42,14 @@ def read_sheet(sheet: Sheet, reading: Reading) -> Counts:
     if header and first and not sheet.leads_data(header) and max(map(weight, header.names)) < 2:
         header = None  # a title that happens to have the words
     if header := header or _row_above(sheet, first):
-        return read_rows(table_under(sheet, header, weight), reading)
+        names = _told_apart(sheet, header, reading)
+        table = table_under(sheet, header, weight, names, footer=True)
+        numbered = {
+            name: f"{table.spelling[name]} (column {n})"
+            for n, (name, own) in enumerate(zip(names, header.names, strict=True), 1)
+            if name != own
+        }
+        return read_rows(replace(table, spelling=table.spelling | numbered), reading)
     if first is None:
         line = sheet.text.lstrip()[:200].partition("\n")[0]
         raise NoCountsError(
@@ -51,7 +58,8 @@ def read_sheet(sheet: Sheet, reading: Reading) -> Counts:
             "columns ket_0, ket_1 and so on, separated by commas, semicolons or tabs"
         )
     names = [f"column_{n + 1}" for n in range(len(first.cells))]
-    table = table_under(sheet, Row(first.line - 1, first.delimiter, names), lambda _: 0)
+    nameless = Row(first.line - 1, first.delimiter, names)
+    table = table_under(sheet, nameless, lambda _: 0, footer=True)
     table = replace(table, header_line=0)
     filled = [name for name, cells in table.columns.items() if any(cells)]
     if reading.columns or not all(is_number(table.columns[name][0]) for name in filled):
@@ -59,6 +67,28 @@ def read_sheet(sheet: Sheet, reading: Reading) -> Counts:
     real = not any(re.search("[ij]", cell) for name in filled for cell in table.columns[name])
     values = [table.reals(name) if real else table.complexes(name) for name in filled]
     return read_bare(sheet.source, np.array(values, complex).T, reading)
+
+
+def _told_apart(sheet: Sheet, header: Row, reading: Reading) -> list[str]:
+    """The header's names. Repeated ones go by their places, once --column has chosen among them."""
+    places: dict[str, list[str]] = {}
+    for n, name in enumerate(header.names, 1):
+        places.setdefault(name, []).append(str(n))
+    repeated = {name: own for name, own in places.items() if name and len(own) > 1}
+    skipped = {part.strip() for given in reading.named("skip") for part in given.split(",")}
+    signal = reading.named("counts") or reading.named("rate")
+    for name, own in repeated.items():
+        if KET.fullmatch(name) or is_amplitude(name):
+            raise sheet.error(header.line, f"column '{name}' is repeated; keep one")
+        role = usual_role(name)
+        chosen = signal if role in ("", "counts", "rate") else reading.named(role)
+        if not chosen and not skipped >= set(own):
+            raise sheet.error(
+                header.line,
+                f"column '{name}' is repeated; keep one, or choose among the columns "
+                f"{', '.join(own[:16])} by number, as in --column {role or 'counts'}={own[0]}",
+            )
+    return [f"column_{n}" if name in repeated else name for n, name in enumerate(header.names, 1)]
 
 
 def _names_counts(header: Row) -> bool:

@@ -22,6 +22,9 @@ from labtomo.support.arrays import Complex, Integer, Real
 from labtomo.support.sheet import too_many_rows
 
 _FORMS = {3 * n + 2: (n, 1) for n in range(1, 7)} | {2**n + 4 * n + 1: (n, 2) for n in range(1, 7)}
+_SPACED = "n_qubits n_detectors cross_talk do_drift_correction do_accidental_correction"
+_SPELLINGS = {name: name.replace("_", "") for name in _SPACED.split()}
+_SPELLINGS["intensities"] = "intensity"
 NOT_FOR_KWIAT = ("columns", "circular", "labels", "experiment", "reverse_bits")
 
 
@@ -35,6 +38,7 @@ def looks_like_tomo_input(values: Complex) -> bool:
 
 def read_tomo_input(source: str, given: Mapping[str, Any], reading: Reading) -> Counts:
     """`given` has the matrix and the rest by their names, in lower case."""
+    given = {_SPELLINGS.get(name, name): value for name, value in given.items()}
     reading.refuse(source, "tomo_input", *NOT_FOR_KWIAT)
     with blamed(source):
         matrix = numbers(given["tomo_input"], "tomo_input")
