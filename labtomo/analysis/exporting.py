@@ -20,6 +20,8 @@ from labtomo.support.words import printable
 
 _OF_THE_RESULT = "rho rho_linear target eigenvalues fidelity fidelity_interval purity entropy_bits"
 _OF_THE_RESULT += " fidelity_unbiased p_value condition_number dimension simulated"
+_OF_THE_RESULT += " fidelity_linear fidelity_if_phases_downstream purity_interval negativity"
+_OF_THE_RESULT += " negativity_interval concurrence concurrence_interval schmidt_number"
 _OF_THE_TRIALS = "trials rho_mean fidelities fidelity_mean fidelity_std purities purity_std"
 
 

@@ -56,7 +56,10 @@ def result_rows(result: Estimate) -> Iterator[Row]:
     yield "condition number", f"{result.condition_number:.4g}"
     state = "converged" if fit.converged else "NOT CONVERGED"
     yield "fit", f"{state} (gap {fit.optimality_gap:.1g}), deviance {fit.deviance:.1f}"
-    if result.fidelity is not None and result.fidelity != result.fidelity_unbiased:
+    if (
+        result.fidelity is not None
+        and abs(result.fidelity - (result.fidelity_unbiased or 0)) > 5e-5
+    ):
         yield "  fidelity of ρ", f"{result.fidelity:.4f}, which noise pulls down near a pure state"
     if result.p_value is not None:
         yield "fit test", _fit_test(result, result.p_value)
