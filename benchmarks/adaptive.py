@@ -27,7 +27,6 @@ BENCHES = {
     "ideal": {"simulator": "ideal"},
     "flawless, 2 % dephased": FLAWLESS | {"dephasing": 0.02},
     "flawless, 50 % dephased": FLAWLESS | {"dephasing": 0.5},
-    "realistic, calibrated": {"simulator": "realistic"},
     "realistic, not calibrated": {"simulator": "realistic"},
 }
 
@@ -38,10 +37,6 @@ def compare(folder: Path, dimension: int, title: str, seed: int) -> list[float]:
     keys = {"dimension": dimension, "state": list(map(str, ket))}
     keys["bench"] = BENCHES[title] | {"seed": seed}
     config = folder / "run.yaml"
-    if title == "realistic, calibrated":
-        config.write_text(json.dumps(keys))
-        labtomo.calibrate(config, folder / "calibration")
-        keys["calibration"] = "calibration"
     infidelities, counts = [], []
     for index, method in enumerate(
         [{"scheme": {"fiducial": PAPER[dimension]}}, {}, {"adaptive": True}]

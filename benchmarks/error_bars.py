@@ -14,7 +14,7 @@ from counts import depolarised, measure, random_ket
 from labtomo import Measurements, fidelity
 from labtomo.acquisition.schedule import STAGES
 from labtomo.estimation.goodness import fit_test
-from labtomo.estimation.information import Information
+from labtomo.estimation.information import Information, LeastSquares
 from labtomo.estimation.interval import fidelity_interval
 from labtomo.estimation.mle import maximum_likelihood
 from labtomo.estimation.monte_carlo import monte_carlo
@@ -62,14 +62,15 @@ def experiment(task: tuple[int, int, int]) -> list[float]:
             columns = ([part.kets, part.counts, part.exposure] for part in (data, more))
             data = Measurements(*map(np.concatenate, zip(*columns, strict=True)))
         information, truth = Information.at(data, maximum_likelihood(data)), fidelity(target, rho)
-        bars = fidelity_interval(information, target, np.arange(len(data)) >= len(kets))
+        test, steered = fit_test(information), np.arange(len(data)) >= len(kets)
+        squares = LeastSquares(information)
+        bars = fidelity_interval(information, squares, target, steered, 0.0, test.excess)
         paper = [np.nan, np.nan]
         if task[2] < WITH_MONTE_CARLO:
             trials = monte_carlo(data.scaled(1 / ROUNDS), target, TRIALS, task[2], on_threads(1))
             reach = 5 * (trials.fidelity_std or 0)
             paper = [abs(trials.fidelities.mean() - truth) <= reach, 2 * reach]
-        rejected = fit_test(information).p_value < 0.05
-    return [bars.low <= truth <= bars.high, bars.high - bars.low, *paper, rejected]
+    return [bars.low <= truth <= bars.high, bars.high - bars.low, *paper, test.p_value < 0.05]
 
 
 def main() -> None:
