@@ -17,6 +17,9 @@ from labtomo.support.arrays import Complex, Real
 
 Bounds = tuple[float, float]
 _TAIL = 0.025
+# A linear estimate far beyond a figure's greatest value would shrink the interval to nothing. This
+# share of the errors' range is what Feldman and Cousins leave at two standard deviations beyond.
+_LEAST_REACH = 0.15
 
 
 class CurvedFigures:
@@ -85,9 +88,8 @@ class CurvedFigures:
         errors = [figure(rho + self._noise) - figure(rho[None]) for rho in (*self._truths, *more)]
         under, over = np.quantile(errors, [_TAIL, 1 - _TAIL], axis=1)
         seen, here = figure(np.array([self._linear, self._rho]))
-        low, high = np.clip(
-            [min(seen - over.max(), here), max(seen - under.min(), here)], least, most
-        )
+        low = min(seen - over.max(), here, most - _LEAST_REACH * (over - under).max())
+        low, high = np.clip([low, max(seen - under.min(), here)], least, most)
         return float(low), float(high)
 
 

@@ -139,3 +139,14 @@ def test_repeated_rows_are_pooled_with_the_same_result_and_still_tested(rng):
     for name in ("rho", "rho_linear", "p_value", "degrees_of_freedom", "condition_number"):
         assert getattr(pooled, name) == pytest.approx(getattr(apart, name), rel=1e-3)
     assert pooled.fit.deviance == pytest.approx(apart.fit.deviance, rel=1e-4)
+
+
+def test_an_overstated_background_does_not_make_an_interval_vanish():
+    kets = settings("HVDARL")
+    counts = np.round(200 * born(kets, np.outer(PSI, PSI)))
+    data = Measurements(kets, counts, background=np.full(len(kets), 10.0))
+    found = labtomo.reconstruct(data, subsystems=[2, 2], trials=0)
+    # 1,800 counts cannot rule out one part in a thousand of something else.
+    assert found.purity_interval[0] < 0.998
+    assert found.negativity_interval[0] < 0.499
+    assert found.concurrence_interval[0] < 0.998
