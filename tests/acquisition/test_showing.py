@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from flawed import EXAMPLE
 from helpers import write_config
 from wiring import wired
 
@@ -48,14 +47,16 @@ def test_prepared_masks_give_the_photons_behind_the_preparation(tmp_path):
 
 
 def test_a_calibration_and_the_efficiency_give_the_true_photons(tmp_path):
-    bench = FAST | {"simulator": "realistic", "repetition_rate": "20 MHz"}
-    keys = {"dimension": 6, "state": "psi3", "calibration": str(EXAMPLE)}
-    config = write_config(tmp_path, bench=bench, **keys)
+    bench = FAST | {"simulator": "realistic", "repetition_rate": "30 kHz"}
+    keys = {"dimension": 6, "state": "psi3"}
+    # A thousand nights' pulses, because one night leaves the scale of the light a few % open.
+    labtomo.calibrate(
+        write_config(tmp_path, bench=bench, **keys), tmp_path / "cal", pulses=4 * 10**9
+    )
+    bench["repetition_rate"] = "20 MHz"
+    config = write_config(tmp_path, bench=bench, calibration="cal", **keys)
     [rate] = readings(config, 1, masks="prepared", efficiency=0.65)
-    # Afterpulses pass for photons, and the detector's curve is only as good as its stated error.
-    light, counts, error = np.loadtxt(EXAMPLE / "detector.csv", delimiter=",", skiprows=1).T
-    sigma = np.interp(0.9 * 0.65, light, error / np.gradient(counts, light)) / 0.65
-    assert rate.photons_per_pulse == pytest.approx(0.9 * (1 + 0.01 * 0.75), abs=2 * sigma)
+    assert rate.photons_per_pulse == pytest.approx(0.9, rel=0.02)
     assert rate.counts / rate.pulses / 0.65 < 0.82
     assert "if the efficiency is 0.65" in rate.meaning
 
