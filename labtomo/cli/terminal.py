@@ -31,7 +31,10 @@ class _Face(io.TextIOBase):
         return getattr(self.stream, "encoding", None) or "utf-8"
 
     def isatty(self) -> bool:
-        return bool(self.stream.isatty())
+        """A library may keep this object, and ask at exit, when the stream is closed."""
+        with suppress(ValueError):
+            return bool(self.stream.isatty())
+        return False
 
     def writable(self) -> bool:
         return True

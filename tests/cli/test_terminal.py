@@ -1,5 +1,6 @@
 """A terminal that is stopped, full or gone, and text that it would obey."""
 
+import io
 import logging
 import os
 import subprocess
@@ -129,3 +130,10 @@ def test_the_next_command_can_still_be_pasted():
     assert line.isprintable()
     echo = f'set -- {line}; printf %s "$2"'
     assert subprocess.check_output(["bash", "-c", echo]).decode() == name
+
+
+def test_a_library_can_ask_about_a_stream_that_has_closed():
+    stream = io.StringIO()
+    face = terminal.Plain(stream)
+    stream.close()
+    assert face.isatty() is False
