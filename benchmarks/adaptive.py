@@ -1,69 +1,63 @@
-"""What `adaptive: true` gains at equal pulses, for random states on the simulated benches.
+"""What `adaptive: true` gains at equal pulses, for random states on a flawless bench.
 
-Usage: python benchmarks/adaptive.py [STATES]
+    python benchmarks/adaptive.py DIMENSION STATES [FIRST_SEED]
+
+Infidelities are with the true state, in units of 1e-3. "Bayes" is that of the Bayesian mean where
+it is offered, and of the maximum-likelihood state elsewhere.
 """
 
-import json
 import sys
-import tempfile
-from pathlib import Path
 
 import numpy as np
+from counts import PHOTONS_A_PULSE
+from flawless import RANK_2, covers, result_of
 
 import labtomo
-from labtomo.states import normalised
+from labtomo.estimation.dialling import search
+from labtomo.estimation.next_masks import ExpectedInfidelity, Noise
+from labtomo.support.parallel import job_count, on_processes
 
-PAPER = {6: {"alpha_abs": 0.8, "alpha_arg_pi": 0.36}, 15: {"alpha_abs": 0.54, "alpha_arg_pi": 0.4}}
-# Only the realistic simulator can dephase, so for mixed states its other flaws are switched off.
-FLAWS = "panel_nonlinearity extinction coupled_phase_rad coupled_loss slit_phase_error_rad drift"
-FLAWS += " dark_counts_per_pulse dead_time afterpulse_probability"
-FLAWLESS = dict.fromkeys(FLAWS.split(), 0) | {
-    "simulator": "realistic",
-    "phase_range_pi": 2 * 255 / 256,
-    "beam_edge_intensity": 1,
-    "efficiency": 1,
-}
-BENCHES = {
-    "ideal": {"simulator": "ideal"},
-    "flawless, 2 % dephased": FLAWLESS | {"dephasing": 0.02},
-    "flawless, 50 % dephased": FLAWLESS | {"dephasing": 0.5},
-    "realistic, not calibrated": {"simulator": "realistic"},
-}
+STATES = (0, 0.02, 0.1, 0.5, RANK_2)
+WITH_BOUND = 3  # of the states in each row
 
 
-def compare(folder: Path, dimension: int, title: str, seed: int) -> list[float]:
-    """Infidelities with the true state: the paper's fiducial, auto, adaptive; then (D−1)/N."""
-    ket = normalised(np.random.default_rng(seed).normal(size=2 * dimension).view(complex))
-    keys = {"dimension": dimension, "state": list(map(str, ket))}
-    keys["bench"] = BENCHES[title] | {"seed": seed}
-    config = folder / "run.yaml"
-    infidelities, counts = [], []
-    for index, method in enumerate(
-        [{"scheme": {"fiducial": PAPER[dimension]}}, {}, {"adaptive": True}]
-    ):
-        config.write_text(json.dumps(keys | method))
-        result = labtomo.reconstruct(labtomo.acquire(config, folder / f"{index}.h5"), trials=0)
-        infidelities.append(1 - labtomo.fidelity(result.rho, result.dataset.run.true_state))
-        counts.append(result.dataset.measurements.counts.sum())
-    return [*infidelities, (dimension - 1) / counts[1]]
+def cramer_rao(result: labtomo.Result) -> float:
+    """The least mean infidelity of an unbiased estimate, had the true state been known."""
+    run, dimension = result.dataset.run, result.dimension
+    programme, truth = run.programme, run.true_state
+    pulses = programme.plan.setting_exposures.sum()
+    if (rank := np.linalg.matrix_rank(truth, 1e-9)) < dimension:
+        return (dimension - 1) ** 2 / (PHOTONS_A_PULSE * pulses) if rank == 1 else np.nan
+    dials, none = programme.encoding.dials(programme.source_mask), result.dataset.measurements
+    fields = programme.kets[-2 * dimension**2 :]
+    exposures = np.full(len(fields), pulses / len(fields))
+    bound = ExpectedInfidelity(none.scaled(1e-4), PHOTONS_A_PULSE * truth, Noise(), exposures, 0)
+    start = dials.near(fields / abs(fields).max(axis=1, keepdims=True) / np.sqrt(dimension))
+    return bound.exact(dials.fields(search(dials, start, bound.exact, 400))[0])[0]
 
 
-def main(states: int) -> None:
-    print("D, bench: paper's fiducial, auto, adaptive (± standard error), (D-1)/N, paper/adaptive")
-    for dimension in PAPER:
-        for title in BENCHES:
-            rows = []
-            for seed in range(states if title == "ideal" else max(states // 6, 2)):
-                with tempfile.TemporaryDirectory() as folder:
-                    rows.append(compare(Path(folder), dimension, title, seed))
-            paper, auto, adaptive, limit = np.mean(rows, axis=0)
-            error = np.std(rows, axis=0, ddof=1)[2] / len(rows) ** 0.5
-            print(
-                f"{dimension}, {title}: {paper:.1e}, {auto:.1e}, {adaptive:.1e} ± {error:.0e}, "
-                f"{limit:.1e}, {paper / adaptive:.1f}",
-                flush=True,
-            )
+def compare(task: tuple[int, float | str, int, bool]) -> list[float]:
+    row = []
+    for adaptive in (False, True):
+        result = result_of(*task[:3], trials=1, adaptive=adaptive)
+        states = result.rho, result.rho if result.rho_bayes is None else result.rho_bayes
+        row += [1e3 * (1 - labtomo.fidelity(rho, result.dataset.run.true_state)) for rho in states]
+        row += [result.rho_bayes is not None]
+    bound = 1e3 * cramer_rao(result) if task[3] else np.nan
+    return [*row, bound, covers(result), 1e3 * np.ptp(result.fidelity_interval)]
+
+
+def main(dimension: int, count: int, first: int = 1000) -> None:
+    seeds = range(first, first + count)
+    tasks = ((dimension, s, seed, seed < first + WITH_BOUND) for s in STATES for seed in seeds)
+    results = on_processes(job_count(None))(compare, tasks)
+    print("state     auto  Bayes offered adaptive  Bayes offered  bound covered  width  ± adaptive")
+    for state in STATES:
+        rows = np.ma.masked_invalid([next(results) for _ in seeds])
+        means = (f"{mean:7.3g}" for mean in rows.mean(axis=0).filled(np.nan))
+        print(f"{state!s:6}", *means, f"{rows[:, 3].std() / count**0.5:7.2g}", flush=True)
+    results.close()
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 24)
+    main(*map(int, sys.argv[1:]))

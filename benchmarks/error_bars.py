@@ -1,8 +1,7 @@
 """How often the fidelity's interval and the paper's mean ± 5σ cover the truth, and how often the
 fit test rejects a correct model. Each experiment has a new random state and the paper's pulses.
 
-The first argument is the number of experiments in a row; adaptive rows have a quarter as many. A
-second keeps only the rows whose name has that word.
+The first argument is the number of experiments in a row.
 """
 
 import sys
@@ -11,14 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from counts import depolarised, measure, random_ket
 
-from labtomo import Measurements, fidelity
-from labtomo.acquisition.schedule import STAGES
+from labtomo import fidelity
 from labtomo.estimation.goodness import fit_test
 from labtomo.estimation.information import Information, LeastSquares
 from labtomo.estimation.interval import fidelity_interval
 from labtomo.estimation.mle import maximum_likelihood
 from labtomo.estimation.monte_carlo import monte_carlo
-from labtomo.estimation.next_kets import choose_kets
 from labtomo.schemes.fiducials import auto_fiducial
 from labtomo.schemes.multiply_symmetric import symmetric_kets
 from labtomo.states import normalised
@@ -32,9 +29,7 @@ WITH_MONTE_CARLO, TRIALS = 50, 32
 class Case:
     name: str
     depolarising: float = 0
-    dephasing: float = 0
     pulses: int = 10_000  # times D, in each round
-    adaptive: bool = False
 
 
 CASES = (
@@ -42,8 +37,6 @@ CASES = (
     Case("2 % depolarised", 0.02),
     Case("30 % depolarised", 0.3),
     Case("2 %, few counts", 0.02, pulses=100),
-    Case("adaptive, pure", adaptive=True),
-    Case("adaptive, 0.5 % dephased", dephasing=0.005, adaptive=True),
 )
 
 
@@ -53,18 +46,11 @@ def experiment(task: tuple[int, int, int]) -> list[float]:
     # About as far from the target as 8-bit masks leave it, so that the truth is never exactly 1.
     ket = normalised(target + 0.005 * random_ket(rng, dimension))
     rho = depolarised(ket, case.depolarising)
-    rho += case.dephasing * (np.diag(rho.diagonal()) - rho)
-    kets, stages = symmetric_kets(auto_fiducial(dimension)), STAGES if case.adaptive else 1
     with one_blas_thread():
-        data = measure(rng, rho, kets, pulses / stages)
-        for _ in range(stages - 1):
-            more = measure(rng, rho, choose_kets(data, pulses, rng), pulses / stages)
-            columns = ([part.kets, part.counts, part.exposure] for part in (data, more))
-            data = Measurements(*map(np.concatenate, zip(*columns, strict=True)))
+        data = measure(rng, rho, symmetric_kets(auto_fiducial(dimension)), pulses)
         information, truth = Information.at(data, maximum_likelihood(data)), fidelity(target, rho)
-        test, steered = fit_test(information), np.arange(len(data)) >= len(kets)
-        squares = LeastSquares(information)
-        bars = fidelity_interval(information, squares, target, steered, 0.0, test.excess)
+        test, squares = fit_test(information), LeastSquares(information)
+        bars = fidelity_interval(information, squares, target, None, 0.0, test.excess)
         paper = [np.nan, np.nan]
         if task[2] < WITH_MONTE_CARLO:
             trials = monte_carlo(data.scaled(1 / ROUNDS), target, TRIALS, task[2], on_threads(1))
@@ -75,12 +61,7 @@ def experiment(task: tuple[int, int, int]) -> list[float]:
 
 def main() -> None:
     plain = int(sys.argv[1]) if sys.argv[1:] else 400
-    runs = {
-        (dimension, number): plain // 4 if case.adaptive else plain
-        for dimension in (6, 15)
-        for number, case in enumerate(CASES)
-        if "".join(sys.argv[2:]) in case.name
-    }
+    runs = {(dimension, number): plain for dimension in (6, 15) for number in range(len(CASES))}
     tasks = ((*row, run) for row, count in runs.items() for run in range(count))
     results = on_processes(job_count(None))(experiment, tasks)
     print(" D  state                     runs  covered    width  ±5σ covered    width  p < 0.05")

@@ -27,6 +27,13 @@ BENCHES: dict[str, dict[str, Any]] = {
     "unaligned": {"simulator": "wave"},
 }
 FASTER = 10_000
+RUNS: dict[str, dict[str, Any]] = {
+    "plain": {},
+    "long": {},
+    "adaptive": {"adaptive": True},
+    "fidelity": {"goal": "fidelity"},
+    "stopped": {"goal": "fidelity", "stop_at": 0.01},
+}
 
 
 def bench_keys(name: str, seed: int, panel: Path | None) -> dict[str, Any]:
@@ -55,7 +62,7 @@ def one_bench(
     for kind in options.runs:
         kets = rng.normal(size=(options.states, 2 * dimension)).view(complex)
         for state in (f"psi{seed % 3 + 1}", *([f"{a:.6f}" for a in ket] for ket in kets)):
-            run = keys | {"state": state, "calibration": "cal", "adaptive": kind == "adaptive"}
+            run = keys | {"state": state, "calibration": "cal"} | RUNS[kind]
             run["bench"] = dict(keys["bench"])
             if bench["simulator"] == "wave":
                 run["bench"]["start_time"] = f"{rng.uniform(8, 56):.1f} h"
@@ -84,8 +91,9 @@ def figures(result: labtomo.Result) -> list[float]:
     truth = labtomo.fidelity(result.target, true_state)
     silent = low > truth + 0.01 and not result.warnings
     verdicts = [low <= truth <= high, result.fit_test_failed, bool(result.warnings), silent]
-    errors = [1 - labtomo.fidelity(result.rho, true_state), result.fidelity_unbiased - truth]
-    return [*verdicts, high - low, *errors, truth]
+    infidelity = np.nan if result.rho is None else 1 - labtomo.fidelity(result.rho, true_state)
+    hours = result.dataset.run.elapsed_s / 3600
+    return [*verdicts, high - low, infidelity, result.fidelity_unbiased - truth, truth, hours]
 
 
 def main() -> None:
@@ -93,7 +101,7 @@ def main() -> None:
     parser.add_argument("bench", choices=BENCHES)
     parser.add_argument("--dimension", type=int, default=6, choices=[6, 15])
     parser.add_argument("--seeds", type=int, nargs=2, default=[101, 30])
-    parser.add_argument("--runs", nargs="+", default=["plain", "adaptive", "long"])
+    parser.add_argument("--runs", nargs="+", choices=RUNS, default=list(RUNS))
     parser.add_argument("--states", type=int, default=1)
     parser.add_argument("--pulses", type=int, help="the calibration's")
     parser.add_argument("--panel", type=Path, help="a table of the phase panels' true response")
@@ -109,12 +117,12 @@ def main() -> None:
                 refused += 1
     print(f"{options.bench}, D = {options.dimension}; {refused} of {options.seeds[1]} refused")
     for kind, rows in found.items():
-        covers, fails, warned, silent, width, infidelity, bias, truth = np.transpose(rows)
+        covers, fails, warned, silent, width, infidelity, bias, truth, hours = np.transpose(rows)
         print(
             f"{kind}: {len(rows)} runs, covered {covers.mean():.1%}, median width "
             f"{np.median(width):.4f}, bias {bias.mean():+.4f}; infidelity median "
             f"{np.median(infidelity):.1e}, worst {infidelity.max():.1e}; true fidelity median "
-            f"{np.median(truth):.4f}; fit test failed {fails.sum():.0f}, "
+            f"{np.median(truth):.4f}; {np.median(hours):.2f} h; fit test failed {fails.sum():.0f}, "
             f"warned {warned.sum():.0f}, over 0.01 too high in silence {silent.sum():.0f}"
         )
 

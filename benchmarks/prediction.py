@@ -26,8 +26,8 @@ CASES = [
 ]
 
 
-def certified_fit(measurements: labtomo.Measurements, guess: object, bursts: int = 0) -> np.ndarray:
-    return maximum_likelihood(measurements).unnormalised
+def certified_fit(measurements: labtomo.Measurements, beta: float, guess: np.ndarray) -> np.ndarray:
+    return guess if beta >= 1 else maximum_likelihood(measurements).unnormalised
 
 
 def compare(folder: Path, dimension: int, runs: int, keys: str) -> None:
@@ -43,7 +43,7 @@ def compare(folder: Path, dimension: int, runs: int, keys: str) -> None:
     job, start = labtomo.dry_run(config), time.process_time()
     predicted = predicted_error(job.programme, job.bench)
     seconds = time.process_time() - start
-    with mock.patch("labtomo.acquisition.prediction.quick_fit", certified_fit):
+    with mock.patch("labtomo.acquisition.rehearsal.hedged", certified_fit):
         predicted_error(job.programme, job.bench)
     gain = (time.process_time() - start) / seconds - 1
     ratios = [predicted.squared_error, predicted.infidelity] / np.mean(errors, axis=0)

@@ -10,13 +10,8 @@ import numpy as np
 
 from labtomo.acquisition.job import Acquisition
 from labtomo.acquisition.planning import build_programme
-from labtomo.acquisition.prediction import (
-    Light,
-    bench_light,
-    mean_errors,
-    prepared_ket,
-    setting_exposures,
-)
+from labtomo.acquisition.prediction import mean_errors
+from labtomo.acquisition.rehearsal import Light, bench_light, prepared_ket
 from labtomo.acquisition.schedule import STAGES
 from labtomo.bench.backends import build_bench
 from labtomo.config.bench import BenchConfig
@@ -115,7 +110,7 @@ def plan_pulses(
         return Cost(whole * config.rounds, config.rounds, whole, hours)
 
     def pure_error(per_round: float) -> float:
-        pulses = setting_exposures(programme) * per_round / (1000 * least)
+        pulses = programme.plan.setting_exposures * per_round / (1000 * least)
         errors = mean_errors(programme, light, pulses, prepared_ket(programme))
         return float(getattr(errors, measure))
 
@@ -179,7 +174,7 @@ def subject(design: Design, path: PathName | None) -> tuple[Experiment, bool]:
     if path is not None and "bench" in place.document.data:
         given = read_experiment(path)
         if given.config.dimension == design.dimension:
-            return changed(given, scheme=scheme), True
+            return changed(given, scheme=scheme, goal="state", stop_at=None), True
         bench, place = given.bench, given.bench_place
     else:
         bench = place.validate(BenchConfig, place.document.data)

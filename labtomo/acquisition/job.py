@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 from itertools import count
@@ -12,12 +12,14 @@ from pathlib import Path
 from labtomo.acquisition.live import BeamWatch
 from labtomo.acquisition.notifying import notifying
 from labtomo.acquisition.planning import bench_warnings, build_programme
-from labtomo.acquisition.prediction import Prediction, predicted_error
+from labtomo.acquisition.prediction import Prediction, predicted_end, predicted_error
 from labtomo.acquisition.recording import Observer, blank_run, record
+from labtomo.acquisition.stopping import End
 from labtomo.bench import Bench
 from labtomo.bench.backends import build_bench
 from labtomo.config.experiment import Experiment, read_experiment
 from labtomo.errors import InputError
+from labtomo.estimation.fidelity_alone import USUAL_INFIDELITY
 from labtomo.projectors import ILL_CONDITIONED
 from labtomo.runfile.changes import counter_warnings
 from labtomo.runfile.layout import file_image
@@ -39,7 +41,7 @@ class Acquisition:
 
     @property
     def duration_s(self) -> float:
-        """The bench time that counting and settling need."""
+        """The bench time that counting and settling need; with `stop_at`, at most."""
         return float(self.bench.setup.duration_s(self.programme.plan.exposure).sum())
 
     @property
@@ -47,20 +49,34 @@ class Acquisition:
         return len(file_image(blank_run(self.programme)))
 
     @property
-    def condition_number(self) -> float:
-        return self.programme.scheme.condition_number
+    def condition_number(self) -> float | None:
+        """None for a run that measures only the fidelity."""
+        return None if self.programme.fidelity_alone else self.programme.scheme.condition_number
 
     @cached_property
     def prediction(self) -> Prediction:
         """The error that shot noise will leave in the estimate."""
-        return predicted_error(self.programme, self.bench)
+        errors = predicted_error(self.programme, self.bench, self._usual_end)
+        if not self.programme.fidelity_alone and not self.programme.stop_at:
+            return errors
+        ends = self._usual_end, predicted_end(self.programme, self.bench, USUAL_INFIDELITY)
+        return replace(errors, ends=tuple(end for end in ends if end))
+
+    @cached_property
+    def _usual_end(self) -> End | None:
+        """How a run that is about its interval ends, if the state is as the calibration expects."""
+        if self.programme.fidelity_alone or self.programme.stop_at:
+            return predicted_end(self.programme, self.bench, 0)
+        return None
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What the technician should know before the run."""
         warnings = [*self.experiment.warnings, *bench_warnings(self.programme)]
         warnings += counter_warnings(self.programme.calibration, self.programme.setup)
-        if self.condition_number > ILL_CONDITIONED:
+        if (stop_at := self.programme.stop_at) and self._usual_end:
+            warnings += self._usual_end.warnings(stop_at)
+        if (self.condition_number or 0) > ILL_CONDITIONED:
             warnings.append(
                 f"The condition number is {self.condition_number:.0f}, so noise will swamp part "
                 "of the state; use the default scheme."
@@ -92,6 +108,7 @@ class Acquisition:
         That is another file if this one was lost on the way, and `moved` is then told at once.
         """
         paths, lost = [path], BeamWatch(path).lost
+        foreseen = self._usual_end if progress and self.programme.stop_at else None
 
         def follow(other: Path) -> None:
             paths.append(other)
@@ -107,6 +124,7 @@ class Acquisition:
                 observer=observer,
                 accept_changes=accept_changes,
                 moved=follow,
+                foreseen=foreseen,
             )
 
 

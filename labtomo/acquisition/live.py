@@ -3,22 +3,21 @@
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Self
-
-import numpy as np
 
 from labtomo import states
 from labtomo.acquisition.recording import Progress
 from labtomo.analysis import inversion
 from labtomo.analysis.dataset import from_run
 from labtomo.analysis.lost_beam import CollapseWatch
+from labtomo.analysis.reconstruction import reconstruct
 from labtomo.errors import InputError
 from labtomo.estimation.mle import maximum_likelihood
 from labtomo.runfile.reader import read_run
 from labtomo.support.parallel import one_blas_thread
+from labtomo.support.words import with_interval
 
 _BACKLOG = 10
 
@@ -28,11 +27,12 @@ def estimate_after(path: Path, round_index: int) -> str:
     """A line on the run's points up to the end of a round."""
     title = f"After round {round_index + 1}"
     try:
-        run = read_run(path)
-        done = run.readings.done & np.less_equal(run.programme.plan.round, round_index)
-        dataset = from_run(
-            replace(run, readings=replace(run.readings, done=done)), str(path), refined=False
-        )
+        run = read_run(path).up_to(round_index + 1)
+        if run.programme.fidelity_alone:
+            result = reconstruct(from_run(run, str(path)), trials=0)
+            assert result.fidelity is not None and result.fidelity_interval
+            return f"{title}: fidelity {with_interval(result.fidelity, result.fidelity_interval)}"
+        dataset = from_run(run, str(path), refined=False)
         inversion.condition_number(dataset)
         fit = maximum_likelihood(dataset.measurements)
     except InputError as error:

@@ -1,33 +1,48 @@
 """From an experiment file to the programme of its run."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
 import numpy as np
 
-from labtomo.acquisition.monitoring import monitoring_masks, with_monitoring
-from labtomo.acquisition.schedule import cycled, plan_stages, pulses_per_round
+from labtomo.acquisition.monitoring import (
+    FIDELITY_SHARES,
+    USUAL_SHARES,
+    monitoring_masks,
+    with_monitored_rounds,
+    with_monitoring,
+)
+from labtomo.acquisition.schedule import build_plan, cycled, plan_stages, pulses_per_round
 from labtomo.bench import Setup
 from labtomo.config.experiment import Experiment
 from labtomo.config.validation import plain
 from labtomo.errors import InputError
+from labtomo.estimation.fidelity_alone import USUAL_INFIDELITY, dark_masks
 from labtomo.masks.calibration import (
     NOMINAL,
     calibration_warnings,
     nominal_calibration,
 )
 from labtomo.masks.calibration_folder import read_calibration
+from labtomo.masks.encoding import Encoding
 from labtomo.projectors import condition_number
+from labtomo.runfile.plan import Plan
 from labtomo.runfile.programme import Programme
 from labtomo.schemes.custom import fingerprint
 from labtomo.schemes.scheme import Scheme, build_scheme
 from labtomo.states import fidelity, normalised
-from labtomo.support.arrays import Complex, Real
+from labtomo.support.arrays import Complex, Mask, Real
+from labtomo.support.parallel import one_blas_thread
 
 # Beyond this condition number, rounding to 8 bits can remove a parameter altogether.
 _FRAGILE = 200
 _FAITHFUL_STATE, _FAITHFUL_SETTING = 0.99, 0.9
+
+_Settings = tuple[Scheme, Plan, Complex, Mask]
+"""The scheme, its points, and the kets and masks of all stages."""
 
 
 def build_programme(experiment: Experiment, setup: Setup) -> Programme:
@@ -39,19 +54,22 @@ def build_programme(experiment: Experiment, setup: Setup) -> Programme:
         )
     if not calibration.nominal:
         setup = setup.with_margin(calibration.phase_margin_px)
-    encoding, scheme = setup.encoding_with(calibration), build_scheme(experiment)
-    plan, kets = plan_stages(experiment, len(scheme.kets)), scheme.kets
-    prepared = encoding.preparing(experiment.state)
-    if plan.stages > 1:  # the scheme's first ket stands in for those still to be chosen
-        kets = np.concatenate([kets, np.tile(kets[0], (plan.setting.max() + 1 - len(kets), 1))])
-        masks = encoding.projecting(prepared, kets, exact=False)
+    encoding = setup.encoding_with(calibration)
+    prepared, alone = encoding.preparing(experiment.state), experiment.config.goal == "fidelity"
+    watching = monitoring_masks(encoding, prepared) if setup.flawed else prepared[None][:0]
+    probes = len(watching) - 2
+    if alone:
+        others = FIDELITY_SHARES[: len(watching)].sum()
+        scheme, plan, kets, masks = _for_the_fidelity(experiment, encoding, prepared, others)
     else:
-        plan, masks = cycled(plan, kets, encoding, prepared)
-    undecided = plan.mask[plan.stage > 0]
-    if setup.flawed:
-        watching = monitoring_masks(encoding, prepared)
-        plan = with_monitoring(plan, len(masks), setup, probes=len(watching) - 2)
-        masks = np.concatenate([masks, watching])
+        scheme, plan, kets, masks = _for_the_state(experiment, encoding, prepared)
+    undecided, first_round = plan.mask[plan.stage > 0], int((plan.round == 0).sum())
+    if setup.flawed and (alone or experiment.config.stop_at):
+        shares = FIDELITY_SHARES if alone else USUAL_SHARES
+        plan = with_monitored_rounds(plan, len(masks), probes, shares)
+    elif setup.flawed:
+        plan = with_monitoring(plan, len(masks), setup, probes)
+    masks = np.concatenate([masks, watching])
     programme = Programme(
         state=experiment.state,
         scheme=scheme,
@@ -62,11 +80,14 @@ def build_programme(experiment: Experiment, setup: Setup) -> Programme:
         source_mask=masks[0],
         setup=setup,
         calibration=calibration,
-        identity=plain(_identity(experiment, scheme) | setup.identity())
+        identity=plain(
+            _identity(experiment, scheme, first_round if alone else len(scheme.kets))
+            | setup.identity()
+        )
         | {"calibration": NOMINAL if calibration.nominal else calibration.digest},
         **config_texts(experiment),
     )
-    if scheme.condition_number > _FRAGILE:
+    if not alone and scheme.condition_number > _FRAGILE:
         shown, throughput = _as_shown(programme)
         try:
             condition_number(shown * np.sqrt(throughput)[:, None])
@@ -75,6 +96,39 @@ def build_programme(experiment: Experiment, setup: Setup) -> Programme:
                 f"as 8-bit panels display them, {error}; choose better conditioned settings"
             ) from None
     return programme
+
+
+def _for_the_state(experiment: Experiment, encoding: Encoding, prepared: Mask) -> _Settings:
+    scheme = build_scheme(experiment)
+    plan, kets = plan_stages(experiment, len(scheme.kets)), scheme.kets
+    if plan.stages == 1:
+        plan, masks = cycled(plan, kets, encoding, prepared)
+        return scheme, plan, kets, masks
+    # The scheme's first ket stands in for those that are still to be chosen.
+    rows = np.pad(np.arange(len(kets)), (0, plan.setting.max() + 1 - len(kets)))
+    return scheme, plan, kets[rows], encoding.projecting(prepared, kets, exact=False)[rows]
+
+
+@one_blas_thread()
+def _for_the_fidelity(
+    experiment: Experiment, encoding: Encoding, prepared: Mask, others: float
+) -> _Settings:
+    """The intended ket is setting 0, and comes several times a round.
+
+    The rounds' pulses include the monitoring's, which gets `others` for each of the settings'.
+    """
+    dials, rng = encoding.dials(prepared), np.random.default_rng(experiment.config.order_seed)
+    dark = dials.masks(dark_masks(experiment.state, dials, rng))
+    masks = np.concatenate([encoding.projecting(prepared, experiment.state[None]), dark])
+    kets, throughput = encoding.measured(masks)
+    kets[0] = experiment.state
+    # The error is least if each kind's pulses go as one over the root of its count rate.
+    rates = USUAL_INFIDELITY * throughput[1:].mean() / (len(experiment.state) - 1), throughput[0]
+    repeats = math.ceil(len(dark) * math.sqrt(rates[0] / rates[1]))
+    plan = build_plan(experiment, repeats + len(dark), 1 / (1 + others))
+    settings = (plan.setting - repeats + 1).clip(0)
+    scheme = Scheme("fidelity", kets, np.ones(len(kets)))
+    return scheme, replace(plan, setting=settings, mask=settings), kets, masks
 
 
 def _as_shown(programme: Programme) -> tuple[Complex, Real]:
@@ -114,16 +168,18 @@ def config_texts(experiment: Experiment) -> dict[str, Any]:
     }
 
 
-def _identity(experiment: Experiment, scheme: Scheme) -> dict[str, Any]:
+def _identity(experiment: Experiment, scheme: Scheme, points: int) -> dict[str, Any]:
     config = experiment.config
     return {
         "dimension": config.dimension,
+        "goal": config.goal,
+        "stop_at": config.stop_at,
         "state": experiment.state,
         **{f"scheme.{key}": value for key, value in config.scheme},
         "scheme.kets": fingerprint(scheme.kets) if config.scheme.kets else None,
         "adaptive": config.adaptive,
         "rounds": config.rounds,
-        "pulses_per_round": pulses_per_round(experiment, len(scheme.kets)),
+        "pulses_per_round": pulses_per_round(experiment, points),
         "order": config.order,
         "order_seed": config.order_seed,
     }

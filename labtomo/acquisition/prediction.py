@@ -1,46 +1,17 @@
-"""The error that shot noise will leave in a run's estimate, worked out before the first pulse."""
+"""What a run will give, worked out before the first pulse: its error, and when it will stop."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from labtomo.bench import Bench, Simulator
-from labtomo.estimation.measurements import Measurements
-from labtomo.estimation.next_kets import kets_around
-from labtomo.estimation.quick_fit import quick_fit
-from labtomo.masks.calibration import Calibration
+from labtomo.acquisition.rehearsal import MOST_EXACT_DIMENSION, Light, Rehearsal, bench_light
+from labtomo.acquisition.stopping import End, outlook
+from labtomo.bench import Bench
 from labtomo.runfile.programme import Programme
-from labtomo.states import normalised
-from labtomo.support.arrays import Complex, Mask, Real
+from labtomo.support.arrays import Complex, Real
 from labtomo.support.parallel import one_blas_thread
 from labtomo.support.words import Row
-
-PAPER_PHOTONS_PER_PULSE = 0.9
-
-
-@dataclass(frozen=True)
-class Light:
-    """Counts a pulse: `detected` is μη, which a perfect match at throughput 1 would give."""
-
-    detected: float
-    dark: float
-    assumed: bool
-
-    def __str__(self) -> str:
-        guess = "an assumed " if self.assumed else ""
-        dark = f" and {self.dark:.2g} dark counts" if self.dark else ""
-        return f"{guess}{self.detected:.3g} detectable photons{dark} a pulse"
-
-
-def bench_light(bench: Bench, calibration: Calibration) -> Light:
-    """A simulator's own settings; else what the calibration measured; else the paper's μ."""
-    settings = dict(bench.settings) if isinstance(bench, Simulator) else {}
-    if "photons_per_pulse" in settings:
-        detected = settings["photons_per_pulse"] * settings.get("efficiency", 1)
-        return Light(detected, settings.get("dark_counts_per_pulse", 0.0), assumed=False)
-    measured = calibration.light_per_pulse
-    return Light(measured or PAPER_PHOTONS_PER_PULSE, calibration.dark_per_pulse, not measured)
 
 
 @dataclass(frozen=True)
@@ -48,87 +19,85 @@ class Prediction:
     """Means over many runs, for the maximum-likelihood ρ and a pure state ψ.
 
     `squared_error` is Σ |ρ_jk − ψ_j ψ_k*|², and `infidelity` is 1 − <ψ|ρ|ψ>. On an `uncalibrated`
-    bench with flaws they are only lower bounds.
+    bench with flaws they are only lower bounds, and if `rough` they are on the high side. A run for
+    the fidelity alone has neither. It has `ends`, as a run with `stop_at` does: for the state that
+    the calibration expects, and for a somewhat worse one.
     """
 
-    squared_error: float
-    infidelity: float
+    squared_error: float | None
+    infidelity: float | None
     light: Light
     uncalibrated: bool
+    rough: bool = False
+    ends: tuple[End, ...] = ()
 
     def rows(self) -> Iterator[Row]:
         """The prediction in words."""
-        yield "predicted error", f"{self.squared_error:.2g} (mean squared Frobenius error of ρ)"
-        yield "  infidelity", f"{self.infidelity:.2g} (mean of 1 − F with the intended state)"
+        for number, end in enumerate(self.ends):
+            yield "predicted end" * (not number), f"{end}, if the fidelity is {end.fidelity:.3f}"
+        if self.squared_error is not None:
+            yield "predicted error", f"{self.squared_error:.2g} (mean squared Frobenius error of ρ)"
+            yield "  infidelity", f"{self.infidelity:.2g} (mean of 1 − F with the intended state)"
         yield "  from", f"shot noise at {self.light}"
+        if self.rough:
+            yield "  rehearsed", "with a quicker choice of masks, so the run should do better"
         if self.uncalibrated:
             yield "  not included", "the uncalibrated bench's flaws, which can be far larger"
 
 
-def predicted_error(programme: Programme, bench: Bench) -> Prediction:
+def predicted_error(programme: Programme, bench: Bench, end: End | None = None) -> Prediction:
     """The errors against the intended state, if the bench is as its calibration describes it."""
-    light = bench_light(bench, programme.calibration)
-    return mean_errors(programme, light, setting_exposures(programme), programme.state)
+    light, plan = bench_light(bench, programme.calibration), programme.plan
+    if programme.fidelity_alone:
+        return Prediction(None, None, light, _uncalibrated(programme))
+    had = plan.exposure * (plan.round < (end.rounds if end else plan.rounds))
+    exposures = np.bincount(plan.setting[plan.tomography], had[plan.tomography]).astype(float)
+    return mean_errors(programme, light, exposures, programme.state)
 
 
+@one_blas_thread()
 def mean_errors(programme: Programme, light: Light, exposures: Real, ket: Complex) -> Prediction:
-    """The errors against a ket (D,) if the settings get those exposures (settings,)."""
-    with one_blas_thread():
-        errors = np.array(list(rehearsals(programme, light, exposures))) - np.outer(ket, ket.conj())
+    """The errors against a ket (D,) if the settings get those exposures (settings,).
+
+    Enough seeded runs are rehearsed to fix their mean to about a tenth, or a sixth if they are
+    adaptive. The error's scatter falls with D as the cost of a fit rises, so few are needed there.
+    """
+    dimension, rng = programme.dimension, np.random.default_rng(0)
+    runs = int(min(400 // dimension, 3e7 // (len(programme.scheme.kets) * dimension**2)))
+    runs = min(runs, 16, 1000 // dimension**2) if programme.adaptive else runs
+    rehearsal = Rehearsal(programme, light)
+    estimates = np.array([rehearsal.estimate(exposures, rng) for _ in range(1 + runs)])
+    errors = estimates - np.outer(ket, ket.conj())
     return Prediction(
         squared_error=float((abs(errors) ** 2).sum(axis=(1, 2)).mean()),
         infidelity=max(0.0, -float((errors @ ket @ ket.conj()).real.mean())),
         light=light,
-        uncalibrated=programme.calibration.nominal and programme.setup.flawed,
+        uncalibrated=_uncalibrated(programme),
+        rough=programme.adaptive and dimension > MOST_EXACT_DIMENSION,
     )
 
 
-def prepared_ket(programme: Programme) -> Complex:
-    """The unit ket (D,) that the preparation's grey levels give, by the calibration."""
-    return normalised(programme.encoding.prepared(programme.source_mask))
+@one_blas_thread()
+def predicted_end(programme: Programme, bench: Bench, worse: float) -> End | None:
+    """For a fidelity that much `worse` than the calibration expects. None if there is no light."""
+    calibration, plan, dimension = programme.calibration, programme.plan, programme.dimension
+    mixed = min((sum(calibration.lost_contrast) + worse) * dimension / (dimension - 1), 1)
+    run = Rehearsal(programme, bench_light(bench, calibration), mixed).typical()
+    short, enough = 0, plan.rounds
+    if (found := outlook(run)) is None:
+        return None
+    fidelity = found.fidelity
+    while programme.stop_at and found.reach <= programme.stop_at and short + 1 < enough:
+        rounds = (short + enough) // 2
+        earlier = outlook(run.up_to(rounds))
+        if earlier and earlier.reach <= programme.stop_at:
+            enough, found = rounds, earlier
+        else:
+            short = rounds
+    had = plan.exposure[plan.round < enough]
+    time_s = float(programme.setup.duration_s(had).sum())
+    return End(fidelity, enough, int(had.sum()), time_s, found.reach, found.floor)
 
 
-def setting_exposures(programme: Programme) -> Real:
-    """Each setting's exposure (settings,) over the whole run."""
-    plan, tomography = programme.plan, programme.plan.tomography
-    return np.asarray(np.bincount(plan.setting[tomography], plan.exposure[tomography]), dtype=float)
-
-
-def rehearsals(programme: Programme, light: Light, exposures: Real) -> Iterator[Complex]:
-    """The ρ (D, D) of enough seeded runs to fix their mean error to about a tenth.
-
-    The error's scatter falls with D as the cost of a fit rises, so few are needed at large D.
-    """
-    dimension, adaptive = programme.dimension, programme.adaptive
-    runs = min(400 // dimension, 3e7 // (len(programme.scheme.kets) * dimension**2))
-    rng = np.random.default_rng(0)
-    for _ in range(1 + int(runs // 2 if adaptive else runs)):
-        estimate = _rehearse(programme, light, exposures, rng)
-        yield estimate / np.trace(estimate).real
-
-
-def _rehearse(
-    programme: Programme, light: Light, exposures: Real, rng: np.random.Generator
-) -> Complex:
-    ket, encoding = prepared_ket(programme), programme.encoding
-    stages: list[tuple[Complex, Real, Real, Real]] = []
-
-    def measure(masks: Mask, given: Real) -> Measurements:
-        kets, throughput = encoding.measured(masks)
-        exposure, background = given * throughput, given * light.dark
-        mean = light.detected * exposure * abs(kets @ ket.conj()) ** 2 + background
-        stages.append((kets, rng.poisson(mean).astype(float), exposure, background))
-        return Measurements(*map(np.concatenate, zip(*stages, strict=True)))
-
-    settings, rows = programme.stage(0)
-    so_far = measure(programme.masks[rows], exposures[settings])
-    estimate = light.detected * np.outer(ket, ket.conj())
-    for stage in range(1, programme.plan.stages):
-        estimate = quick_fit(so_far, estimate, bursts=1)
-        background = so_far.background.sum() / so_far.exposure.sum()
-        kets = kets_around(estimate, background, int(exposures.sum()), rng)
-        masks = encoding.projecting(programme.source_mask, kets)
-        so_far = measure(masks, exposures[programme.stage(stage)[0]])
-    if not so_far.counts.any():
-        return np.eye(len(ket), dtype=complex)
-    return quick_fit(so_far, estimate)
+def _uncalibrated(programme: Programme) -> bool:
+    return programme.calibration.nominal and programme.setup.flawed

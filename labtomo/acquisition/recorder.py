@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
@@ -13,6 +14,7 @@ import numpy as np
 
 from labtomo.acquisition.adaptive import next_stage
 from labtomo.acquisition.sequencer import Point, run_points
+from labtomo.acquisition.stopping import End, Stopper
 from labtomo.bench import Bench, Reading, Simulator
 from labtomo.errors import StorageError
 from labtomo.runfile.run import Event, Run, Status
@@ -29,7 +31,9 @@ _VIRTUAL_BATCH_S = 0.05
 class Progress:
     """Where a run stands after a point. Rounds count from 0; the time left is real time.
 
-    `path` is the file that holds the counts now, which is another if the first was lost.
+    `path` is the file that holds the counts now, which is another if the first was lost. With
+    `stop_at`, the total, the rounds and the time left are those expected until it is reached, and
+    `reach` is how far the fidelity's interval reached after the last whole round.
     """
 
     index: int
@@ -43,6 +47,7 @@ class Progress:
     duration_s: float
     remaining_s: float
     path: Path | None = None
+    reach: float | None = None
 
 
 Observer = Callable[[Progress], None]
@@ -51,17 +56,27 @@ Observer = Callable[[Progress], None]
 class SittingRecorder:
     """The sequencer's recorder for one sitting at a run."""
 
-    def __init__(self, run: Run, bench: Bench, writer: RunWriter, observer: Observer | None):
+    def __init__(
+        self,
+        run: Run,
+        bench: Bench,
+        writer: RunWriter,
+        observer: Observer | None,
+        foreseen: End | None,
+    ) -> None:
+        """`foreseen` is the end that was predicted for a run with `stop_at`."""
         self.run, self.bench, self.writer, self.observer = run, bench, writer, observer
         self.plan = run.programme.plan
-        self.rounds = self.plan.rounds
+        self.waiting = deque(np.flatnonzero(~run.readings.done).tolist())
+        stop_at = run.programme.stop_at
+        self.stopper = Stopper(stop_at, foreseen) if stop_at else None
         self.ends_round = np.diff(self.plan.round, append=-1) != 0
         self.clock = bench.setup.clock
         self.done = int(run.readings.done.sum())
         self.unsaved: dict[int, dict[str, Any]] = {}
         self.began = self.saved = time.monotonic()
         self.durations_s = bench.setup.duration_s(self.plan.exposure)
-        self.work_left_s = float(self.durations_s[~run.readings.done].sum())
+        self.expect(foreseen.rounds if foreseen else self.plan.rounds)
         self.work_done_s = 0.0
         # A simulated bench's time stands still between sittings; a real one's goes on.
         age_s = time.time() - datetime.fromisoformat(run.created).timestamp()
@@ -76,6 +91,7 @@ class SittingRecorder:
                     self.note("instrument", f"{role}: {identity}")
             for change in self.run.sittings[-1].changes:
                 self.note("changed", change)
+            self.look(anyway=True)
             run_points(self.bench, self.pending(), self)
         except BaseException as error:
             with uninterrupted():
@@ -89,7 +105,28 @@ class SittingRecorder:
             raise
         with uninterrupted():
             self.bench.close()
-            self.end(Status.COMPLETE)
+            self.end(Status.COMPLETE, "stop_at was reached" * (self.done < len(self.plan)))
+
+    def expect(self, rounds: int) -> None:
+        """Take the run to end after so many rounds."""
+        left = np.array(self.waiting, dtype=int)
+        left = left[self.plan.round[left] < rounds]
+        self.rounds, self.total = rounds, self.done + len(left)
+        self.work_left_s = float(self.durations_s[left].sum())
+
+    def look(self, anyway: bool = False) -> None:
+        """Between two rounds, see whether `stop_at` is reached. Otherwise see when it will be."""
+        if not self.stopper or not self.waiting or not self.done:
+            return
+        index = self.waiting[0]
+        between = self.done == index and self.ends_round[index - 1]
+        if between or anyway:
+            self.save()
+            reached, rounds = self.stopper.look(self.writer.read())
+            if reached and between:
+                self.waiting.clear()
+                rounds = int(self.plan.round[index])
+            self.expect(rounds)
 
     def pending(self) -> Iterator[Point]:
         """The points still to measure. A later stage is chosen when its first one is due."""
@@ -97,8 +134,8 @@ class SittingRecorder:
         masks, chosen = programme.masks.copy(), programme.chosen.copy()
         for waiting in np.unique(plan.stage[~chosen[plan.mask]]).tolist():
             chosen[programme.stage(waiting)[1]] = False  # a kill may have left half of it
-        for index in np.flatnonzero(~self.run.readings.done).tolist():
-            if not chosen[plan.mask[index]]:
+        while self.waiting:
+            if not chosen[plan.mask[index := self.waiting[0]]]:
                 self.save()
                 settings, rows = programme.stage(stage := int(plan.stage[index]))
                 kets, masks[rows] = next_stage(self.writer.read(), stage)
@@ -112,20 +149,22 @@ class SittingRecorder:
             sitting = {"sitting": len(self.run.sittings) - 1}
             self.unsaved[point.index] = vars(reading) | times | sitting
             self.done += 1
+            self.waiting.popleft()
             overdue = time.monotonic() > self.saved + _VIRTUAL_BATCH_S
             if self.clock.speed is not None or overdue or self.ends_round[point.index]:
                 self.save()
-        if self.done < len(self.plan):
-            self.writer.file.require_writable()
         self.work_done_s += self.durations_s[point.index]
         self.work_left_s -= self.durations_s[point.index]
+        self.look()
+        if self.waiting:
+            self.writer.file.require_writable()
         if self.observer:
             pace = (time.monotonic() - self.began) / self.work_done_s
             self.observer(
                 Progress(
                     index=point.index,
                     done=self.done,
-                    total=len(self.plan),
+                    total=self.total,
                     round=int(self.plan.round[point.index]),
                     rounds=self.rounds,
                     ends_round=bool(self.ends_round[point.index]),
@@ -134,6 +173,7 @@ class SittingRecorder:
                     duration_s=end_s - start_s,
                     remaining_s=max(0.0, self.work_left_s * pace),
                     path=self.writer.file.path,
+                    reach=self.stopper.reach if self.stopper else None,
                 )
             )
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from labtomo.acquisition import resuming
 from labtomo.acquisition.recorder import Observer, Progress, SittingRecorder
 from labtomo.acquisition.sequencer import connected
+from labtomo.acquisition.stopping import End
 from labtomo.acquisition.stripes import drawable_margin, with_margin
 from labtomo.bench import Bench, Simulator
 from labtomo.errors import InputError
@@ -51,6 +52,7 @@ def record(
     accept_changes: bool = False,
     follows: Run | None = None,
     moved: Callable[[Path], None] | None = None,
+    foreseen: End | None = None,
 ) -> Path:
     """Measure every point that the file at `path` lacks. The light is off when this ends.
 
@@ -58,6 +60,7 @@ def record(
     The file holds the phase stripes that were really drawn, and the bench keeps them afterwards.
     The bench must be that of the last counts, in this file or else in the run that it `follows`,
     unless `accept_changes`. Returns where the counts are; `moved` is told whenever that changes.
+    A `foreseen` end gives the time left of a run with `stop_at`, until its own counts do.
     """
     if resume and not path.exists():
         raise InputError(f"{path}: no such run to resume; check the name, or leave out --resume")
@@ -66,6 +69,7 @@ def record(
     with interruptible(), sole_writer(path) as claims:
         run = resuming.with_recovered_settings(read_run(path)) if resume else blank_run(programme)
         run.damage.refuse_fixed(path)
+        run = resuming.with_stop_at(run, programme.stop_at)
         require_same(run.programme.identity, programme.identity, path)
         run = resuming.with_damage_noted(run)
         if run.complete:
@@ -92,5 +96,5 @@ def record(
             run = replace(run, sittings=(*earlier, replace(sitting, changes=changes)))
             image = store(replace(run, status=Status.RUNNING, reason=""), path, claims, anew=resume)
             with RunWriter(path, image, claims, moved or (lambda _: None)) as writer:
-                SittingRecorder(run, bench, writer, observer).carry_out(resume)
+                SittingRecorder(run, bench, writer, observer, foreseen).carry_out(resume)
             return writer.file.path

@@ -11,7 +11,7 @@ from labtomo.config.bench import BenchConfig
 from labtomo.config.validation import Place
 from labtomo.errors import InputError
 from labtomo.runfile.changes import counting_settings, differences
-from labtomo.runfile.run import Event, Run, Sitting
+from labtomo.runfile.run import Event, Run, Sitting, Status
 from labtomo.support.yaml_tree import read_yaml
 
 log = logging.getLogger(__name__)
@@ -47,6 +47,16 @@ def require_same_kind(earlier: Run, sitting: Sitting, path: Path) -> None:
             f"{kinds[sitting.simulated]}; real and simulated counts are never mixed, so go back "
             "to that bench, or start again under a new name"
         )
+
+
+def with_stop_at(run: Run, stop_at: float | None) -> Run:
+    """A run that has a `stop_at` may go on to another. A narrower one opens it again."""
+    if not stop_at or not (earlier := run.programme.stop_at) or stop_at == earlier:
+        return run
+    programme = replace(run.programme, identity=run.programme.identity | {"stop_at": stop_at})
+    return replace(
+        run, programme=programme, status=Status.RUNNING if stop_at < earlier else run.status
+    )
 
 
 def with_damage_noted(run: Run) -> Run:

@@ -4,9 +4,10 @@ from dataclasses import fields, replace
 from math import ceil
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from labtomo.config.experiment import Experiment
-from labtomo.estimation.next_kets import settings_per_stage
+from labtomo.estimation.next_masks import masks_per_stage
 from labtomo.masks.encoding import Encoding
 from labtomo.runfile.plan import Kind, Plan
 from labtomo.support import limits
@@ -16,9 +17,11 @@ _LONG_RUN_PULSES = 10_000_000
 _MOST_PHASES = 5
 _MOST_MASKS = 5000  # each is a row for the estimators
 
-
-PULSES_PER_ROUND_AND_SLIT = 10_000
-
+_PULSES_PER_ROUND_AND_SLIT = 10_000
+_QUICK_PULSES = 250  # the same for a fidelity alone, unless `stop_at` says when it is done
+# The first round of a run with `stop_at`, for each slit. Each later one adds a fifth to the run.
+_FIRST_PULSES = {"state": 2000, "fidelity": 200}
+_GROWTH = 0.2
 
 # Ten equal stages about halve the error of two, and twenty gain nothing more.
 STAGES = 10
@@ -31,35 +34,37 @@ def plan_stages(experiment: Experiment, first: int) -> Plan:
     equal part of a round if there are few, and every round keeps its total of pulses.
     """
     config = experiment.config
-    plain = build_plan(experiment, first)
     if not config.adaptive:
-        return plain
-    each, budget = settings_per_stage(config.dimension), pulses_per_round(experiment, first)
-    parts = ceil(STAGES / config.rounds)
-    if budget < (least := parts * max(first, each)):
+        return build_plan(experiment, first)
+    budgets, each = round_pulses(experiment, first), masks_per_stage(config.dimension)
+    parts = ceil(STAGES / len(budgets))
+    if budgets.min() < (least := parts * max(first, each)):
         raise (experiment.place / "adaptive").error(
             f"needs at least {least} pulses a round to reach every setting; raise pulses_per_round"
         )
-    part_pulses = share_pulses(budget, parts, config.rounds).ravel()
+    part_pulses = share_pulses(budgets, parts).ravel()
     stage_of_part = np.arange(len(part_pulses))
-    if parts == 1:
+    if parts == 1 and not config.stop_at:
         stage_of_part = stage_of_part * STAGES // config.rounds
     pieces = []
     for part, (stage, pulses) in enumerate(zip(stage_of_part, part_pulses, strict=True)):
         count, start = (each, first + (stage - 1) * each) if stage else (first, 0)
         seed = config.order_seed + part if config.order == "shuffled" else None
-        piece = plan_rounds(share_pulses(int(pulses), count, 1), seed)
+        piece = plan_rounds(share_pulses([pulses], count), seed)
         rows = piece.setting + start
         rounds, stages = piece.round + part // parts, piece.stage + stage
         pieces.append(replace(piece, setting=rows, mask=rows, round=rounds, stage=stages))
     return Plan(*(np.concatenate([getattr(p, f.name) for p in pieces]) for f in fields(Plan)))
 
 
-def share_pulses(pulses_per_round: int, settings: int, rounds: int) -> Integer:
-    """Pulses (rounds, settings). The remainder moves on each round, so the totals stay even too."""
-    each, spare = divmod(pulses_per_round, settings)
-    turn = (np.arange(settings) - spare * np.arange(rounds)[:, None]) % settings
-    return np.asarray(each + (turn < spare), dtype=np.int64)
+def share_pulses(totals: ArrayLike, settings: int) -> Integer:
+    """Pulses (rounds, settings) from each round's total.
+
+    The remainder moves on each round, so that the settings' totals stay even too.
+    """
+    each, spare = np.divmod(np.asarray(totals, dtype=np.int64)[:, None], settings)
+    turn = (np.arange(settings) - spare.cumsum(axis=0) + spare) % settings
+    return np.asarray(each + (turn < spare))
 
 
 def plan_rounds(pulses: Integer, order_seed: int | None) -> Plan:
@@ -79,17 +84,23 @@ def plan_rounds(pulses: Integer, order_seed: int | None) -> Plan:
 
 
 def pulses_per_round(experiment: Experiment, settings: int) -> int:
-    """The pulse budget of one round."""
+    """The pulses of one of the config's rounds."""
     config = experiment.config
     if config.pulses_per_setting:
         return config.pulses_per_setting * settings
-    return config.pulses_per_round or PULSES_PER_ROUND_AND_SLIT * config.dimension
+    quick = config.goal == "fidelity" and not config.stop_at
+    usual = _QUICK_PULSES if quick else _PULSES_PER_ROUND_AND_SLIT
+    return config.pulses_per_round or usual * config.dimension
 
 
-def build_plan(experiment: Experiment, settings: int) -> Plan:
-    """The experiment's plan for a scheme of that many settings."""
+def round_pulses(experiment: Experiment, settings: int) -> Integer:
+    """The pulses (rounds,) of each round.
+
+    With `stop_at` the config's rounds only give the total. The run can end after any round, so its
+    own rounds start short, and grow up to a tenth of that total.
+    """
     config, place = experiment.config, experiment.place
-    if config.rounds * settings > limits.MAX_POINTS:
+    if config.rounds * settings > limits.MAX_POINTS and not config.stop_at:
         raise (place / "rounds").error(
             f"{config.rounds} rounds of {settings} settings are over the limit of "
             f"{limits.MAX_POINTS:,} points; use at most {limits.MAX_POINTS // settings} rounds"
@@ -99,8 +110,22 @@ def build_plan(experiment: Experiment, settings: int) -> Plan:
         raise (place / "pulses_per_round").error(
             f"{budget} pulses cannot cover {settings} settings; give at least {settings}"
         )
+    if not config.stop_at:
+        return np.full(config.rounds, budget)
+    total, least = budget * config.rounds, 10 * settings
+    most = max(total // STAGES, least)
+    ends = [0, min(max(_FIRST_PULSES[config.goal] * config.dimension, least), most, total)]
+    while ends[-1] + least <= total:
+        ends.append(min(ends[-1] + min(max(int(_GROWTH * ends[-1]), least), most), total))
+    return np.diff([*ends[:-1], total])
+
+
+def build_plan(experiment: Experiment, settings: int, share: float = 1) -> Plan:
+    """The plan that walks so many settings in every round, with a share of the round's pulses."""
+    config, totals = experiment.config, round_pulses(experiment, settings)
+    totals = totals if share == 1 else np.maximum(share * totals, settings)
     seed = config.order_seed if config.order == "shuffled" else None
-    return plan_rounds(share_pulses(budget, settings, config.rounds), seed)
+    return plan_rounds(share_pulses(totals, settings), seed)
 
 
 def cycled(plan: Plan, kets: Complex, encoding: Encoding, prepared: Mask) -> tuple[Plan, Mask]:

@@ -22,6 +22,7 @@ class Conditions:
     `usable` points are done and had light; `blocked` ones had none, and `flashed` ones far too
     much. `level` is the light of a point's sitting, and `power` adds the laser's drift to that.
     `expected` is the counts that a point's repeats and the power lead one to expect.
+    `drift_sigmas` is the size of the drift's effect on the counts, in standard deviations.
     """
 
     usable: Boolean
@@ -32,6 +33,7 @@ class Conditions:
     expected: Real
     dark_rate: float
     dark_error: float
+    drift_sigmas: float
 
 
 def assess(run: Run, calibration: Calibration, keep_all: bool = False) -> Conditions:
@@ -61,7 +63,11 @@ def assess(run: Run, calibration: Calibration, keep_all: bool = False) -> Condit
         telling = plan.kind[usable] != Kind.PROBE
         power[usable], gain[usable] = fit_drift(points, telling, calibration)
     expected[usable] = points.signal(gain[usable]) + points.background
-    return Conditions(usable, blocked, flashed, level, power * level, expected, dark, dark_error)
+    moved = expected[usable] - points.signal() - points.background
+    sigmas = float(np.linalg.norm(moved / np.sqrt(expected[usable] + 1)))
+    return Conditions(
+        usable, blocked, flashed, level, power * level, expected, dark, dark_error, sigmas
+    )
 
 
 def _repeats(run: Run, chosen: Boolean, dark_rate: float, level: Real) -> Repeats:

@@ -18,12 +18,13 @@ from labtomo.analysis.rows import Rows
 from labtomo.analysis.warnings import point_warnings, run_warnings
 from labtomo.errors import InputError, NoEstimateError, blamed
 from labtomo.estimation.measurements import Measurements
+from labtomo.estimation.steering import Steering, held_out
 from labtomo.estimation.systematics import Systematics
 from labtomo.masks.calibration import Calibration
 from labtomo.masks.calibration_folder import read_calibration
 from labtomo.runfile.reader import is_hdf5, read_run
 from labtomo.runfile.run import Run, Status
-from labtomo.support.arrays import Boolean, Complex, Integer
+from labtomo.support.arrays import Boolean, Complex, Integer, Real
 from labtomo.support.parallel import one_blas_thread
 from labtomo.support.storage import PathName
 from labtomo.support.words import printable
@@ -41,6 +42,7 @@ class Dataset:
     is how many rounds' worth of exposure they hold. `rounds_p_value` is the chance that shot noise
     alone makes the rounds differ so much, and `calibration` is the one that was applied.
     `caveat` says if the data are simulated or partial, and `stages` which stage a row is of.
+    `held_out` are the counts of an adaptive run that had no part in the choice of its masks.
     `systematics` are the errors of a run's bench. Where a table's form gives them, `labels` name
     the rows, `basis` names the D basis states and `subsystems` are the particles' dimensions.
     `notes` are (label, text) pairs that say how the table was read, and `intended` is the state
@@ -63,6 +65,8 @@ class Dataset:
     subsystems: tuple[int, ...] | None = None
     notes: tuple[tuple[str, str], ...] = ()
     intended: Complex | None = None
+    held_out: Real | None = None
+    dark_rate: float = 0.0
 
     @property
     def setting_count(self) -> int:
@@ -73,6 +77,18 @@ class Dataset:
     def steered(self) -> Boolean:
         """The rows whose kets an adaptive run chose from its own counts."""
         return np.zeros(len(self.measurements), bool) if self.stages is None else self.stages > 0
+
+    @property
+    def steering(self) -> Steering | None:
+        """What the interval must know of an adaptive run."""
+        if self.stages is None or self.held_out is None:
+            return None
+        return Steering(self.stages, self.held_out)
+
+    @property
+    def fidelity_alone(self) -> bool:
+        """Whether the settings are for the fidelity with `target`, and fix no density matrix."""
+        return bool(self.run and self.run.programme.fidelity_alone)
 
     @property
     def target(self) -> Complex | None:
@@ -168,17 +184,23 @@ def from_run(
     bench = Refined(rows.measurements(kets, throughput), known)
     if refined and not calibration.nominal:
         with suppress(InputError, np.linalg.LinAlgError):  # too few settings, as the estimate says
-            bench = refine(rows, bench.measurements, encoding, conditions)
+            ket = programme.state if programme.fidelity_alone else None
+            bench = refine(rows, bench.measurements, encoding, conditions, ket)
     expected = np.maximum(conditions.expected[used] + bench.drifted, conditions.expected[used] / 2)
     p_value = rounds_p_value(
         run.readings.counts[used] / bench.restless, expected, rows.row, plan.round[used]
     )
     progress = () if run.complete else (describe_progress(run),)
     excluded = run.readings.done & ~kept.readings.done
+    due, held = run.due, None
+    rounds = plan.round[due].max() + 1
+    if programme.adaptive:
+        each = held_out(run.readings.counts, programme.identity["order_seed"])
+        held = np.bincount(rows.row, each[rows.points]).astype(float)
     return Dataset(
         source,
         bench.measurements,
-        rounds=float(plan.rounds * rows.exposure.sum() / plan.exposure[plan.tomography].sum()),
+        rounds=float(rounds * rows.exposure.sum() / plan.exposure[plan.tomography & due].sum()),
         run=run,
         settings=plan.setting[rows.first],
         stages=plan.stage[rows.first],
@@ -191,6 +213,8 @@ def from_run(
         calibration=calibration,
         caveat=run.caveat,
         systematics=bench.systematics,
+        held_out=held,
+        dark_rate=conditions.dark_rate,
     )
 
 
@@ -210,7 +234,7 @@ def _without(run: Run, exclude: Ranges) -> Run:
 
 def describe_progress(run: Run) -> str:
     """A sentence on how much of an unfinished run there is."""
-    done = run.readings.done
+    done = run.readings.done[run.due]
     how = {
         Status.RUNNING.value: "it is still running, or was killed",
         Status.INTERRUPTED.value: "it was interrupted",

@@ -6,6 +6,7 @@ import numpy as np
 
 from labtomo import states
 from labtomo.analysis.dataset import Dataset
+from labtomo.errors import InputError
 from labtomo.estimation.goodness import FAILS_BELOW
 from labtomo.estimation.likelihood import Fit
 from labtomo.estimation.monte_carlo import MonteCarlo
@@ -13,15 +14,20 @@ from labtomo.estimation.systematics import ErrorBudget
 from labtomo.runfile.run import SIMULATED
 from labtomo.support.arrays import Complex, Real
 
+NO_MATRIX = "there is no density matrix, because this run measured only the fidelity"
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
-    """The state, its errors, and the figures that follow from them."""
+    """The state, its errors, and the figures that follow from them.
+
+    A run for the fidelity alone has no `fit`, no `rho` and none of the figures that need them.
+    """
 
     dataset: Dataset
     target: Complex | None
-    condition_number: float
-    fit: Fit
+    condition_number: float | None
+    fit: Fit | None
     rho_linear: Complex | None
     resample: str
     monte_carlo: MonteCarlo | None
@@ -39,6 +45,7 @@ class Estimate:
     concurrence: float | None = None
     concurrence_interval: tuple[float, float] | None = None
     schmidt_number: int | None = None
+    rho_bayes: Complex | None = None
 
     @property
     def source(self) -> str:
@@ -54,14 +61,30 @@ class Estimate:
         return SIMULATED in self.dataset.caveat
 
     @property
-    def rho(self) -> Complex:
+    def fitted(self) -> Fit:
+        """The `fit`, for whatever cannot do without a density matrix."""
+        if self.fit is None:
+            raise InputError(f"{self.source}: {NO_MATRIX}; measure with 'goal: state' for one")
+        return self.fit
+
+    @property
+    def rho(self) -> Complex | None:
         """The maximum-likelihood density matrix (D, D)."""
-        return self.fit.rho
+        return self.fit.rho if self.fit else None
 
     @property
     def fidelity(self) -> float | None:
-        """That of `rho` with the target: <ψ|ρ|ψ> for a ket ψ."""
-        return None if self.target is None else states.fidelity(self.target, self.rho)
+        """That of `rho` with the target, <ψ|ρ|ψ> for a ket ψ. With no `rho`, the one to quote."""
+        if self.rho is None or self.target is None:
+            return self.fidelity_unbiased
+        return states.fidelity(self.target, self.rho)
+
+    @property
+    def reach(self) -> float | None:
+        """How far the fidelity's interval reaches from the value to quote, on its longer side."""
+        if self.fidelity_interval is None or self.fidelity_unbiased is None:
+            return None
+        return max(abs(end - self.fidelity_unbiased) for end in self.fidelity_interval)
 
     @property
     def fidelity_if_phases_downstream(self) -> float | None:
@@ -75,10 +98,12 @@ class Estimate:
 
     def fidelity_behind(self, factors: Complex | Real) -> float | None:
         """The fidelity if each slit's field is multiplied by its factor (D,)."""
+        if self.target is None:
+            return None
+        if self.rho is None:  # the state is taken to be the target, with even noise
+            return (self.fidelity or 0) * states.fidelity(self.target, factors * self.target)
         rho = self.rho * np.outer(factors, factors.conj())
-        return (
-            None if self.target is None else states.fidelity(self.target, rho / np.trace(rho).real)
-        )
+        return states.fidelity(self.target, rho / np.trace(rho).real)
 
     def _if_phases_in(self, stage: str) -> float | None:
         calibration = self.dataset.calibration
@@ -88,17 +113,17 @@ class Estimate:
         return self.fidelity_behind(np.exp(1j * gained * phase_rad)) if gained else self.fidelity
 
     @property
-    def purity(self) -> float:
-        return states.purity(self.rho)
+    def purity(self) -> float | None:
+        return None if self.rho is None else states.purity(self.rho)
 
     @property
-    def entropy_bits(self) -> float:
-        return states.entropy_bits(self.rho)
+    def entropy_bits(self) -> float | None:
+        return None if self.rho is None else states.entropy_bits(self.rho)
 
     @property
-    def eigenvalues(self) -> Real:
+    def eigenvalues(self) -> Real | None:
         """Largest first."""
-        return np.asarray(np.linalg.eigvalsh(self.rho)[::-1].clip(0, 1))
+        return None if self.rho is None else np.linalg.eigvalsh(self.rho)[::-1].clip(0, 1)
 
     @property
     def fit_test_failed(self) -> bool:

@@ -12,7 +12,7 @@ from labtomo.analysis.dataset import LOAD_OPTIONS, Dataset, load
 from labtomo.analysis.readers.suspicions import FRACTIONAL
 from labtomo.analysis.readers.tables import WARNING
 from labtomo.analysis.reconstruction import reconstruct
-from labtomo.analysis.result import Result
+from labtomo.analysis.result import OF_THE_FIT, Result
 from labtomo.errors import InputError
 from labtomo.support.spreadsheet import csv_bytes
 from labtomo.support.storage import PathName, publish, refuse_existing
@@ -21,7 +21,7 @@ from labtomo.support.words import printable
 _OF_THE_RESULT = "rho rho_linear target eigenvalues fidelity fidelity_interval purity entropy_bits"
 _OF_THE_RESULT += " fidelity_unbiased p_value condition_number dimension simulated"
 _OF_THE_RESULT += " fidelity_linear fidelity_if_phases_downstream purity_interval negativity"
-_OF_THE_RESULT += " negativity_interval concurrence concurrence_interval schmidt_number"
+_OF_THE_RESULT += " negativity_interval concurrence concurrence_interval schmidt_number rho_bayes"
 _OF_THE_TRIALS = "trials rho_mean fidelities fidelity_mean fidelity_std purities purity_std"
 
 
@@ -95,12 +95,12 @@ def _variables(result: Result) -> Iterator[tuple[str, Any]]:
     yield "warnings", printable("\n".join(result.warnings))
     for name in _OF_THE_RESULT.split():
         yield name, getattr(result, name)
-    for name in ("converged", "optimality_gap", "deviance"):
-        yield name, getattr(result.fit, name)
     measurements = result.dataset.measurements
     for name in ("kets", "counts", "exposure", "background"):
         yield name, getattr(measurements, name)
-    yield "predicted_counts", measurements.mean_counts(result.fit.unnormalised)
+    if fit := result.fit:
+        yield from ((name, getattr(fit, name)) for name in OF_THE_FIT)
+        yield "predicted_counts", measurements.mean_counts(fit.unnormalised)
     if trials := result.monte_carlo:
         yield "resample", result.resample
         yield "seed", str(trials.seed)  # it may be too large for any numeric type

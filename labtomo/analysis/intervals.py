@@ -13,7 +13,7 @@ from labtomo.estimation.information import Information, LeastSquares
 from labtomo.estimation.interval import Interval, fidelity_interval
 from labtomo.estimation.profile import Profile
 from labtomo.states import fidelity
-from labtomo.support.arrays import Boolean, Complex
+from labtomo.support.arrays import Complex
 
 # Settings this much worse conditioned than the best leave positivity something to add.
 _LOPSIDED = 2.5
@@ -41,15 +41,15 @@ def intervals(
             "fidelity_unbiased": fidelity(target, rho),
         }
     elif target is not None:
-        steered: Boolean = dataset.steered if dataset.run else np.zeros(len(information.mean), bool)
+        steering = dataset.steering if dataset.steered.any() else None
         unseen = dataset.systematics.unseen if dataset.systematics else 0.0
-        linear = best = fidelity_interval(information, squares, target, steered, unseen, excess)
-        if lopsided and not dataset.systematics and not steered.any():
+        linear = best = fidelity_interval(information, squares, target, steering, unseen, excess)
+        if lopsided and not dataset.systematics and not steering:
             best = _with_positivity(linear, information, target, excess)
         least = best.low
         found |= {"fidelity_interval": (best.low, best.high), "fidelity_unbiased": best.estimate}
         found |= {"fidelity_linear": linear.estimate, "error_budget": best.budget}
-        if steered.any():  # there the fidelity is known far better than the rest of the state
+        if steering:  # there the fidelity is known far better than the rest of the state
             low, high = found["purity_interval"]
             found["purity_interval"] = max(low, min(least**2, np.vdot(rho, rho).real, high)), high
     if subsystems:

@@ -11,18 +11,21 @@ from numpy.typing import ArrayLike
 from labtomo.analysis import inversion
 from labtomo.analysis.assumptions import bench_warnings
 from labtomo.analysis.dataset import Dataset, Ranges, describe_progress, load
+from labtomo.analysis.estimate import NO_MATRIX
 from labtomo.analysis.intervals import intervals
 from labtomo.analysis.readers.options import TableOptions
 from labtomo.analysis.result import Result
 from labtomo.analysis.targets import target_state
 from labtomo.errors import InputError, NoEstimateError, blamed
+from labtomo.estimation.bayes import bayesian_mean
 from labtomo.estimation.entanglement import negativities
+from labtomo.estimation.fidelity_alone import fidelity_alone
 from labtomo.estimation.goodness import FAILS_BELOW, fit_test
 from labtomo.estimation.information import Information
 from labtomo.estimation.likelihood import Fit, divergence
 from labtomo.estimation.measurements import Measurements
 from labtomo.estimation.mle import maximum_likelihood
-from labtomo.estimation.monte_carlo import MonteCarlo, monte_carlo
+from labtomo.estimation.monte_carlo import monte_carlo
 from labtomo.projectors import ILL_CONDITIONED
 from labtomo.schemes.pairs import check_subsystems
 from labtomo.states import fidelity
@@ -75,7 +78,8 @@ def reconstruct(
     `target` is a ket, a density matrix, a name such as 'psi+', or a .npy or .csv file; a run's
     intended state unless given. The Monte Carlo makes
     `trials` fits (0 skips it) around the counts summed over the rounds, or around their `mean` as
-    the paper does; the fidelity's interval and the fit test do not need it. `subsystems`, the
+    the paper does; the fidelity's interval and the fit test do not need it, but the Bayesian
+    mean state is skipped with it. `subsystems`, the
     qudits' dimensions, adds their entanglement. `calibration`, `exclude` and `keep_all` are
     those of `load`. `jobs` threads share the trials, one for each core unless given, and do not
     change the result. `progress` is told the trials done and their total. The keywords for a
@@ -104,16 +108,21 @@ def analyse(
     if options.target is not None:
         with blamed(f"{dataset.source}: target"):
             target = target_state(options.target, dimension, options.subsystems)
+    if dataset.fidelity_alone:
+        _require_own_target(dataset, target, options)
     try:
         with one_blas_thread():
-            result = _estimate(dataset, target, options)
-            trials = _resampled(result, options, workers, progress) if options.trials else None
+            if dataset.fidelity_alone:
+                result = _fidelity_alone(dataset, options)
+            else:
+                result = _estimate(dataset, target, options)
+            if options.trials and result.fit:
+                result = _with_trials(result, options, workers, progress)
     except InputError as error:
         run = dataset.run
         state = f". {describe_progress(run)}" if run and not run.complete else ""
         state += "".join(f" {text}" for text in run.damage.sentences()) if run and state else ""
         raise NoEstimateError(f"{dataset.source}: {error}{state}", str(error)) from None
-    result = replace(result, monte_carlo=trials)
     return replace(
         result, warnings=(*dataset.warnings, *_warnings(result), *bench_warnings(result))
     )
@@ -161,14 +170,47 @@ def _estimate(dataset: Dataset, target: Complex | None, options: Options) -> Res
     )
 
 
-def _resampled(
+def _require_own_target(dataset: Dataset, target: Complex | None, options: Options) -> None:
+    cure = "measure with 'goal: state' for that"
+    if options.subsystems:
+        raise InputError(f"{dataset.source}: {NO_MATRIX}, so it gives no entanglement; {cure}")
+    if fidelity(np.asarray(target), np.asarray(dataset.target)) < 1 - 1e-6:
+        raise InputError(
+            f"{dataset.source}: this run measured only the fidelity with its own intended state, "
+            f"and cannot give that with another; leave the target out, or {cure}"
+        )
+
+
+def _fidelity_alone(dataset: Dataset, options: Options) -> Result:
+    assert dataset.run and dataset.calibration
+    programme = dataset.run.programme
+    blur = programme.setup.encoding_with(dataset.calibration).field_variance
+    found = fidelity_alone(dataset.measurements, programme.state, dataset.systematics, blur)
+    return Result(
+        dataset=dataset,
+        target=programme.state,
+        condition_number=None,
+        fit=None,
+        rho_linear=None,
+        resample=options.resample,
+        monte_carlo=None,
+        warnings=(),
+        fidelity_interval=(found.low, found.high),
+        fidelity_unbiased=found.estimate,
+        fidelity_linear=found.estimate,
+        error_budget=found.budget,
+    )
+
+
+def _with_trials(
     result: Result, options: Options, workers: Map, progress: TrialObserver | None
-) -> MonteCarlo:
+) -> Result:
+    """With the Monte Carlo, and with the Bayesian mean where that is of use."""
     dataset, parts = result.dataset, options.subsystems
     rounds = max(dataset.rounds, 1) if options.resample == "mean" else 1
     around = dataset.measurements if dataset.run else dataset.measurements.pooled()[0]
     entanglement = partial(negativities, subsystems=parts) if parts else None
-    return monte_carlo(
+    trials = monte_carlo(
         around.scaled(1 / rounds),
         result.target,
         options.trials,
@@ -177,6 +219,8 @@ def _resampled(
         progress,
         entanglement,
     )
+    mean = None if result.fit_test_failed else bayesian_mean(around, result.fitted, options.seed)
+    return replace(result, monte_carlo=trials, rho_bayes=mean)
 
 
 def _require_signal(measurements: Measurements, fit: Fit) -> None:
@@ -187,6 +231,8 @@ def _require_signal(measurements: Measurements, fit: Fit) -> None:
 
 def _warnings(result: Result) -> Iterator[str]:
     measurements, fit, errors = result.dataset.measurements, result.fit, result.monte_carlo
+    if fit is None:
+        return
     if not fit.converged:
         yield (
             f"The fit has not converged: its log-likelihood may be {fit.optimality_gap:.2g} short "
@@ -208,7 +254,7 @@ def _warnings(result: Result) -> Iterator[str]:
             f"Few counts, {total:.4g} for {measurements.dimension**2 - 1} parameters: the estimate "
             "is rough. If these are frequencies and not counts, the error bars mean nothing."
         )
-    if result.condition_number > ILL_CONDITIONED:
+    if (result.condition_number or 0) > ILL_CONDITIONED:
         yield f"The condition number is {result.condition_number:.0f}: the state is poorly fixed."
     if errors and errors.unconverged:
         yield f"{errors.unconverged} of {errors.trials} Monte Carlo trials have not converged."

@@ -13,6 +13,7 @@ from scipy import linalg
 
 from labtomo.analysis.conditions import Conditions
 from labtomo.analysis.rows import Rows
+from labtomo.estimation.fidelity_alone import even_state
 from labtomo.estimation.information import Information, LeastSquares
 from labtomo.estimation.measurements import Measurements
 from labtomo.estimation.mle import maximum_likelihood
@@ -81,14 +82,23 @@ class _Bench:
         return seen, rows.lit * (coherent + seen.stray), rows.lit[:, None] * slopes
 
 
-def refine(rows: Rows, start: Measurements, encoding: Encoding, conditions: Conditions) -> Refined:
-    """Raises InputError or LinAlgError if the rows do not fix a state."""
+def refine(
+    rows: Rows,
+    start: Measurements,
+    encoding: Encoding,
+    conditions: Conditions,
+    target: Complex | None = None,
+) -> Refined:
+    """Raises InputError or LinAlgError if the rows do not fix a state.
+
+    Rows that measure only the fidelity with a `target` say nothing of the bench.
+    """
     bench, calibration = _Bench(rows, encoding), encoding.calibration
     misfit = _USUAL_MISFIT if calibration.misfit is None else calibration.misfit
     centre, spread = _from_probes(bench, rows, conditions)
     dark, unknowns, scatter = 0.0, centre, 0.0
     by_dark = rows.exposure * conditions.dark_error
-    state = maximum_likelihood(start).unnormalised
+    state = maximum_likelihood(start).unnormalised if target is None else even_state(start, target)
     for step in range(_MOST_STEPS):
         seen, signal, slopes = bench.respond(rows, state, unknowns)
         more = rows.lit * seen.stray + dark * by_dark
@@ -107,7 +117,7 @@ def refine(rows: Rows, start: Measurements, encoding: Encoding, conditions: Cond
             dispersion,
             (calibration.slit_error or 0) ** 2,
         )
-        if step == _MOST_STEPS - 1:
+        if step == _MOST_STEPS - 1 or target is not None:
             break
         fit = maximum_likelihood(measurements)
         trusted = replace(known, dispersion=scatter or dispersion)

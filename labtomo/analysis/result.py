@@ -10,6 +10,7 @@ from labtomo.analysis.estimate import Estimate
 from labtomo.errors import InputError
 from labtomo.support.arrays import complex_dict
 
+OF_THE_FIT = ("converged", "optimality_gap", "deviance")
 _FURTHER = "fidelity_linear purity_interval subsystems negativity_interval concurrence"
 _FURTHER += " concurrence_interval schmidt_number"
 
@@ -20,6 +21,7 @@ class Result(Estimate):
 
     Quote `fidelity_unbiased` with `fidelity_interval`, a 95 % interval whose parts are in
     `error_budget`. `fidelity` is that of `rho`; near a pure state it is low, and may lie outside.
+    `rho_bayes` is the Bayesian mean state, given only where it should be closer to the truth.
     """
 
     def __repr__(self) -> str:
@@ -35,13 +37,14 @@ class Result(Estimate):
         sizes = list(dims or [self.dimension])
         if math.prod(sizes) != self.dimension:
             raise InputError(f"dims must multiply to {self.dimension}, unlike {sizes}")
-        return qutip.Qobj(self.rho, dims=[sizes, sizes])
+        return qutip.Qobj(self.fitted.rho, dims=[sizes, sizes])
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `reconstruct --json` prints."""
         return {
             "source": self.source,
             "dimension": self.dimension,
+            "goal": "state" if self.fit else "fidelity",
             "warnings": list(self.warnings),
             "simulated": self.simulated,
             "total_counts": float(self.dataset.measurements.counts.sum()),
@@ -50,7 +53,8 @@ class Result(Estimate):
             "target": complex_dict(self.target),
             "rho": complex_dict(self.rho),
             "rho_linear": complex_dict(self.rho_linear),
-            "eigenvalues": self.eigenvalues.tolist(),
+            "rho_bayes": complex_dict(self.rho_bayes),
+            "eigenvalues": None if self.eigenvalues is None else self.eigenvalues.tolist(),
             "entropy_bits": self.entropy_bits,
             "purity": self.purity,
             "negativity": self.negativity,
@@ -64,9 +68,7 @@ class Result(Estimate):
             "fidelity_if_phases_upstream": self.fidelity_if_phases_upstream,
             "monte_carlo": self._monte_carlo_dict(),
             "fit": {
-                "converged": self.fit.converged,
-                "optimality_gap": self.fit.optimality_gap,
-                "deviance": self.fit.deviance,
+                **{name: self.fit and getattr(self.fit, name) for name in OF_THE_FIT},
                 "degrees_of_freedom": self.degrees_of_freedom,
                 "p_value": self.p_value,
                 "rounds_p_value": self.dataset.rounds_p_value,
@@ -76,8 +78,10 @@ class Result(Estimate):
     def _run_dict(self) -> dict[str, Any] | None:
         if (run := self.dataset.run) is None:
             return None
-        done = run.readings.done
-        return {"status": run.status, "points_done": int(done.sum()), "points": done.size}
+        done = run.readings.done[run.due]
+        points = {"points_done": int(done.sum()), "points": done.size}
+        pulses = {"exposure": float(run.readings.exposure[run.readings.done].sum())}
+        return {"status": run.status, **points, **pulses, "stop_at": run.programme.stop_at}
 
     def _monte_carlo_dict(self) -> dict[str, Any] | None:
         if (trials := self.monte_carlo) is None:

@@ -3,13 +3,18 @@
 from collections.abc import Iterator
 from html import escape
 
+import numpy as np
+
 from labtomo.analysis.assumptions import other_assumption
-from labtomo.analysis.estimate import Estimate
+from labtomo.analysis.estimate import NO_MATRIX, Estimate
+from labtomo.estimation.likelihood import Fit
+from labtomo.support.arrays import Complex
 from labtomo.support.words import (
     ROUNDING,
     Row,
     aligned,
     decimals,
+    duration,
     p_text,
     printable,
     with_error,
@@ -41,18 +46,35 @@ def as_html(result: Estimate) -> str:
 
 def result_rows(result: Estimate) -> Iterator[Row]:
     """The labels and figures of the summary."""
-    measurements, trials, fit = result.dataset.measurements, result.monte_carlo, result.fit
+    measurements = result.dataset.measurements
     counts = f"{measurements.counts.sum():,.0f} counts on {result.dataset.setting_count} settings"
     yield "data", f"D = {result.dimension}, {counts}"
     if run := result.dataset.run:
-        done = run.readings.done
+        done = run.readings.done[run.due]
         yield "run", f"{run.status}, {done.sum()} of {done.size} points"
+        if stop_at := run.programme.stop_at:
+            met = "reached" if (result.reach or 1) <= stop_at else "NOT reached"
+            had, most = run.readings.exposure[run.readings.done].sum(), run.programme.plan.exposure
+            spent = f"{had:,.0f} of at most {most.sum():,.0f} {run.programme.setup.unit}s"
+            yield "stop_at", f"±{stop_at:g} {met}, after {spent} in {duration(run.elapsed_s)}"
     yield from result.dataset.notes
     yield from _fidelity_rows(result)
     yield from figure_rows(result)
+    if result.fit:
+        yield from _state_rows(result, result.fit)
+    else:
+        yield "state", NO_MATRIX
+    if (agreement := result.dataset.rounds_p_value) is not None:
+        yield "test of rounds", p_text(agreement)
+    yield from _trial_rows(result)
+
+
+def _state_rows(result: Estimate, fit: Fit) -> Iterator[Row]:
     yield "entropy", f"{result.entropy_bits:.4f} bits"
-    more = " ..." if result.dimension > 8 else ""
-    yield "eigenvalues", " ".join(f"{value:.4f}" for value in result.eigenvalues[:8]) + more
+    yield "eigenvalues", _spectrum(fit.rho)
+    if result.rho_bayes is not None:
+        yield "  Bayesian mean", _spectrum(result.rho_bayes)
+        yield "", "If the state has full rank, this rho_bayes is closer to it than ρ is."
     yield "condition number", f"{result.condition_number:.4g}"
     state = "converged" if fit.converged else "NOT CONVERGED"
     yield "fit", f"{state} (gap {fit.optimality_gap:.1g}), deviance {fit.deviance:.1f}"
@@ -63,9 +85,15 @@ def result_rows(result: Estimate) -> Iterator[Row]:
         yield "  fidelity of ρ", f"{result.fidelity:.4f}, which noise pulls down near a pure state"
     if result.p_value is not None:
         yield "fit test", _fit_test(result, result.p_value)
-    if (agreement := result.dataset.rounds_p_value) is not None:
-        yield "test of rounds", p_text(agreement)
-    if trials:
+
+
+def _spectrum(rho: Complex) -> str:
+    largest = np.linalg.eigvalsh(rho)[::-1][:8].clip(0, 1)
+    return " ".join(f"{value:.4f}" for value in largest) + " ..." * (len(rho) > 8)
+
+
+def _trial_rows(result: Estimate) -> Iterator[Row]:
+    if trials := result.monte_carlo:
         around = "mean" if result.resample == "mean" and result.dataset.run else "summed"
         yield "Monte Carlo", f"{trials.trials:,} trials around the {around} counts"
         if trials.fidelity_mean is not None and trials.fidelity_std and trials.beta:

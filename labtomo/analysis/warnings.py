@@ -14,7 +14,7 @@ from labtomo.support.arrays import Boolean
 from labtomo.support.words import duration
 
 _UNLIKELY = 1e-4
-_LARGE_DRIFT = 0.1
+_LARGE_DRIFT, _SURE_SIGMAS = 0.1, 3
 _LARGE_STEP = 1.25
 _LARGE_POINTING_LOSS = 0.008
 _LARGE_LOSS = 0.2
@@ -76,7 +76,8 @@ def run_warnings(
             f"lower by about {pointing_loss:.3f}. Steady the room's temperature."
         )
     power = conditions.power[conditions.usable] / level
-    if (swing := 1 - power.min() / power.max()) > _LARGE_DRIFT:
+    swing = 1 - power.min() / power.max()
+    if swing > _LARGE_DRIFT and conditions.drift_sigmas > _SURE_SIGMAS:
         yield (
             f"The light drifted: at its lowest it was {100 * swing:.0f} % below its highest. The "
             "estimate is corrected for that, which is right if only the laser's power changed. "

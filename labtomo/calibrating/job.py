@@ -141,7 +141,7 @@ class CalibrationJob:
             round=np.arange(points) // sweeps.POINTS_PER_ROUND,
             stage=np.zeros(points, dtype=int),
             kind=kinds,
-            exposure=share_pulses(pulses, points, 1).ravel(),
+            exposure=share_pulses([pulses], points).ravel(),
         )
         no_kets = np.zeros((0, dimension), dtype=complex)
         return Programme(

@@ -103,28 +103,33 @@ def _print_estimate(path: Path) -> None:
         return
     warn(result.warnings)
     print(summarise(result))
-    print(f"Next, for the Monte Carlo: {command_line('reconstruct', path)}")
+    if result.fit:
+        print(f"Next, for the Monte Carlo: {command_line('reconstruct', path)}")
 
 
 def _rows(job: "Acquisition") -> Iterator[Row]:
     config, setup = job.experiment.config, job.bench.setup
     scheme, plan, geometry = job.programme.scheme, job.programme.plan, setup.geometry
     calibration = job.programme.calibration
-    tomography = plan.tomography
+    tomography, most = plan.tomography, "at most " * bool(config.stop_at)
     yield "bench", setup.title
     yield "calibration", "none" if calibration.nominal else calibration.source
-    yield "scheme", f"{scheme.name}, D = {config.dimension}"
+    if job.programme.fidelity_alone:
+        yield "goal", f"the fidelity alone, with no density matrix, D = {config.dimension}"
+    else:
+        yield "scheme", f"{scheme.name}, D = {config.dimension}"
     yield "settings", f"{len(scheme.kets)}"
     if later := len(set(plan.setting[tomography & (plan.stage > 0)])):
         yield "adaptive", f"{later} more settings, chosen in {plan.stages - 1} later stages"
-    yield "rounds", f"{plan.rounds}, in {config.order} order ({tomography.sum():,} points)"
-    yield "pulses", f"{plan.exposure[tomography].sum():,} at {setup.repetition_rate_hz:g} Hz"
+    yield "rounds", f"{most}{plan.rounds}, in {config.order} order ({tomography.sum():,} points)"
+    yield "pulses", f"{most}{plan.exposure[tomography].sum():,} at {setup.repetition_rate_hz:g} Hz"
     if (extra := plan.exposure[~tomography]).size:
         yield "dark, reference", f"{extra.size} more points, with {extra.sum():,} pulses"
     yield "slits", f"{geometry.slit_width_px} pixels wide, every {geometry.slit_pitch_px} pixels"
-    yield "duration", f"{duration(job.duration_s)} of bench time"
+    yield "duration", f"{most}{duration(job.duration_s)} of bench time"
     yield "file size", f"{job.file_bytes / 1e6:.2f} MB"
-    yield "condition number", f"{job.condition_number:.4g}"
+    if job.condition_number:
+        yield "condition number", f"{job.condition_number:.4g}"
     yield from job.prediction.rows()
     if job.experiment.notify:
         yield "notify", str(job.experiment.notify)

@@ -41,7 +41,7 @@ def line(outcome: Outcome, width: int) -> str:
         f"{outcome.dataset.measurements.counts.sum():,.0f}",
         f"{outcome.fidelity_unbiased:.{decimals(interval)}f}" if interval else "-",
         interval_text(interval) if interval else "-",
-        f"{outcome.purity:.4f}",
+        "-" if outcome.purity is None else f"{outcome.purity:.4f}",
         f"{outcome.p_value:.3f}" if outcome.degrees_of_freedom else "-",
         ", ".join(note for note, applies in notes.items() if applies),
     )

@@ -101,11 +101,12 @@ class RunMeter(Meter):
         self._counts += progress.counts
         self._duration_s += progress.duration_s
         rate = self._counts / self._duration_s if self._duration_s else 0
+        reach = f"fidelity within ±{progress.reach:.2g}, " if progress.reach else ""
         self.update(
             f"Round {progress.round + 1}/{progress.rounds}",
             progress.done,
             progress.total,
-            f"{rate:.4g} counts/s, {duration(progress.remaining_s)} left",
+            f"{rate:.4g} counts/s, {reach}{duration(progress.remaining_s)} left",
             milestone=progress.ends_round,
         )
         if progress.ends_round:

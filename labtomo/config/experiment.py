@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from labtomo.config.bench import BenchConfig
-from labtomo.config.fields import Amplitudes, RelativePath, Seconds, Section, Text, Whole
+from labtomo.config.fields import Amplitudes, Number, RelativePath, Seconds, Section, Text, Whole
 from labtomo.config.notify import Arguments, NotifyCommand
 from labtomo.config.scheme import SchemeConfig, form_of
 from labtomo.config.validation import Place
@@ -48,12 +48,16 @@ class ExperimentConfig(Section):
     ]
     """The bench, or the path of a file that holds it."""
     scheme: Annotated[SchemeConfig, BeforeValidator(_named_scheme)] = SchemeConfig()
+    goal: Literal["state", "fidelity"] = "state"
+    """What to measure: the whole state, or only its fidelity with the intended one, in minutes."""
     adaptive: bool = False
     """Choose the later settings from the estimate so far."""
+    stop_at: Number | None = Field(None, gt=0, le=0.5)
+    """End once the fidelity's interval is within ± this. The rounds' pulses are then a ceiling."""
     rounds: Whole = Field(10, ge=1, le=limits.MAX_ROUNDS)
     """How many times every projector is measured."""
     pulses_per_round: Pulses | None = None
-    """Pulses shared among a round's settings; 10000·D unless given."""
+    """Pulses shared among a round's settings; 10000·D unless given, or 250·D for a fidelity."""
     pulses_per_setting: Pulses | None = None
     """Pulses for each setting in each round, instead of pulses_per_round."""
     order: Literal["shuffled", "plain"] = "shuffled"

@@ -5,21 +5,24 @@ deviations, and resampling biases it again. So the interval rests on weighted le
 that constraint, which is unbiased, and respects 0 ≤ F ≤ 1 by Feldman and Cousins' ordering.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
-from labtomo.estimation.adaptive_bias import positivity_prior, prior_error, steering_bias
-from labtomo.estimation.information import Information, LeastSquares
+from labtomo.estimation.information import LEAST_VARIANCE, Information, LeastSquares
+from labtomo.estimation.positivity import positivity_prior, prior_error
+from labtomo.estimation.steering import HELD_OUT, Steering, steered_coefficients
 from labtomo.estimation.systematics import ErrorBudget
 from labtomo.states import fidelity
-from labtomo.support.arrays import Boolean, Complex, Real
+from labtomo.support.arrays import Complex, Real
 
-_MISSES = 0.05
+_MISSES, SIGMAS = 0.05, 1.96
 # Further outside [0, 1] than this, an estimate would shrink the interval towards nothing.
 _MOST_SIGMAS_OUTSIDE = 2.0
+_MOST_PRIOR_ERROR = 0.25  # of the infidelity
 
 
 @dataclass(frozen=True)
@@ -32,61 +35,94 @@ class Interval:
     budget: ErrorBudget | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Scatter:
+    """Independent rows of counts, each field as in `Information`."""
+
+    signal: Real
+    mean: Real
+    background: Real
+    slopes: Real
+    dispersion: float
+
+    @classmethod
+    def of(cls, known: Information) -> "Scatter":
+        background = known.measurements.background
+        return cls(known.signal, known.mean, background, known.slopes, known.dispersion)
+
+    def split(self, counts: Real, held: Real) -> "Scatter":
+        """The rows' steering parts, and then their held-out parts."""
+        expected, mean, background, slopes = (
+            np.concatenate([(1 - HELD_OUT) * column, HELD_OUT * column])
+            for column in (counts - self.signal, self.mean, self.background, self.slopes)
+        )
+        return Scatter(
+            np.r_[counts - held, held] - expected, mean, background, slopes, self.dispersion
+        )
+
+
 def fidelity_interval(
     information: Information,
     squares: LeastSquares,
     target: Complex,
-    steered: Boolean,
+    steering: Steering | None,
     unseen: float,
     excess: float,
 ) -> Interval:
-    """`steered` (M,) marks the rows whose kets an adaptive run chose from its own estimate.
+    """`steering` is that of an adaptive run. `unseen` and `excess` are as in `ratio_interval`."""
+    operators = np.array([np.outer(target, target.conj()), np.eye(len(target))])
+    scatter, likeliest = Scatter.of(information), fidelity(target, information.fit.rho)
+    if steering is None:
+        found = ratio_interval(scatter, squares.coefficients(operators), unseen, excess)
+        return found or Interval(0.0, likeliest, 1.0)
+    prior, scale = positivity_prior(information, target), np.trace(information.fit.unnormalised)
+    for strength in (1, 0.1, 0.01, 0):  # the strongest that leaves the counts to decide
+        steered, held = steered_coefficients(information, steering, operators, strength * prior)
+        overlap, trace = ((1 - HELD_OUT) * steered + HELD_OUT * held) / scale.real
+        bias, spread = prior_error(information, target, overlap - likeliest * trace)
+        if spread < _MOST_PRIOR_ERROR:
+            break
+    rows = np.hstack([steered, held])
+    rows[0] -= bias * (rows[1] - rows[0])
+    scatter = scatter.split(information.measurements.counts, steering.held / scatter.dispersion)
+    found = ratio_interval(scatter, rows, unseen, excess, lambda truth: spread * (1 - truth))
+    return found or Interval(0.0, likeliest, 1.0)
+
+
+def ratio_interval(
+    scatter: Scatter,
+    coefficients: Real,
+    unseen: float,
+    excess: float,
+    mismatch: Callable[[float], float] = lambda truth: 0.0,
+) -> Interval | None:
+    """`coefficients` (2, M) estimate <ψ|ϱ|ψ> and tr ϱ from the signal. None if there is no light.
 
     `unseen` is that of the `Systematics`, which is taken off and is as uncertain as it is large.
     `excess` multiplies the counts' variance, for a misfit that the fit test has measured.
+    `mismatch` gives, for a fidelity, the error that coefficients which are not exact may leave.
     """
-    if steered.any():
-        squares = LeastSquares(information, positivity_prior(information, target))
-    scale, signal = np.trace(information.fit.unnormalised).real, information.signal
-
-    def coefficients(operators: Complex) -> Real:
-        return np.asarray(squares.coefficients(operators) / scale)
-
-    overlap, trace = coefficients(np.array([np.outer(target, target.conj()), np.eye(len(target))]))
-    if trace @ signal <= 0:
-        return Interval(0.0, fidelity(target, information.fit.rho), 1.0)
-    estimate = float(overlap @ signal / (trace @ signal))
-    steering_variance = prior_spread = 0.0
-    if steered.any():
-        contrast = (overlap - estimate * trace) / (trace @ signal)
-        bias, steering_variance = steering_bias(information, coefficients, contrast * steered)
-        prior_bias, prior_spread = prior_error(information, target, contrast)
-        estimate -= bias + prior_bias * (1 - estimate + bias)
+    overlap, trace = coefficients
+    if (total := trace @ scatter.signal) <= 0:
+        return None
+    estimate = float(overlap @ scatter.signal / total) * max(1 - unseen, 0)
 
     def variances(truth: float) -> Real:
         """Those of the `ErrorBudget`, if that is the fidelity."""
-        contrast = (overlap - truth * trace) / (trace @ signal)
-        scatter, bench = (
-            _variance_if_zero(information, contrast),
-            (contrast @ information.slopes) ** 2,
-        )
-        shot = scatter / information.dispersion
-        counts = shot + steering_variance + (prior_spread * (1 - truth)) ** 2
-        return np.array(
-            [
-                counts,
-                bench[:1].sum(),
-                bench[1:].sum() + (unseen * truth) ** 2,
-                scatter * excess - shot,
-            ]
-        )
+        contrast = (overlap - truth * trace) / total
+        spread, bench = _variance_if_zero(scatter, contrast), contrast @ scatter.slopes
+        dark = bench[:1].sum()
+        if (estimate - truth) * dark < 0:  # that takes less background, and none is the least
+            dark = min(abs(dark), abs(contrast @ scatter.background) / SIGMAS)
+        shot, calibration = spread / scatter.dispersion, bench[1:] @ bench[1:]
+        parts = shot + mismatch(truth) ** 2, dark**2, calibration + (unseen * truth) ** 2
+        return np.array([*parts, spread * excess - shot])
 
     def plausibility(truth: float) -> float:
         sigma = np.sqrt(variances(truth).sum())
         inside = (1 - estimate, 1 - truth) if truth > 0.5 else (estimate, truth)
         return _unified_p_value(inside[0] / sigma, inside[1] / sigma) - _MISSES
 
-    estimate *= max(1 - unseen, 0)
     centre = min(max(estimate, 0.0), 1.0)
     low, high = (
         bound if plausibility(bound) >= 0 else brentq(plausibility, centre, bound, xtol=1e-15)
@@ -95,14 +131,14 @@ def fidelity_interval(
     return Interval(low, centre, high, ErrorBudget(*np.sqrt(variances(centre)).tolist()))
 
 
-def _variance_if_zero(information: Information, contrast: Real) -> float:
+def _variance_if_zero(scatter: Scatter, contrast: Real) -> float:
     """The variance of contrast · counts, at the means nearest the fit's that give no contrast.
 
     As in Wilson's interval, this keeps a row that happened to draw nothing from seeming exact.
     """
-    background, direction = information.measurements.background, contrast * information.variance
-    shift = contrast @ (information.mean - background) / (contrast @ direction)
-    return float(contrast**2 @ np.maximum(information.mean - shift * direction, background)) + 1e-40
+    background, direction = scatter.background, contrast * (scatter.mean + LEAST_VARIANCE)
+    shift = contrast @ (scatter.mean - background) / (contrast @ direction)
+    return float(contrast**2 @ np.maximum(scatter.mean - shift * direction, background)) + 1e-40
 
 
 def _unified_p_value(measured: float, truth: float) -> float:

@@ -14,6 +14,7 @@ import numpy as np
 from labtomo.masks.calibration import GREY_LEVELS, Calibration
 from labtomo.masks.encoding import Encoding, Response
 from labtomo.masks.geometry import Masks
+from labtomo.masks.slit_dials import SlitDials
 from labtomo.masks.slit_optics import SlitOptics
 from labtomo.support.arrays import Complex, Grey, Real
 
@@ -49,6 +50,9 @@ class AmplitudePhase(Encoding):
         levels = self._levels(field / self.optics.static[1], weights, 2, price, turn is None)
         return np.concatenate([np.broadcast_to(prepared[:2], levels.shape), levels], axis=1)
 
+    def dials(self, prepared: Grey) -> SlitDials:
+        return SlitDials(self.optics, prepared)
+
     def prepared(self, masks: Grey) -> Complex:
         return self.optics.prepared(masks)
 
@@ -60,6 +64,10 @@ class AmplitudePhase(Encoding):
     @property
     def error_count(self) -> int:
         return self.optics.error_count
+
+    @property
+    def field_variance(self) -> float:
+        return self.optics.field_variance
 
     def respond(
         self, masks: Grey, state: Complex, errors: Real, drift: Real, jitter: Real

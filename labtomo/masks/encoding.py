@@ -5,7 +5,7 @@ what the numbers mean; other code stores, indexes and compares masks, and nothin
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -28,6 +28,28 @@ class Response:
     slopes: Real
     drift_slopes: Real
     speckle: Real
+
+
+class Dials(ABC):
+    """All that the projection can show, as real numbers that a search may turn smoothly.
+
+    A mask's *field* is the ket that it measures, times the root of its throughput. Positions have
+    one row a mask, and `bounds` (2, ...) are a row's least and greatest values.
+    """
+
+    bounds: Real
+
+    @abstractmethod
+    def fields(self, positions: Real) -> tuple[Complex, Callable[[Complex], Real]]:
+        """The fields (M, D), and the function that takes a gradient from them to the positions."""
+
+    @abstractmethod
+    def near(self, fields: Complex, free_phase: bool = False) -> Real:
+        """Positions that come close to the fields, or to them times a phase of each one's own."""
+
+    @abstractmethod
+    def masks(self, positions: Real) -> Mask:
+        """The masks (M, ...) that show them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +81,10 @@ class Encoding(ABC):
         """
 
     @abstractmethod
+    def dials(self, prepared: Mask) -> Dials:
+        """The dials of the masks that keep a mask's preparation."""
+
+    @abstractmethod
     def prepared(self, masks: Mask) -> Complex:
         """The field (..., D) that masks really prepare."""
 
@@ -70,6 +96,11 @@ class Encoding(ABC):
     @abstractmethod
     def error_count(self) -> int:
         """How many independent errors the calibration has, each of standard deviation 1."""
+
+    @property
+    @abstractmethod
+    def field_variance(self) -> float:
+        """The variance of each amplitude of a mask's field, where 1 is fully open."""
 
     @abstractmethod
     def respond(

@@ -81,7 +81,7 @@ class SlitOptics:
         return len(self.modes["gap"].T) + 1
 
     def prepared(self, masks: Grey) -> Complex:
-        return np.asarray(self.calibration.response[0, masks[..., 0, :]] * self._behind(masks))
+        return np.asarray(self.calibration.response[0, masks[..., 0, :]] * self.behind(masks))
 
     def passed(self, masks: Grey) -> Complex:
         """The field (M,) at the pinhole, in units of one open slit's."""
@@ -101,8 +101,8 @@ class SlitOptics:
         phases = fourth[masks[:, 3]] * rest
         stripe = (calibration.stripe_field or 0) + complex(*shift["stripe"])
         around = calibration.gap_field + complex(*shift["gap"])
-        around = around + stripe * (self._behind(masks) * phases).sum(axis=1, keepdims=True)
-        return third[masks[:, 2]] * phases + around * self._along(masks), third[masks[:, 2]], rest
+        around = around + stripe * (self.behind(masks) * phases).sum(axis=1, keepdims=True)
+        return third[masks[:, 2]] * phases + around * self.along(masks), third[masks[:, 2]], rest
 
     def respond(
         self, masks: Grey, state: Complex, errors: Real, drift: Real, jitter: Real
@@ -122,15 +122,15 @@ class SlitOptics:
         each = abs(bras) ** 2 * state.diagonal().real
         lost = [light(bras * flicker), light(bras * across), (each * flicker**2).sum(axis=1)]
         coherent, speckle = light(bras), each.sum(axis=1)
-        scattered = self._scatter * speckle
+        scattered = self.field_variance * speckle
         stray = together * lost[0] + tilts * lost[1] + apart * lost[2] + errors[-1] * scattered
 
         # For a complex z, by_z is such that the light changes by Re(by_z dz).
         by_bra = 2 * bras.conj() @ state.T
         by_log, by_field = by_bra * bras, by_bra * moved
         phases = self._curves(shift)[1][masks[:, 3]] * rest
-        by_gap = (by_field * self._along(masks)).sum(axis=1)
-        by_stripe = by_gap * (self._behind(masks) * phases).sum(axis=1)
+        by_gap = (by_field * self.along(masks)).sum(axis=1)
+        by_stripe = by_gap * (self.behind(masks) * phases).sum(axis=1)
         lost[1] = lost[1] - by_log.real @ across**2 / 2
         by_curves = [
             (by_level(part, masks[:, panel]) @ self._to_levels).toarray()
@@ -166,7 +166,7 @@ class SlitOptics:
         return interpolation(np.linspace(0, 1, GREY_LEVELS), len(ERROR_LEVELS))
 
     @cached_property
-    def _scatter(self) -> float:
+    def field_variance(self) -> float:
         """The variance of a slit's field. Its errors light a dark setting in second order."""
         variance = (self.modes["curves"] ** 2).sum() / len(ERROR_LEVELS)
         return float(variance + (self.calibration.misfit or 0) ** 2)
@@ -181,13 +181,13 @@ class SlitOptics:
         parts = shift["curves"].reshape(4, -1) @ self._to_levels.T
         return np.asarray(self.calibration.response[2:] + parts[::2] + 1j * parts[1::2])
 
-    def _behind(self, masks: Grey) -> Complex:
+    def behind(self, masks: Grey) -> Complex:
         """The prepared field, SLM1's response aside."""
         levels = masks[..., 1, :]
         deeper = np.exp(1j * self.depth[0] * self.swing_rad[0, levels])
         return np.asarray(self.static[0] * self.calibration.response[1, levels] * deeper)
 
-    def _along(self, masks: Grey) -> Complex:
+    def along(self, masks: Grey) -> Complex:
         """The bra that takes a field of 1 from the prepared state."""
         prepared = self.prepared(masks)
         power = (abs(prepared) ** 2).sum(axis=1, keepdims=True)

@@ -63,9 +63,12 @@ def _provenance(findings: Findings) -> Iterator[Row]:
     yield "scheme", f"{scheme.name}, {len(scheme.kets)} settings{adaptive}"
     if scheme.fiducial is not None:
         yield "fiducial", _ket(scheme.fiducial)
-    yield "rounds", str(plan.rounds)
+    yield "rounds", str(plan.round[run.due].max() + 1)
     had, planned = run.readings.exposure[done].sum(), plan.exposure.sum()
-    yield f"{programme.setup.unit}s", f"{had:,.0f} of {planned:,.0f}"
+    yield (
+        f"{programme.setup.unit}s",
+        f"{had:,.0f} of {'at most ' * bool(programme.stop_at)}{planned:,.0f}",
+    )
     yield "calibration", _calibration(programme.calibration)
     if result and (used := result.dataset.calibration) and used is not programme.calibration:
         yield "reprocessed with", _calibration(used)

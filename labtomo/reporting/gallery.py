@@ -45,11 +45,11 @@ class Plate:
 def plates(findings: Findings) -> list[Plate]:
     """The figures that the findings allow. An unfinished run's count rate comes first."""
     run, result = findings.run, findings.result
-    chosen = list(_of_the_result(result)) if result else []
+    chosen = list(_of_the_result(result)) if result and result.fit else []
     if run is None:
         return chosen
     if run.readings.done.any():
-        adaptive = " Adaptive settings are chosen to be dark." if run.programme.adaptive else ""
+        adaptive = " Adaptive settings are often dark." if run.programme.adaptive else ""
         rate = Plate(
             "count-rate",
             "Count rate",

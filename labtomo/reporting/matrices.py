@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from labtomo.analysis.result import Result
 from labtomo.states import density
 from labtomo.support.arrays import Complex, Real
-from labtomo.support.plotting import BLUE, DIVERGING, GREY, VERMILION, new_figure
+from labtomo.support.plotting import BLACK, BLUE, DIVERGING, GREY, VERMILION, new_figure
 
 MOST_BARS = 16  # a side; beyond this a bar is under a millimetre wide in one column
 
@@ -54,7 +54,7 @@ def rho_maps(result: Result) -> Figure:
 
 def rho_difference(result: Result, target: Complex) -> Figure:
     """What separates ρ from the intended state, on a scale of its own."""
-    difference = result.rho - density(target)
+    difference = result.fitted.rho - density(target)
     return _maps(
         {"Re (ρ − intended)": difference.real, "Im (ρ − intended)": difference.imag}, _names(result)
     )
@@ -64,18 +64,22 @@ def eigenvalues(result: Result) -> Figure:
     """The spectrum, and under it the same without the largest, which would hide the rest."""
     figure = new_figure(2.3)
     whole, rest = figure.subplots(2, sharex=True)
-    rank = np.arange(1, result.dimension + 1)
+    rank, values = np.arange(1, result.dimension + 1), np.linalg.eigvalsh(result.fitted.rho)[::-1]
     for axes, first in ((whole, 0), (rest, 1)):
         axes.axhline(0, color=GREY, linewidth=0.5)
         axes.use_sticky_edges = False
-        axes.bar(rank[first:], result.eigenvalues[first:], color=BLUE, label="maximum likelihood")
-        if result.rho_linear is not None:
-            linear = np.linalg.eigvalsh(result.rho_linear)[::-1][first:]
-            size = 3 if result.dimension <= MOST_BARS else 1.8
-            axes.plot(rank[first:], linear, "D", color=VERMILION, ms=size, label="linear inversion")
+        axes.bar(rank[first:], values[first:].clip(0), color=BLUE, label="maximum likelihood")
+        for rho, marker, colour, label in (
+            (result.rho_linear, "D", VERMILION, "linear inversion"),
+            (result.rho_bayes, "o", BLACK, "Bayesian mean"),
+        ):
+            if rho is not None:
+                other = np.linalg.eigvalsh(rho)[::-1][first:]
+                size = 3 if result.dimension <= MOST_BARS else 1.8
+                axes.plot(rank[first:], other, marker, color=colour, ms=size, label=label)
         axes.margins(0.02, 0.1)
     whole.set_ylabel("Eigenvalue")
-    if result.eigenvalues[result.dimension // 2] > result.eigenvalues[0] / 2:
+    if values[result.dimension // 2] > values[0] / 2:
         whole.set_ylim(top=1.6 * whole.get_ylim()[1])  # a flat spectrum leaves the legend no room
     whole.legend(loc="upper right")
     rest.set(xlabel="Rank", ylabel="All but the first")
@@ -86,7 +90,7 @@ def eigenvalues(result: Result) -> Figure:
 
 def _panels(result: Result) -> dict[str, Real]:
     """Titles and matrices, in rows of two."""
-    rho, target = result.rho, result.target
+    rho, target = result.fitted.rho, result.target
     if target is None:
         return {"Re ρ": rho.real, "Im ρ": rho.imag}
     intended = density(target)

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from labtomo.acquisition.stopping import Outlook
+from labtomo.analysis.estimate import Estimate
 from labtomo.runfile.run import Run, Status
 
 # A run is silent once it has written nothing for this many points' time, plus time for retries.
@@ -42,10 +44,12 @@ def is_going(run: Run) -> bool:
     return run.status == Status.RUNNING and not run.complete
 
 
-def pace(run: Run, source: str) -> Pace:
-    """Where the run in the file `source` stands now."""
-    plan, readings = run.programme.plan, run.readings
-    done, waiting = readings.done, ~readings.done
+def pace(run: Run, source: str, result: Estimate | None = None) -> Pace:
+    """Where the run in the file `source` stands now. Its `result` says when it will stop."""
+    plan, readings, due = run.programme.plan, run.readings, run.due
+    if run.programme.stop_at and result and not run.complete:
+        due = due & (plan.round <= Outlook.of(result).last_round(run))
+    done, waiting, rounds = readings.done, due & ~readings.done, int(plan.round[due].max()) + 1
     start_s, end_s = readings.start_s[done], readings.end_s[done]
     unit_s, left_s = 1 / run.programme.setup.exposure_per_s, None
     if done.any():
@@ -54,9 +58,9 @@ def pace(run: Run, source: str) -> Pace:
         left_s = float(unit_s * plan.exposure[waiting].sum() + between_s * waiting.sum())
     return Pace(
         done=int(done.sum()),
-        total=done.size,
-        round=int(plan.round[waiting].min(initial=plan.rounds - 1)) + 1,
-        rounds=plan.rounds,
+        total=int(due.sum()),
+        round=int(plan.round[waiting].min(initial=rounds - 1)) + 1,
+        rounds=rounds,
         left_s=left_s,
         quiet_s=max(0.0, time.time() - _last_write_s(run, source)) if is_going(run) else None,
         patience_s=_POINTS_OF_GRACE * unit_s * float(plan.exposure.max()) + _GRACE_S,

@@ -62,7 +62,7 @@ class Verdict:
 def judge(findings: Findings) -> Verdict:
     """The checks, worst first, and the one sentence that sums them up."""
     run = findings.run
-    stand = pace(run, findings.source) if run else None
+    stand = pace(run, findings.source, findings.result) if run else None
     checks = list(verdict.state_checks(findings))
     if run and stand:
         checks += run_checks(run, stand)
@@ -131,7 +131,7 @@ def _headline(findings: Findings, checks: list[Check]) -> tuple[Level, str]:
         return worst, "Do not quote this result" if result else "The run gives no state"
     if worst == Level.CAUTION:
         return worst, "Read the warnings before quoting this result"
-    if result and not verdict.tested(result):
+    if result and result.fit and not verdict.tested(result):
         return Level.NOTE, "No warnings, but the fit cannot be tested"
     if result and result.fidelity_interval and result.fidelity_interval[0] < verdict.LOW_FIDELITY:
         return Level.NOTE, f"No warnings, but the fidelity may be below {verdict.LOW_FIDELITY}"

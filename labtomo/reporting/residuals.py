@@ -27,7 +27,7 @@ def counts(result: Result) -> Figure:
     """Each setting's counts against the fit's, and the residuals: over (s, j), or in a row."""
     dataset = result.dataset
     measured = dataset.measurements.counts
-    predicted = dataset.measurements.mean_counts(result.fit.unnormalised)
+    predicted = dataset.measurements.mean_counts(result.fitted.unnormalised)
     residuals = deviance_residuals(measured, predicted)
     grid = _on_grid(dataset, predicted)
     in_a_row = grid is None or np.isfinite(grid).sum() < dataset.setting_count

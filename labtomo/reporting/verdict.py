@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from labtomo.analysis.assumptions import other_assumption
+from labtomo.analysis.estimate import NO_MATRIX
 from labtomo.analysis.result import Result
 from labtomo.analysis.summary import coverage
 from labtomo.reporting.findings import Findings
@@ -57,7 +58,7 @@ def _fidelity(result: Result) -> Check:
     low, high = result.fidelity_interval
     digits, span = decimals((low, high)), interval_text((low, high))
     text = f"{result.fidelity_unbiased:.{digits}f}."
-    if result.fit.converged and not result.fit_test_failed:
+    if not result.fit or (result.fit.converged and not result.fit_test_failed):
         level = Level.GOOD if low >= LOW_FIDELITY else Level.NOTE
         text += f" The 95 % interval, {span}, covers {coverage(result)}."
     else:
@@ -71,6 +72,8 @@ def _fidelity(result: Result) -> Check:
 
 
 def _model(result: Result) -> Check:
+    if not result.fit:
+        return Check(Level.NOTE, "State", f"{NO_MATRIX.capitalize()}.")
     if not result.fit.converged:
         return Check(Level.ALARM, "Model", "The fit has not converged.")
     if result.p_value is None or not tested(result):

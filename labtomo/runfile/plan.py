@@ -41,6 +41,12 @@ class Plan:
         return np.asarray(self.kind == Kind.TOMOGRAPHY)
 
     @property
+    def setting_exposures(self) -> Real:
+        """Each setting's exposure (settings,) over the whole run."""
+        own = self.tomography
+        return np.asarray(np.bincount(self.setting[own], self.exposure[own]), dtype=float)
+
+    @property
     def stages(self) -> int:
         return int(self.stage.max()) + 1
 

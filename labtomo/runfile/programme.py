@@ -16,6 +16,8 @@ from labtomo.runfile.plan import Plan
 from labtomo.schemes.scheme import Scheme
 from labtomo.support.arrays import Boolean, Complex, Integer, Mask
 
+_UNSTATED = {"goal": "state", "stop_at": None}  # in files from before there were such keys
+
 
 @dataclass(frozen=True, eq=False)
 class Programme:
@@ -51,6 +53,21 @@ class Programme:
         return self.plan.stages > 1
 
     @property
+    def fidelity_alone(self) -> bool:
+        """Whether the settings are for the fidelity with `state`, and fix no density matrix."""
+        return bool(self.identity.get("goal") == "fidelity")
+
+    @property
+    def stop_at(self) -> float | None:
+        """How close the ends of the fidelity's interval must come for the run to end early."""
+        return float(value) if (value := self.identity.get("stop_at")) else None
+
+    def due(self, last: int) -> Boolean:
+        """The points that a completed run has, if that is the last one that it is known to have."""
+        rounds = self.plan.round
+        return np.asarray(rounds <= rounds[last if self.stop_at else -1])
+
+    @property
     def chosen_kets(self) -> Boolean:
         """Which rows of `kets` are no stand-ins."""
         waiting = self.plan.setting[self.plan.tomography & ~self.chosen[self.plan.mask]]
@@ -69,7 +86,7 @@ class Programme:
 
 def require_same(stored: dict[str, Any], wanted: dict[str, Any], path: Path) -> None:
     """Refuse a config that differs from the run's. Settings that one side lacks are skipped."""
-    for key, value in stored.items():
+    for key, value in (_UNSTATED | stored).items():
         if key in wanted and not same(value, wanted[key]):
             values = f" ({value} in the run, {wanted[key]} in the config)"
             raise InputError(

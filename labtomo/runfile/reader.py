@@ -133,7 +133,9 @@ def _run(file: Any, version: int) -> Run:
     if spoilt.any():
         fixed.append(f"/masks/grey ({numbered('row', np.flatnonzero(spoilt).tolist())})")
     done = readings.done & ~spoilt[plan.mask]
-    measured = flagged | readings.done | (data.sealed and status == Status.COMPLETE)
+    measured = flagged | readings.done
+    if data.sealed and status == Status.COMPLETE:
+        measured |= programme.due(np.flatnonzero(measured).max(initial=-1))
     damage = Damage(tuple(np.flatnonzero(measured & ~done).tolist()), tuple(fixed), tuple(log))
     programme, readings = replace(programme, **texts), replace(readings, done=done)
     return Run(programme, readings, created, sittings, true_state, status, reason, events, damage)

@@ -1,6 +1,6 @@
 """A run as a value: everything that its file holds."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 import numpy as np
@@ -109,12 +109,23 @@ class Run:
         return tuple(self.sittings[n] for n in np.unique(self.readings.sitting[self.readings.done]))
 
     @property
+    def due(self) -> Boolean:
+        """The points that belong to the run: all, unless `stop_at` has ended it early."""
+        had = [*np.flatnonzero(self.readings.done)[-1:], *self.damage.points]
+        return self.programme.due(max(had, default=-1) if self.status == Status.COMPLETE else -1)
+
+    @property
     def complete(self) -> bool:
-        return bool(self.readings.done.all())
+        return bool(self.readings.done[self.due].all())
 
     @property
     def elapsed_s(self) -> float:
         return float(self.readings.end_s[self.readings.done].max(initial=0))
+
+    def up_to(self, rounds: int) -> "Run":
+        """As it stood after so many rounds."""
+        done = self.readings.done & (self.programme.plan.round < rounds)
+        return replace(self, readings=replace(self.readings, done=done))
 
     def totals(self, kind: Kind) -> tuple[float, float]:
         """The counts and the exposure of the finished points of one kind."""

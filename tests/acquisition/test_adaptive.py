@@ -2,11 +2,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from flawed import flawed_run
+from flawed import FLAWLESS, flawed_run, true_infidelity, with_counts
 from helpers import points, random_kets, write_config
+from scipy import stats
 
 import labtomo
 from labtomo.acquisition.adaptive import next_stage
+from labtomo.acquisition.rehearsal import Light, Rehearsal
+from labtomo.estimation.next_masks import ExpectedInfidelity, Noise
+from labtomo.estimation.steering import held_out
 from labtomo.runfile.reader import read_run
 from labtomo.runfile.writer import RunWriter
 
@@ -27,20 +31,54 @@ def test_too_few_pulses_for_the_stages_are_refused(tmp_path):
         labtomo.dry_run(write_config(tmp_path, adaptive=True, pulses_per_round=20))
 
 
-def test_a_pure_state_at_dimension_six_comes_within_4e_4(tmp_path, rng):
+@pytest.mark.slow
+@pytest.mark.parametrize(("dephasing", "goal"), [(0, 2.5e-4), (0.02, 1.6e-3), (0.5, 1.6e-3)])
+def test_any_state_at_dimension_six_meets_its_goal(dephasing, goal, tmp_path, rng):
     infidelities = []
-    for seed in range(6):
-        config = write_config(
-            tmp_path,
-            dimension=6,
-            state=[str(amplitude) for amplitude in random_kets(rng, 6)],
-            rounds=10,
-            adaptive=True,
-            bench={"simulator": "ideal", "seed": seed},
+    for seed in range(8):
+        state, bench = (
+            map(str, random_kets(rng, 6)),
+            FLAWLESS | {"seed": seed, "dephasing": dephasing},
         )
-        result = labtomo.reconstruct(labtomo.acquire(config, tmp_path / f"{seed}.h5"), trials=0)
-        infidelities.append(1 - result.fidelity)
-    assert np.mean(infidelities) < 4e-4
+        config = write_config(
+            tmp_path, dimension=6, state=[*state], rounds=10, adaptive=True, bench=bench
+        )
+        infidelities.append(
+            true_infidelity(labtomo.load(labtomo.acquire(config, tmp_path / f"{seed}.h5")))
+        )
+    assert np.mean(infidelities) < goal + 2 * stats.sem(infidelities)
+
+
+def test_a_half_mixed_state_gains_too(tmp_path, rng):
+    keys = {"dimension": 6, "state": list(map(str, random_kets(rng, 6))), "rounds": 10}
+    config = write_config(tmp_path, adaptive=True, bench=FLAWLESS | {"dephasing": 0.5}, **keys)
+    assert true_infidelity(labtomo.load(labtomo.acquire(config, tmp_path / "run.h5"))) < 2.5e-3
+
+
+def test_a_short_phase_range_costs_little(tmp_path, rng):
+    """The counts are made up from a calibration whose SLM4 reaches only 1.2π."""
+    run = read_run(labtomo.acquire(write_config(tmp_path, adaptive=True), tmp_path / "run.h5"))
+    errors = []
+    for turns in (1, 0.6):
+        phase_rad = run.programme.calibration.phase_rad * [[1], [1], [1], [turns]]
+        calibration = replace(run.programme.calibration, source="short", phase_rad=phase_rad)
+        programme = replace(run.programme, calibration=calibration)
+        masks = programme.masks.copy()
+        masks[:9] = programme.encoding.projecting(masks[0], programme.scheme.kets, exact=False)
+        rehearsal = Rehearsal(replace(programme, masks=masks), Light(0.9, 0, False), mixed=0.1)
+        data = rehearsal.play(programme.plan.setting_exposures, rng)[0]
+        truth = 0.9 * np.outer(programme.state, programme.state.conj()) + 0.1 * np.eye(3) / 3
+        bound = ExpectedInfidelity(data, 0.9 * truth, Noise(), np.full(1, 1e-9), 0)
+        errors.append(bound.exact(data.kets[:1])[0])
+    assert errors[1] < 1.4 * errors[0]
+
+
+def test_the_held_out_counts_steer_nothing(tmp_path, monkeypatch):
+    run = read_run(labtomo.acquire(write_config(tmp_path, adaptive=True), tmp_path / "run.h5"))
+    run = replace(run, readings=replace(run.readings, done=run.programme.plan.stage < 3))
+    masks, held = next_stage(run, 3)[1], held_out(run.readings.counts, 0)
+    monkeypatch.setattr("labtomo.analysis.dataset.held_out", lambda *_: held + 5)
+    assert (next_stage(with_counts(run, run.readings.counts + 5), 3)[1] == masks).all()
 
 
 @pytest.mark.parametrize("state", [[1, 0], [1, "1j"], [0, 1, 0, 0]])

@@ -22,7 +22,7 @@ def test_the_extra_points_cost_under_5_percent_and_leave_the_rest(
     settings, each, rounds, settling_s, rate_hz
 ):
     setup = Setup(None, 690e-9, rate_hz, settling_s, None)
-    plain = plan_rounds(share_pulses(settings * each, settings, rounds), 0)
+    plain = plan_rounds(share_pulses([settings * each] * rounds, settings), 0)
     plan = with_monitoring(plain, settings, setup)
     own = plan.kind == Kind.TOMOGRAPHY
     assert setup.duration_s(plan.exposure).sum() < 1.05 * setup.duration_s(plain.exposure).sum()

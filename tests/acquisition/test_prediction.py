@@ -2,34 +2,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import born, random_kets, write_config
+from helpers import write_config
 
 import labtomo
-from labtomo import Measurements
-from labtomo.acquisition.prediction import Light, bench_light
+from labtomo.acquisition.rehearsal import Light, bench_light
 from labtomo.bench import Bench
-from labtomo.estimation.mle import maximum_likelihood
-from labtomo.estimation.quick_fit import quick_fit
 from labtomo.masks.calibration import nominal_calibration
-from labtomo.schemes.multiply_symmetric import paper_fiducial, symmetric_kets
 
 PAPER = {"fiducial": {"alpha_abs": 0.54, "alpha_arg_pi": 0.4}}
 
 
 def predict(folder, **keys):
     return labtomo.dry_run(write_config(folder, **keys)).prediction
-
-
-@pytest.mark.parametrize("background", [0, 0.01])
-@pytest.mark.parametrize("exposure", [30, 1e3, 1e8])
-def test_the_quick_fit_is_close_to_the_certified_one(exposure, background, rng):
-    kets, ket = symmetric_kets(paper_fiducial(12, 0.54, 0.4)), random_kets(rng, 12)
-    truth = np.outer(ket, ket.conj())
-    counts = rng.poisson(exposure * (born(kets, truth) + background))
-    measurements = Measurements(kets, counts, exposure, exposure * background)
-    exact = maximum_likelihood(measurements).unnormalised
-    miss = np.linalg.norm(quick_fit(measurements, truth) - exact)
-    assert miss < 0.05 * np.linalg.norm(exact - truth)
 
 
 @pytest.mark.slow

@@ -9,7 +9,7 @@ from labtomo.acquisition.schedule import plan_rounds, share_pulses
 
 @given(st.integers(4, 300), st.integers(0, 10**6), st.integers(1, 12), st.integers(0, 99))
 def test_each_round_has_every_setting_once_and_exactly_its_pulses(settings, extra, rounds, seed):
-    plan = plan_rounds(share_pulses(settings + extra, settings, rounds), seed)
+    plan = plan_rounds(share_pulses([settings + extra] * rounds, settings), seed)
     assert (np.sort(plan.setting.reshape(rounds, -1)) == np.arange(settings)).all()
     assert (np.bincount(plan.round, plan.exposure) == settings + extra).all()
     assert np.ptp(plan.exposure) <= 1

@@ -12,6 +12,11 @@ EXAMPLE = ROOT / "calibration" / "example"
 STATE = [1, "0.6j", "0.5-0.7j", -0.8, "0.3+0.9j", "-0.4-0.4j"]
 # A thousand times the pulses in the usual time: the usual drift, and hardly any shot noise.
 LONG = {"pulses_per_round": 60_000_000, "bench": {"repetition_rate": "30 kHz"}}
+# Only the realistic simulator can dephase, so here its flaws are switched off.
+FLAWS = "panel_nonlinearity extinction coupled_phase_rad coupled_loss slit_phase_error_rad drift"
+FLAWS += " dark_counts_per_pulse dead_time afterpulse_probability"
+FLAWLESS = dict.fromkeys(FLAWS.split(), 0) | {"simulator": "realistic", "efficiency": 1}
+FLAWLESS |= {"phase_range_pi": 2 * 255 / 256, "beam_edge_intensity": 1}
 
 
 def flawed_config(folder, bench=None, calibration=EXAMPLE, **keys):

@@ -1,0 +1,125 @@
+"""Runs played through on paper, on the bench that the calibration describes."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from labtomo.acquisition.recording import blank_run
+from labtomo.bench import Bench, Simulator
+from labtomo.estimation.hedged import hedged
+from labtomo.estimation.measurements import Measurements
+from labtomo.estimation.next_masks import Noise, next_masks
+from labtomo.estimation.steering import HELD_OUT, steering_state
+from labtomo.masks.calibration import Calibration
+from labtomo.runfile.programme import Programme
+from labtomo.runfile.run import Run
+from labtomo.states import normalised
+from labtomo.support.arrays import Complex, Integer, Mask, Real
+
+MOST_EXACT_DIMENSION = 24  # above it, adaptive stages are rehearsed with the rough search alone
+_NO_HEDGE = 1e-3
+PAPER_PHOTONS_PER_PULSE = 0.9
+
+
+@dataclass(frozen=True)
+class Light:
+    """Counts a pulse: `detected` is μη, which a perfect match at throughput 1 would give."""
+
+    detected: float
+    dark: float
+    assumed: bool
+
+    def __str__(self) -> str:
+        guess = "an assumed " if self.assumed else ""
+        dark = f" and {self.dark:.2g} dark counts" if self.dark else ""
+        return f"{guess}{self.detected:.3g} detectable photons{dark} a pulse"
+
+
+def bench_light(bench: Bench, calibration: Calibration) -> Light:
+    """A simulator's own settings; else what the calibration measured; else the paper's μ."""
+    settings = dict(bench.settings) if isinstance(bench, Simulator) else {}
+    if "photons_per_pulse" in settings:
+        detected = settings["photons_per_pulse"] * settings.get("efficiency", 1)
+        return Light(detected, settings.get("dark_counts_per_pulse", 0.0), assumed=False)
+    measured = calibration.light_per_pulse
+    return Light(measured or PAPER_PHOTONS_PER_PULSE, calibration.dark_per_pulse, not measured)
+
+
+def prepared_ket(programme: Programme) -> Complex:
+    """The unit ket (D,) that the preparation's grey levels give, by the calibration."""
+    return normalised(programme.encoding.prepared(programme.source_mask))
+
+
+@dataclass(frozen=True, eq=False)
+class Rehearsal:
+    """The prepared light, with a share `mixed` of it spread evenly over all states."""
+
+    programme: Programme
+    light: Light
+    mixed: float = 0.0
+
+    def rates(self, masks: Mask) -> Real:
+        """The mean counts (M,) in a unit of exposure."""
+        encoding = self.programme.encoding
+        (kets, throughput), fields = encoding.measured(masks), encoding.prepared(masks)
+        fields = fields / np.linalg.norm(encoding.prepared(self.programme.source_mask))
+        pure, even = abs((kets.conj() * fields).sum(axis=1)) ** 2, (abs(fields) ** 2).mean(axis=1)
+        seen = throughput * (pure + self.mixed * (even - pure))
+        return np.asarray(self.light.detected * seen + self.light.dark)
+
+    def play(self, exposures: Real, rng: np.random.Generator) -> tuple[Measurements, Mask]:
+        """Random counts for the settings' exposures (settings,), and all the run's masks.
+
+        It ends before the first stage that gets no exposure.
+        """
+        programme, encoding, light = self.programme, self.programme.encoding, self.light
+        masks, dials, state = programme.masks.copy(), encoding.dials(programme.source_mask), None
+        noise = Noise(light.dark, encoding.field_variance)
+        rough = programme.dimension > MOST_EXACT_DIMENSION
+        parts: list[tuple[Any, ...]] = []
+
+        def measure(settings: Integer, rows: Integer) -> tuple[Measurements, Real]:
+            (kets, throughput), given = encoding.measured(masks[rows]), exposures[settings]
+            counts = rng.poisson(given * self.rates(masks[rows]))
+            held = rng.binomial(counts, HELD_OUT).astype(float)
+            parts.append((held, kets, counts, given * throughput, given * light.dark))
+            held, *columns = map(np.concatenate, zip(*parts, strict=True))
+            return Measurements(*columns), held
+
+        data, held = measure(*programme.stage(0))
+        for settings, rows in map(programme.stage, range(1, programme.plan.stages)):
+            if not (given := exposures[settings]).all():
+                break
+            if (data.counts > held).any():
+                state = steering_state(data, held, state)
+                masks[rows] = dials.masks(next_masks(data, state, noise, dials, given, rng, rough))
+            data, held = measure(settings, rows)
+        return data, masks
+
+    def estimate(self, exposures: Real, rng: np.random.Generator) -> Complex:
+        """The maximum-likelihood ρ (D, D) of such a run."""
+        data, ket = self.play(exposures, rng)[0], prepared_ket(self.programme)
+        if not data.counts.any():
+            return np.diag(np.full(len(ket), 1 / len(ket), dtype=complex))
+        state = hedged(data, 1, self.light.detected * np.outer(ket, ket.conj()))
+        state = hedged(data, _NO_HEDGE, state)
+        return np.asarray(state / np.trace(state).real)
+
+    def typical(self) -> Run:
+        """The whole run, with the mean counts at every point."""
+        programme, plan = self.programme, self.programme.plan
+        if programme.adaptive:
+            masks = self.play(plan.setting_exposures, np.random.default_rng(0))[1]
+            programme = replace(programme, masks=masks)
+        run, exposure = blank_run(programme), plan.exposure.astype(float)
+        end_s = programme.setup.duration_s(exposure).cumsum()
+        readings = replace(
+            run.readings,
+            counts=self.rates(programme.masks)[plan.mask] * exposure,
+            exposure=exposure,
+            start_s=end_s - exposure / programme.setup.exposure_per_s,
+            end_s=end_s,
+            done=exposure > 0,
+        )
+        return replace(run, readings=readings)

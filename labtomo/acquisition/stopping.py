@@ -1,0 +1,117 @@
+"""`stop_at`: whether a run's interval is narrow enough, and when it will be."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from labtomo.analysis.dataset import from_run
+from labtomo.analysis.estimate import Estimate
+from labtomo.analysis.reconstruction import reconstruct
+from labtomo.errors import InputError
+from labtomo.estimation.interval import SIGMAS
+from labtomo.runfile.run import Run
+from labtomo.support.words import duration
+
+log = logging.getLogger(__name__)
+
+_MOSTLY = 0.8
+
+
+@dataclass(frozen=True)
+class End:
+    """Where a run should end, for a state of this `fidelity`.
+
+    Its interval then reaches `reach` from the estimate, and `floor` of that is the calibration's.
+    """
+
+    fidelity: float
+    rounds: int
+    pulses: int
+    duration_s: float
+    reach: float
+    floor: float
+
+    def __str__(self) -> str:
+        return f"±{self.reach:.2g} after {self.pulses:,} pulses, in {duration(self.duration_s)}"
+
+    def warnings(self, stop_at: float) -> Iterator[str]:
+        """What keeps the run from reaching that."""
+        if self.floor > stop_at:
+            yield _hopeless(stop_at, self.floor)
+        elif self.reach > stop_at:
+            yield (
+                f"The pulses will probably run out at ±{self.reach:.2g}, short of stop_at. "
+                "Allow more with rounds or pulses_per_round, or accept a wider interval."
+            )
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The interval reaches `reach` from the `fidelity`. `floor` of that is the calibration's.
+
+    The floor is `settled` if more counts will hardly lower it.
+    """
+
+    fidelity: float
+    reach: float
+    floor: float
+    settled: bool
+
+    @classmethod
+    def of(cls, result: Estimate) -> "Outlook":
+        budget = result.error_budget
+        floor = SIGMAS * float(np.hypot(budget.calibration, budget.misfit)) if budget else 0.0
+        # The counts of a whole state correct the calibration too, while their own noise is larger.
+        reach = result.reach or 1.0
+        settled = result.dataset.fidelity_alone or floor > _MOSTLY * reach
+        return cls(result.fidelity_unbiased or 0.0, reach, floor, settled)
+
+    def last_round(self, run: Run) -> int:
+        """The round that should end the run, if the rest of the interval falls as shot noise does.
+
+        It is no earlier than that of the first point still to be measured.
+        """
+        plan, stop_at, done = run.programme.plan, run.programme.stop_at or 0, run.readings.done
+        if stop_at <= (floor := self.floor * self.settled):
+            return plan.rounds - 1
+        factor = (self.reach**2 - floor**2) / (stop_at**2 - floor**2)
+        last = np.searchsorted(plan.exposure.cumsum(), factor * plan.exposure[done].sum())
+        return int(plan.round[np.clip(last, done.sum(), len(plan) - 1)])
+
+
+def _hopeless(stop_at: float, floor: float) -> str:
+    return (
+        f"stop_at: {stop_at:g} cannot be reached, because the calibration's error alone gives "
+        f"±{floor:.2g}. The run will use all its pulses. Raise stop_at, which --resume allows, "
+        "or calibrate with more pulses."
+    )
+
+
+def outlook(run: Run) -> Outlook | None:
+    """From the interval that `reconstruct` would print now. None if there is none yet."""
+    try:
+        return Outlook.of(reconstruct(from_run(run, "the run so far"), trials=0))
+    except InputError:
+        return None
+
+
+class Stopper:
+    """Looks at a run between its rounds. It says if the calibration stands in the way, unless that
+    was `foreseen`.
+    """
+
+    def __init__(self, stop_at: float, foreseen: End | None) -> None:
+        self._stop_at, self._said = stop_at, bool(foreseen and foreseen.floor > stop_at)
+        self.reach: float | None = None
+
+    def look(self, run: Run) -> tuple[bool, int]:
+        """Whether the interval is narrow enough, and how many rounds to expect if it is not."""
+        if (found := outlook(run)) is None:
+            return False, run.programme.plan.rounds
+        self.reach, reached = found.reach, found.reach <= self._stop_at
+        if found.settled and found.floor > self._stop_at and not reached and not self._said:
+            log.warning("%s", _hopeless(self._stop_at, found.floor))
+            self._said = True
+        return reached, found.last_round(run) + 1

@@ -1,0 +1,145 @@
+"""The fidelity with one ket, without the rest of the state: which masks, and what they tell.
+
+It takes the ket itself, and masks whose projectors add up to all that is orthogonal to it. Those
+are nearly dark for a good state, so their shot noise is small. There are twice as many as the
+space needs, which lets each of them pass nearly all the light.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.linalg import null_space
+
+from labtomo.errors import InputError
+from labtomo.estimation.dialling import Dials, bright_masks, search
+from labtomo.estimation.information import LEAST_VARIANCE
+from labtomo.estimation.interval import SIGMAS, Interval, Scatter, ratio_interval
+from labtomo.estimation.measurements import Measurements
+from labtomo.estimation.systematics import Systematics
+from labtomo.projectors import projector_sum
+from labtomo.support.arrays import Complex, Real
+
+USUAL_INFIDELITY = 0.02
+_USUAL_COUNTS = 300  # in all the dark masks, for the balance of their light and their exactness
+_STEPS = 80
+
+
+def dark_masks(target: Complex, dials: Dials, rng: np.random.Generator) -> Real:
+    """Positions of the dials for 2 (D − 1) masks, with the least expected error of the fidelity."""
+    basis, others = _basis(target), len(target) - 1
+    outside = np.diag(np.r_[0.0, np.ones(others)])
+    # What each element of Σ |f><f| − outside costs, relative to the infidelity's square.
+    cost = np.ones_like(outside)
+    cost[0] = cost[:, 0] = 2 / USUAL_INFIDELITY
+
+    def objective(strictness: float, fields: Complex) -> tuple[float, Complex]:
+        own = fields @ basis.conj()
+        total = own.T @ own.conj()
+        light, leak = np.vdot(outside, total).real / others, total[0, 0].real
+        miss = total / light - outside
+        inexact = strictness * (cost * abs(miss) ** 2).sum()
+        noise = 2 * (1 + leak / light / USUAL_INFIDELITY) / light / _USUAL_COUNTS
+        by_total = 2 * strictness * cost * miss / light
+        by_total -= outside * (np.vdot(by_total, total).real + noise) / light / others
+        by_leak = 2 / USUAL_INFIDELITY / _USUAL_COUNTS / light**2
+        by_total -= outside * by_leak * leak / light / others
+        by_total[0, 0] += by_leak
+        return float(inexact + noise), 2 * own @ by_total.T @ basis.T
+
+    shares = np.tile(outside.diagonal(), (2 * others, 1))
+    positions = bright_masks(dials, basis, shares, rng)
+    for strictness in (0.002, 0.04, 1):  # a search that is strict from the start hardly moves
+        positions = search(dials, positions, partial(objective, strictness), _STEPS)
+    return positions
+
+
+def even_state(data: Measurements, target: Complex) -> Complex:
+    """The unnormalised state that fits the counts if its weight outside the target is even."""
+    rows = _Rows.of(data, target)
+    inside, outside = rows.fitted(data.counts - data.background, data.background)
+    projector = np.outer(target, target.conj())
+    return np.asarray(
+        inside * projector + outside * (np.eye(len(target)) - projector) / rows.others
+    )
+
+
+def fidelity_alone(
+    data: Measurements, target: Complex, known: Systematics | None, field_variance: float = 0.0
+) -> Interval:
+    """The interval from any rows that see both the target and the rest.
+
+    The two weights are found by least squares. How the state differs from an `even_state` is
+    unknown but bounded by positivity, and is an error as far as the masks do not cancel it.
+    `field_variance` is that of the fields which the masks really show.
+    """
+    known = known or Systematics(np.zeros((len(data), 0)), np.zeros(len(data)))
+    rows, dispersion = _Rows.of(data, target), known.dispersion
+    signal = data.counts - data.background - known.offset
+    weights = rows.fitted(signal, data.background)
+    mean, rate = rows.design @ weights + data.background, weights.sum()
+    loss = max(weights[1] / rate, 1 / (1 + data.counts.sum()))
+    bright, dark = rows.fields[:, :1], rows.fields[:, 1:]
+    tilted, overlaps = (bright.conj() * dark).view(float), dark @ dark.conj().T
+    uneven = abs(overlaps) ** 2 - rows.others * np.outer(rows.design[:, 1], rows.design[:, 1])
+    covariance = rate**2 * (2 * loss * tilted @ tilted.T + loss**2 * uneven) / rows.others
+    covariance += np.diag(dispersion * (mean + LEAST_VARIANCE))
+    solved = np.linalg.solve(covariance, rows.design)
+    inside, outside = np.linalg.solve(rows.design.T @ solved, solved.T)
+
+    def mismatch(truth: float) -> float:
+        """A tilt in a random direction, and the worst spread that positivity allows."""
+        contrast = (1 - truth) * inside - truth * outside
+        left = projector_sum(rows.fields, contrast)
+        blur = (
+            field_variance * contrast**2 @ overlaps.diagonal().real ** 2 * rows.others / len(target)
+        )
+        tilt = (
+            2 * truth * (1 - truth) * (np.vdot(left[0, 1:], left[0, 1:]).real + blur) / rows.others
+        )
+        spread = np.linalg.eigvalsh(left[1:, 1:])
+        return float(np.hypot(tilt**0.5, (1 - truth) * abs(spread - spread.mean()).max() / SIGMAS))
+
+    background, slopes = data.background / dispersion, known.slopes / dispersion
+    scatter = Scatter(signal / dispersion, mean / dispersion, background, slopes, dispersion)
+    found = ratio_interval(scatter, np.array([inside, inside + outside]), known.unseen, 1, mismatch)
+    if found is None:
+        raise InputError("the background explains all the counts; check it, and the beam")
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    """`fields` (M, D) are in a basis that starts with the target, times the root of the exposure.
+
+    `design` (M, 2) has the counts for a unit of weight in the target, and for one spread outside.
+    """
+
+    fields: Complex
+    design: Real
+    others: int
+
+    @classmethod
+    def of(cls, data: Measurements, target: Complex) -> "_Rows":
+        data.require_counts()
+        overlaps, others = abs(data.kets @ target.conj()) ** 2, len(target) - 1
+        if overlaps.min() > 0.5 or overlaps.max() < 0.5 or (overlaps < 0.5).sum() < others:
+            raise InputError("too few settings have been measured; let the first round finish")
+        fields = data.kets @ _basis(target).conj() * np.sqrt(data.exposure)[:, None]
+        design = np.column_stack([overlaps, (1 - overlaps) / others]) * data.exposure[:, None]
+        return cls(fields, design, others)
+
+    def fitted(self, signal: Real, background: Real) -> Real:
+        """The two weights, neither below zero, by reweighted least squares."""
+        mean = np.zeros_like(signal)
+        for _ in range(3):
+            weighted = self.design.T / (mean + background + LEAST_VARIANCE)
+            weights = np.linalg.solve(weighted @ self.design, weighted @ signal).clip(0)
+            mean = self.design @ weights
+        if not weights.any():
+            raise InputError("the background explains all the counts; check it, and the beam")
+        return np.asarray(weights)
+
+
+def _basis(target: Complex) -> Complex:
+    return np.column_stack([target, null_space(target.conj()[None])])
