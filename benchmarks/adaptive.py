@@ -18,7 +18,7 @@ from labtomo.estimation.next_masks import ExpectedInfidelity, Noise
 from labtomo.support.parallel import job_count, on_processes
 
 STATES = (0, 0.02, 0.1, 0.5, RANK_2)
-WITH_BOUND = 3  # of the states in each row
+WITH_BOUND = 4  # of the states in each row
 
 
 def cramer_rao(result: labtomo.Result) -> float:

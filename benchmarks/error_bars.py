@@ -50,7 +50,7 @@ def experiment(task: tuple[int, int, int]) -> list[float]:
         data = measure(rng, rho, symmetric_kets(auto_fiducial(dimension)), pulses)
         information, truth = Information.at(data, maximum_likelihood(data)), fidelity(target, rho)
         test, squares = fit_test(information), LeastSquares(information)
-        bars = fidelity_interval(information, squares, target, None, 0.0, test.excess)
+        bars = fidelity_interval(information, squares, target, 0.0, test.excess)
         paper = [np.nan, np.nan]
         if task[2] < WITH_MONTE_CARLO:
             trials = monte_carlo(data.scaled(1 / ROUNDS), target, TRIALS, task[2], on_threads(1))

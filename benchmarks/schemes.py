@@ -42,7 +42,6 @@ def contenders(dimension: int) -> Iterator[tuple[str, list[dict]]]:
     if dimension in PRIME_POWERS:
         yield "mub", [{"scheme": "mub"}]
     yield "auto", [{}]
-    yield "auto, adaptive", [{"adaptive": True}]
 
 
 def run(keys: dict, ket: np.ndarray, seed: int, dephasing: float = 0) -> labtomo.Result:

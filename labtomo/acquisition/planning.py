@@ -21,6 +21,7 @@ from labtomo.config.experiment import Experiment
 from labtomo.config.validation import plain
 from labtomo.errors import InputError
 from labtomo.estimation.fidelity_alone import USUAL_INFIDELITY, dark_masks
+from labtomo.estimation.steering import HELD_OUT
 from labtomo.masks.calibration import (
     NOMINAL,
     calibration_warnings,
@@ -178,6 +179,7 @@ def _identity(experiment: Experiment, scheme: Scheme, points: int) -> dict[str, 
         **{f"scheme.{key}": value for key, value in config.scheme},
         "scheme.kets": fingerprint(scheme.kets) if config.scheme.kets else None,
         "adaptive": config.adaptive,
+        "held_out": HELD_OUT,
         "rounds": config.rounds,
         "pulses_per_round": pulses_per_round(experiment, points),
         "order": config.order,

@@ -12,6 +12,7 @@ from labtomo.estimation.curved import CurvedFigures
 from labtomo.estimation.information import Information, LeastSquares
 from labtomo.estimation.interval import Interval, fidelity_interval
 from labtomo.estimation.profile import Profile
+from labtomo.estimation.steered_squares import SteeredSquares
 from labtomo.states import fidelity
 from labtomo.support.arrays import Complex
 
@@ -30,7 +31,10 @@ def intervals(
     excess: float,
 ) -> dict[str, Any]:
     """The fields of an `Estimate`. `excess` multiplies the counts' variance."""
-    squares, rho = LeastSquares(information), information.fit.rho
+    steering, rho = dataset.steering if dataset.steered.any() else None, information.fit.rho
+    squares = SteeredSquares(information, steering) if steering else LeastSquares(information)
+    if steering and dataset.run and "held_out" not in dataset.run.programme.identity:
+        excess *= 2  # all its counts steered, which leaves a bias of up to about one σ
     curved = CurvedFigures(squares, information.fit.unnormalised, excess)
     found: dict[str, Any] = {"purity_interval": curved.purity()}
     lopsided = condition_number > _LOPSIDED * np.sqrt(len(rho) + 1) and len(rho) <= _MOST_PROFILED
@@ -41,9 +45,8 @@ def intervals(
             "fidelity_unbiased": fidelity(target, rho),
         }
     elif target is not None:
-        steering = dataset.steering if dataset.steered.any() else None
         unseen = dataset.systematics.unseen if dataset.systematics else 0.0
-        linear = best = fidelity_interval(information, squares, target, steering, unseen, excess)
+        linear = best = fidelity_interval(information, squares, target, unseen, excess)
         if lopsided and not dataset.systematics and not steering:
             best = _with_positivity(linear, information, target, excess)
         least = best.low

@@ -12,6 +12,7 @@ import numpy as np
 
 from labtomo.estimation import entanglement
 from labtomo.estimation.information import LeastSquares
+from labtomo.estimation.steered_squares import SteeredSquares
 from labtomo.states import fidelities, purities
 from labtomo.support.arrays import Complex, Real
 
@@ -28,13 +29,13 @@ class CurvedFigures:
     `excess` multiplies the noise's variance.
     """
 
-    def __init__(self, squares: LeastSquares, unnormalised: Complex, excess: float) -> None:
+    def __init__(
+        self, squares: LeastSquares | SteeredSquares, unnormalised: Complex, excess: float
+    ) -> None:
         trace = np.trace(unnormalised).real
         self._rho = rho = unnormalised / trace
         # A figure's error is the more nearly Gaussian, and dearer to draw, the larger the state.
-        errors = (
-            np.concatenate([squares.state()[None], squares.noise(100 + 4000 // len(rho))]) / trace
-        )
+        errors = squares.state_and_noise(100 + 4000 // len(rho)) / trace
         errors -= np.einsum("bii->b", errors).real[:, None, None] * rho
         self._linear, self._noise = rho + errors[0], errors[1:] * np.sqrt(excess)
         weights, vectors, doubt = self._spectrum(rho, self._noise)

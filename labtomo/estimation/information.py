@@ -126,18 +126,15 @@ class LeastSquares:
         rows = rows / known.variance - (self._weighted @ (self._mimics @ solved)).T
         return np.reshape(rows, (*operators.shape[:-2], -1))
 
-    def noise(self, draws: int) -> Complex:
-        """Random errors (draws, D, D) of the linear estimate of ϱ, the same at every call."""
+    def state_and_noise(self, draws: int) -> Complex:
+        """The linear estimate of ϱ, then random errors of it (1 + draws, D, D), always the same."""
         normal = np.random.default_rng(0).normal(size=(len(self._known.matrix), draws // 2))
         errors = solve_triangular(
             self._factor[0], normal, lower=True, trans="T", check_finite=False
         )
-        matrices = self._known.basis @ from_coordinates(errors.T) @ self._known.basis.conj().T
-        return np.concatenate([matrices, -matrices])
-
-    def state(self) -> Complex:
-        """The linear estimate of ϱ (D, D)."""
-        return np.asarray(self._known.basis @ self._scaled_state() @ self._known.basis.conj().T)
+        scaled_states = np.concatenate([self._scaled_state()[None], from_coordinates(errors.T)])
+        states = self._known.basis @ scaled_states @ self._known.basis.conj().T
+        return np.concatenate([states, -states[1:]])
 
     def _scaled_state(self) -> Complex:
         signal = self._known.signal

@@ -14,7 +14,8 @@ from scipy.special import ndtr
 
 from labtomo.estimation.information import LEAST_VARIANCE, Information, LeastSquares
 from labtomo.estimation.positivity import positivity_prior, prior_error
-from labtomo.estimation.steering import HELD_OUT, Steering, steered_coefficients
+from labtomo.estimation.steered_squares import SteeredSquares
+from labtomo.estimation.steering import HELD_OUT
 from labtomo.estimation.systematics import ErrorBudget
 from labtomo.states import fidelity
 from labtomo.support.arrays import Complex, Real
@@ -63,28 +64,27 @@ class Scatter:
 
 def fidelity_interval(
     information: Information,
-    squares: LeastSquares,
+    squares: LeastSquares | SteeredSquares,
     target: Complex,
-    steering: Steering | None,
     unseen: float,
     excess: float,
 ) -> Interval:
-    """`steering` is that of an adaptive run. `unseen` and `excess` are as in `ratio_interval`."""
+    """`unseen` and `excess` are as in `ratio_interval`."""
     operators = np.array([np.outer(target, target.conj()), np.eye(len(target))])
     scatter, likeliest = Scatter.of(information), fidelity(target, information.fit.rho)
-    if steering is None:
+    if isinstance(squares, LeastSquares):
         found = ratio_interval(scatter, squares.coefficients(operators), unseen, excess)
         return found or Interval(0.0, likeliest, 1.0)
     prior, scale = positivity_prior(information, target), np.trace(information.fit.unnormalised)
     for strength in (1, 0.1, 0.01, 0):  # the strongest that leaves the counts to decide
-        steered, held = steered_coefficients(information, steering, operators, strength * prior)
+        steered, held = squares.coefficients(operators, strength * prior)
         overlap, trace = ((1 - HELD_OUT) * steered + HELD_OUT * held) / scale.real
         bias, spread = prior_error(information, target, overlap - likeliest * trace)
         if spread < _MOST_PRIOR_ERROR:
             break
     rows = np.hstack([steered, held])
     rows[0] -= bias * (rows[1] - rows[0])
-    scatter = scatter.split(information.measurements.counts, steering.held / scatter.dispersion)
+    scatter = scatter.split(information.measurements.counts, squares.held)
     found = ratio_interval(scatter, rows, unseen, excess, lambda truth: spread * (1 - truth))
     return found or Interval(0.0, likeliest, 1.0)
 
