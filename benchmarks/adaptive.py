@@ -18,7 +18,7 @@ from labtomo.estimation.next_masks import ExpectedInfidelity, Noise
 from labtomo.support.parallel import job_count, on_processes
 
 STATES = (0, 0.02, 0.1, 0.5, RANK_2)
-WITH_BOUND = 4  # of the states in each row
+WITH_BOUND = 2  # of the states in each row
 
 
 def cramer_rao(result: labtomo.Result) -> float:
@@ -31,9 +31,12 @@ def cramer_rao(result: labtomo.Result) -> float:
     dials, none = programme.encoding.dials(programme.source_mask), result.dataset.measurements
     fields = programme.kets[-2 * dimension**2 :]
     exposures = np.full(len(fields), pulses / len(fields))
-    bound = ExpectedInfidelity(none.scaled(1e-4), PHOTONS_A_PULSE * truth, Noise(), exposures, 0)
-    start = dials.near(fields / abs(fields).max(axis=1, keepdims=True) / np.sqrt(dimension))
-    return bound.exact(dials.fields(search(dials, start, bound.exact, 400))[0])[0]
+    found = dials.near(fields / abs(fields).max(axis=1, keepdims=True) / np.sqrt(dimension))
+    for lift in (0.01, 0.001, 0):  # the search is slow to start on very small eigenvalues
+        state = PHOTONS_A_PULSE * (truth + lift * np.eye(dimension))
+        bound = ExpectedInfidelity(none.scaled(1e-4), state, Noise(), exposures, 0)
+        found = search(dials, found, bound.exact, 400)
+    return bound.exact(dials.fields(found)[0])[0]
 
 
 def compare(task: tuple[int, float | str, int, bool]) -> list[float]:

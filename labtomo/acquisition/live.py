@@ -36,7 +36,7 @@ def estimate_after(path: Path, round_index: int) -> str:
         inversion.condition_number(dataset)
         fit = maximum_likelihood(dataset.measurements)
     except InputError as error:
-        return f"{title}: no estimate ({error})"
+        return f"{title}: no estimate ({getattr(error, 'obstacle', '') or error})"
     return (
         f"{title}: fidelity {states.fidelity(run.programme.state, fit.rho):.3f}, purity "
         f"{states.purity(fit.rho):.3f}, from {dataset.measurements.counts.sum():,.0f} counts"

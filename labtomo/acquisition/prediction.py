@@ -36,7 +36,11 @@ class Prediction:
         for number, end in enumerate(self.ends):
             yield "predicted end" * (not number), f"{end}, if the fidelity is {end.fidelity:.3f}"
         if self.squared_error is not None:
-            yield "predicted error", f"{self.squared_error:.2g} (mean squared Frobenius error of ρ)"
+            at = ", at the first of those ends" * bool(self.ends)
+            yield (
+                "predicted error",
+                f"{self.squared_error:.2g} (mean squared Frobenius error of ρ{at})",
+            )
             yield "  infidelity", f"{self.infidelity:.2g} (mean of 1 − F with the intended state)"
         yield "  from", f"shot noise at {self.light}"
         if self.rough:

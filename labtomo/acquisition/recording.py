@@ -69,11 +69,12 @@ def record(
     with interruptible(), sole_writer(path) as claims:
         run = resuming.with_recovered_settings(read_run(path)) if resume else blank_run(programme)
         run.damage.refuse_fixed(path)
-        run = resuming.with_stop_at(run, programme.stop_at)
+        run, stored = resuming.with_stop_at(run, programme.stop_at), run
         require_same(run.programme.identity, programme.identity, path)
         run = resuming.with_damage_noted(run)
         if run.complete:
-            if run.status != Status.COMPLETE or run.damage:  # as if killed after its last point
+            # It may have been killed after its last point, or have another stop_at now.
+            if run.status != Status.COMPLETE or run.damage or run.programme is not stored.programme:
                 store(replace(run, status=Status.COMPLETE, reason=""), path, claims, anew=True)
             bench.keep_margin(run.programme.setup.geometry.phase_margin_px)
             return path

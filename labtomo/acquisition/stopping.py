@@ -17,6 +17,7 @@ from labtomo.support.words import duration
 log = logging.getLogger(__name__)
 
 _MOSTLY = 0.8
+_FORESEEN_MISFIT = 1.5  # times the variance of shot noise
 
 
 @dataclass(frozen=True)
@@ -61,8 +62,11 @@ class Outlook:
 
     @classmethod
     def of(cls, result: Estimate) -> "Outlook":
-        budget = result.error_budget
-        floor = SIGMAS * float(np.hypot(budget.calibration, budget.misfit)) if budget else 0.0
+        budget, known, floor = result.error_budget, result.dataset.systematics, 0.0
+        if budget and known and budget.calibration:
+            # A misfit that the calibration does not foresee may be chance, and pass.
+            misfit = budget.misfit * (known.dispersion > _FORESEEN_MISFIT)
+            floor = SIGMAS * float(np.hypot(budget.calibration, misfit))
         # The counts of a whole state correct the calibration too, while their own noise is larger.
         reach = result.reach or 1.0
         settled = result.dataset.fidelity_alone or floor > _MOSTLY * reach

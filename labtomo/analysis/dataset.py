@@ -219,12 +219,12 @@ def from_run(
 
 
 def _without(run: Run, exclude: Ranges) -> Run:
-    done = run.readings.done.copy()
+    done, points = run.readings.done.copy(), int(run.due.sum())
     for start, stop in exclude:
-        if not 0 <= start < min(len(done), len(done) if stop is None else stop):
+        if not 0 <= start < min(points, points if stop is None else stop):
             raise InputError(
                 f"cannot exclude {start}:{'' if stop is None else stop}; give A:B with A below B, "
-                f"among the points 0 to {len(done) - 1}"
+                f"among the points 0 to {points - 1}"
             )
         done[start:stop] = False
     if not (done & run.programme.plan.tomography).any():

@@ -87,6 +87,14 @@ class Estimate:
         return max(abs(end - self.fidelity_unbiased) for end in self.fidelity_interval)
 
     @property
+    def missed_stop(self) -> bool:
+        """Whether a run with `stop_at` has used all its pulses without reaching it."""
+        run = self.dataset.run
+        if not run or not run.programme.stop_at or not run.readings.done.all():
+            return False
+        return self.target is self.dataset.target and (self.reach or 1) > run.programme.stop_at
+
+    @property
     def fidelity_if_phases_downstream(self) -> float | None:
         """The fidelity behind SLM2 if the calibration's slit phases arise after it."""
         return self._if_phases_in("measurement")

@@ -231,6 +231,8 @@ def _require_signal(measurements: Measurements, fit: Fit) -> None:
 
 def _warnings(result: Result) -> Iterator[str]:
     measurements, fit, errors = result.dataset.measurements, result.fit, result.monte_carlo
+    if result.missed_stop:
+        yield f"The pulses ran out at ±{result.reach:.2g}, before the interval reached stop_at."
     if fit is None:
         return
     if not fit.converged:

@@ -69,10 +69,20 @@ class _Bench:
         """The pointing and the depth (points, 2)."""
         return np.asarray(self.in_time @ unknowns[-_DRIFTS:].reshape(2, -1).T * self.wander)
 
-    def respond(self, rows: Rows, state: Complex, unknowns: Real) -> tuple[Response, Real, Real]:
-        """The response, the rows' signal counts (M,), and their slopes (M, unknowns)."""
+    def pointing_variance(self, rows: Rows, spread: Real) -> Real:
+        """In each row (M,), for that factor of the unknowns' covariance."""
+        by_point = self.in_time @ spread[-_DRIFTS:-_KNOTS] * self.wander[0]
+        return np.asarray(rows.average @ (by_point**2).sum(axis=1))
+
+    def respond(
+        self, rows: Rows, state: Complex, unknowns: Real, doubt: Real | float = 0
+    ) -> tuple[Response, Real, Real]:
+        """The response, the rows' signal counts (M,), and their slopes (M, unknowns).
+
+        `doubt` is a variance of the pointing, around what the unknowns give.
+        """
         drift = rows.average @ (each := self.drift(unknowns))
-        jitter = rows.average @ each[:, 0] ** 2 - drift[:, 0] ** 2
+        jitter = rows.average @ each[:, 0] ** 2 - drift[:, 0] ** 2 + doubt
         seen = self.encoding.respond(rows.masks, state, unknowns[:-_DRIFTS], drift, jitter)
         coherent = seen.throughput * ((seen.kets.conj() @ state) * seen.kets).sum(axis=1).real
         by_drift = (seen.drift_slopes * self.wander)[..., None] * (rows.average @ self.in_time)[
@@ -99,8 +109,14 @@ def refine(
     dark, unknowns, scatter = 0.0, centre, 0.0
     by_dark = rows.exposure * conditions.dark_error
     state = maximum_likelihood(start).unnormalised if target is None else even_state(start, target)
+    # A short run's probes leave the pointing open, and any pointing at all lights a dark mask.
+    doubt, by_doubt = 0 * by_dark, np.zeros((len(by_dark), 0))
+    if target is not None:
+        doubt = bench.pointing_variance(rows, spread)
+        lit, steady = (bench.respond(rows, state, unknowns, x)[1] for x in (doubt, 0))
+        by_doubt = np.sqrt(2) * (lit - steady)[:, None]
     for step in range(_MOST_STEPS):
-        seen, signal, slopes = bench.respond(rows, state, unknowns)
+        seen, signal, slopes = bench.respond(rows, state, unknowns, doubt)
         more = rows.lit * seen.stray + dark * by_dark
         # Light that is lost to the coherent sum cannot be negative, whatever its estimate says.
         allowed = rows.lit * seen.stray.clip(0) + np.maximum(dark * by_dark, -rows.background)
@@ -112,7 +128,7 @@ def refine(
         speckle = 2 * rows.lit * seen.speckle
         dispersion = 1 + float((misfit**2 * speckle + quick).mean())
         known = Systematics(
-            np.column_stack([by_dark, slopes @ spread]),
+            np.column_stack([by_dark, slopes @ spread, by_doubt]),
             offset,
             dispersion,
             (calibration.slit_error or 0) ** 2,

@@ -53,7 +53,7 @@ def result_rows(result: Estimate) -> Iterator[Row]:
         done = run.readings.done[run.due]
         yield "run", f"{run.status}, {done.sum()} of {done.size} points"
         if stop_at := run.programme.stop_at:
-            met = "reached" if (result.reach or 1) <= stop_at else "NOT reached"
+            met = "NOT reached" if result.missed_stop or not run.complete else "reached"
             had, most = run.readings.exposure[run.readings.done].sum(), run.programme.plan.exposure
             spent = f"{had:,.0f} of at most {most.sum():,.0f} {run.programme.setup.unit}s"
             yield "stop_at", f"±{stop_at:g} {met}, after {spent} in {duration(run.elapsed_s)}"

@@ -102,7 +102,8 @@ def fidelity_alone(
 
     background, slopes = data.background / dispersion, known.slopes / dispersion
     scatter = Scatter(signal / dispersion, mean / dispersion, background, slopes, dispersion)
-    found = ratio_interval(scatter, np.array([inside, inside + outside]), known.unseen, 1, mismatch)
+    coefficients = np.array([inside, inside + outside])
+    found = ratio_interval(scatter, coefficients, known.unseen, 1, mismatch, few_counts=True)
     if found is None:
         raise InputError("the background explains all the counts; check it, and the beam")
     return found

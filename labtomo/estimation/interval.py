@@ -95,12 +95,14 @@ def ratio_interval(
     unseen: float,
     excess: float,
     mismatch: Callable[[float], float] = lambda truth: 0.0,
+    few_counts: bool = False,
 ) -> Interval | None:
     """`coefficients` (2, M) estimate <ψ|ϱ|ψ> and tr ϱ from the signal. None if there is no light.
 
     `unseen` is that of the `Systematics`, which is taken off and is as uncertain as it is large.
     `excess` multiplies the counts' variance, for a misfit that the fit test has measured.
     `mismatch` gives, for a fidelity, the error that coefficients which are not exact may leave.
+    With `few_counts` the test allows for the skew of Poisson's distribution.
     """
     overlap, trace = coefficients
     if (total := trace @ scatter.signal) <= 0:
@@ -110,7 +112,8 @@ def ratio_interval(
     def variances(truth: float) -> Real:
         """Those of the `ErrorBudget`, if that is the fidelity."""
         contrast = (overlap - truth * trace) / total
-        spread, bench = _variance_if_zero(scatter, contrast), contrast @ scatter.slopes
+        spread = contrast**2 @ _means_if_zero(scatter, contrast) + 1e-40
+        bench = contrast @ scatter.slopes
         dark = bench[:1].sum()
         if (estimate - truth) * dark < 0:  # that takes less background, and none is the least
             dark = min(abs(dark), abs(contrast @ scatter.background) / SIGMAS)
@@ -120,7 +123,11 @@ def ratio_interval(
 
     def plausibility(truth: float) -> float:
         sigma = np.sqrt(variances(truth).sum())
-        inside = (1 - estimate, 1 - truth) if truth > 0.5 else (estimate, truth)
+        seen, contrast = estimate, (overlap - truth * trace) / total
+        if few_counts:
+            skew = contrast**3 @ _means_if_zero(scatter, contrast) / sigma**3
+            seen = truth + sigma * _unskewed((estimate - truth) / sigma, np.clip(skew, -2, 2))
+        inside = (1 - seen, 1 - truth) if truth > 0.5 else (seen, truth)
         return _unified_p_value(inside[0] / sigma, inside[1] / sigma) - _MISSES
 
     centre = min(max(estimate, 0.0), 1.0)
@@ -131,14 +138,20 @@ def ratio_interval(
     return Interval(low, centre, high, ErrorBudget(*np.sqrt(variances(centre)).tolist()))
 
 
-def _variance_if_zero(scatter: Scatter, contrast: Real) -> float:
-    """The variance of contrast · counts, at the means nearest the fit's that give no contrast.
+def _unskewed(sigmas: float, skew: float) -> float:
+    """The Gaussian deviate that is as far out as this one, by Wilson and Hilferty's cube root."""
+    root = np.cbrt(1 + skew * sigmas / 2)
+    return float(3 * sigmas / (root**2 + root + 1) + skew / 6)
+
+
+def _means_if_zero(scatter: Scatter, contrast: Real) -> Real:
+    """The mean counts nearest to the fit's for which contrast · signal is zero.
 
     As in Wilson's interval, this keeps a row that happened to draw nothing from seeming exact.
     """
     background, direction = scatter.background, contrast * (scatter.mean + LEAST_VARIANCE)
     shift = contrast @ (scatter.mean - background) / (contrast @ direction)
-    return float(contrast**2 @ np.maximum(scatter.mean - shift * direction, background)) + 1e-40
+    return np.asarray(np.maximum(scatter.mean - shift * direction, background))
 
 
 def _unified_p_value(measured: float, truth: float) -> float:

@@ -102,4 +102,6 @@ class Measurements:
     def require_counts(self) -> None:
         """Refuse data that hold no light."""
         if not self.counts.any():
-            raise InputError("there are no counts; check the beam, the detector and the column")
+            raise InputError(
+                "there are no counts; check the beam and the detector, or a table's column"
+            )

@@ -58,7 +58,7 @@ def _provenance(findings: Findings) -> Iterator[Row]:
     yield "state in the config", _ket(programme.state)
     yield "started", moment(datetime.fromisoformat(run.created))
     yield "bench time", duration(run.elapsed_s)
-    later = len(set(plan.setting[plan.tomography & (plan.stage > 0)]))
+    later = len(set(plan.setting[plan.tomography & (plan.stage > 0) & run.due]))
     adaptive = f", then {later} adaptive ones" if later else ""
     yield "scheme", f"{scheme.name}, {len(scheme.kets)} settings{adaptive}"
     if scheme.fiducial is not None:

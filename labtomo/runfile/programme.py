@@ -88,7 +88,7 @@ def require_same(stored: dict[str, Any], wanted: dict[str, Any], path: Path) -> 
     """Refuse a config that differs from the run's. Settings that one side lacks are skipped."""
     for key, value in (_UNSTATED | stored).items():
         if key in wanted and not same(value, wanted[key]):
-            values = f" ({value} in the run, {wanted[key]} in the config)"
+            values = f" ({value} in the run, {wanted[key]} in the config)".replace("None", "none")
             raise InputError(
                 f"{path}: the config describes another experiment: '{key}' differs"
                 f"{values if len(values) < 100 else ''}; resume with the original config, "

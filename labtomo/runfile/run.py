@@ -125,7 +125,7 @@ class Run:
     def up_to(self, rounds: int) -> "Run":
         """As it stood after so many rounds."""
         done = self.readings.done & (self.programme.plan.round < rounds)
-        return replace(self, readings=replace(self.readings, done=done))
+        return replace(self, readings=replace(self.readings, done=done), status=Status.RUNNING)
 
     def totals(self, kind: Kind) -> tuple[float, float]:
         """The counts and the exposure of the finished points of one kind."""

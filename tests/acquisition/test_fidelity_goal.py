@@ -6,6 +6,7 @@ from flawed import FLAWLESS, about, flawed_config, flawed_run, with_counts
 from helpers import points, random_kets, stop_after, write_config
 
 import labtomo
+from labtomo.acquisition.live import estimate_after
 from labtomo.analysis.dataset import from_run
 from labtomo.runfile.reader import read_run
 
@@ -115,3 +116,19 @@ def test_the_dry_run_predicts_the_interval(tmp_path, cli):
     assert "predicted end" in cli("acquire", config, "--dry-run").out
     result = labtomo.reconstruct(labtomo.acquire(config, tmp_path / "run.h5"))
     assert labtomo.dry_run(config).prediction.ends[1].reach == pytest.approx(result.reach, rel=0.3)
+
+
+def test_every_rounds_interval_is_one_piece_around_the_estimate(tmp_path):
+    keys = {"state": [1, "1j", 1], "rounds": 10, "bench": {"simulator": "realistic"}}
+    run = read_run(
+        labtomo.acquire(write_config(tmp_path, goal="fidelity", **keys), tmp_path / "r.h5")
+    )
+    for rounds in range(1, 11):
+        assert labtomo.reconstruct(from_run(run.up_to(rounds), "run")).reach < 0.25 / rounds**0.5
+
+
+def test_a_dark_bench_is_said_to_have_no_counts_and_no_more(tmp_path):
+    bench = {"simulator": "ideal", "photons_per_pulse": 1e-12}
+    path = labtomo.acquire(write_config(tmp_path, goal="fidelity", bench=bench), tmp_path / "r.h5")
+    assert "no counts" in (line := estimate_after(path, 0))
+    assert "damaged" not in line

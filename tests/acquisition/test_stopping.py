@@ -41,6 +41,7 @@ def test_the_rounds_pulses_are_a_ceiling(tmp_path, cli):
     outcome = cli("acquire", stopping(tmp_path, 1e-4, pulses_per_round=1234), "-o", "run.h5")
     assert "pulses will probably run out" in outcome.err
     assert "NOT reached" in outcome.out
+    assert "The pulses ran out" in outcome.err
     assert points(tmp_path / "run.h5")["done"].all()
     assert labtomo.dry_run(config).programme.plan.exposure.sum() == 12_340
 
@@ -54,6 +55,18 @@ def test_a_calibration_that_is_too_poor_is_named_before_the_run_or_early_in_it(t
     assert not about(
         labtomo.dry_run(flawed_config(tmp_path, goal="fidelity", stop_at=0.01)).warnings, "stop_at"
     )
+
+
+def test_a_chance_misfit_is_not_blamed_on_a_calibration(tmp_path, caplog):
+    keys = {
+        "goal": "state",
+        "adaptive": True,
+        "state": [1, "1j", 1],
+        "bench": {"simulator": "ideal"},
+    }
+    path = labtomo.acquire(stopping(tmp_path, 0.003, **keys), tmp_path / "run.h5")
+    assert "cannot be reached" not in caplog.text
+    assert "0.003 reached" in repr(labtomo.reconstruct(path, trials=0, target=[1, 0, 0]))
 
 
 def test_a_run_stopped_anywhere_ends_where_it_would_have(tmp_path, monkeypatch):

@@ -5,6 +5,7 @@ from samples import depolarised, on_the_scheme
 from scipy import optimize, stats
 
 import labtomo
+from labtomo.estimation.fidelity_alone import fidelity_alone
 from labtomo.estimation.interval import _unified_p_value
 
 
@@ -70,3 +71,13 @@ def test_when_the_model_is_wrong_the_interval_is_widened():
     low, high = result.fidelity_interval
     assert low < result.fidelity - 0.02 < result.fidelity + 0.02 < high  # shot noise gives ± 0.002
     assert "may be too narrow" in repr(result)
+
+
+@pytest.mark.parametrize("counts", [3, 12, 40])
+def test_few_counts_get_poissons_mid_p_interval(counts):
+    data = labtomo.Measurements([[1, 0], [0, 1]], [10**6, counts])
+    found = fidelity_alone(data, np.array([1, 0j]), None)
+    for bound, tail in ((found.low, 0.025), (found.high, 0.975)):
+        mean = 10**6 * (1 - bound)
+        mid_p = stats.poisson.cdf([counts - 1, counts], mean).mean()
+        assert mid_p == pytest.approx(tail, abs=0.025 if counts < 10 else 0.004)
