@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from labtomo.bench import AOM, SLM, Counter, Device, Masks, Setup
+from labtomo.bench import AOM, SLM, Counter, Device, Masks, Reading, Setup, Shutter, TimedCounter
 from labtomo.errors import InstrumentError
 from labtomo.support.arrays import Grey
 
@@ -23,6 +23,10 @@ class World(ABC):
     @abstractmethod
     def clicks(self, pulses: int) -> int:
         """The APD's counts in the gates of that many pulses, starting now."""
+
+    def timed_clicks(self, seconds: float) -> tuple[int, ...]:
+        """The counts of a continuous source in the time that starts now, and then any singles."""
+        raise NotImplementedError
 
 
 class _Simulated(Device):
@@ -59,8 +63,23 @@ class SimulatedAOM(_Simulated, AOM):
         self.world.light_on = False
 
 
-class SimulatedCounter(_Simulated, Counter):
+class SimulatedShutter(_Simulated, Shutter):
+    part = "shutter"
+
+    def on(self) -> None:
+        self.world.light_on = True
+
+    def off(self) -> None:
+        self.world.light_on = False
+
+
+class SimulatedCounter(_Simulated, Counter, TimedCounter):
     part = "counter"
+
+    def count_for(self, seconds: float) -> Reading:
+        counts, *singles = self.world.timed_clicks(seconds)
+        self.setup.clock.sleep(seconds)
+        return Reading(counts, seconds, tuple(singles))
 
     def arm(self, gates: int) -> None:
         self.world.gates_open, self.world.counts = gates, None

@@ -8,11 +8,25 @@ import numpy as np
 from pydantic import Field
 
 from labtomo.bench import Setup, Simulator, VirtualClock, WallClock
-from labtomo.config.fields import Number, Section, Whole
+from labtomo.config.fields import Number, Seconds, Section, Whole
+from labtomo.errors import InputError
 from labtomo.support.arrays import Complex, Grey
 
-from .devices import SimulatedAOM, SimulatedCounter, SimulatedSLM, World
+from .devices import SimulatedAOM, SimulatedCounter, SimulatedShutter, SimulatedSLM, World
 from .optics import Light, Optics
+
+_PULSED_KEYS = (
+    "photons_per_pulse",
+    "dark_counts_per_pulse",
+    "gate_width_s",
+    "afterpulse_probability",
+)
+_CONTINUOUS_KEYS = (
+    "photons_per_second",
+    "heralds_per_second",
+    "window_s",
+    "stray_counts_per_second",
+)
 
 
 class IdealSettings(Section):
@@ -24,6 +38,14 @@ class IdealSettings(Section):
     """A multiple of real time. Without it the clock is virtual and nothing sleeps."""
     photons_per_pulse: Number = Field(0.9, gt=0, le=100)
     """The mean number that leaves the preparation, μ."""
+    photons_per_second: Number = Field(30_000.0, gt=0, le=1e9)
+    """The same for a continuous source."""
+    heralds_per_second: Number = Field(0.0, ge=0, le=1e9)
+    """Clicks of a second detector that heralds each photon. The counts are then coincidences."""
+    window_s: Seconds = Field(2e-9, alias="window", ge=1e-12, le=1e-3)
+    """The whole coincidence window."""
+    stray_counts_per_second: Number = Field(0.0, ge=0, le=1e9)
+    """Dark counts and stray light at the APD, with a continuous source."""
 
 
 class IdealWorld(World):
@@ -34,6 +56,7 @@ class IdealWorld(World):
         self.optics: Light = Optics(setup.geometry)
         self.seed = settings.seed
         self.pulses_fired = 0
+        self.source, self.dead_s = settings, 0.0
 
     def show(self, frames: Sequence[Grey]) -> None:
         self.optics.show(frames)
@@ -50,26 +73,70 @@ class IdealWorld(World):
         self.pulses_fired += pulses
         return int(rng.poisson(pulses * self.optics.photons_at_pinhole()))
 
+    def detectable_hz(self, seconds: float) -> float:
+        """The photons a second of a continuous source that the APD would see with no dead time."""
+        return self.optics.photons_at_pinhole()
+
+    def timed_clicks(self, seconds: float) -> tuple[int, ...]:
+        photons_hz, source = self.detectable_hz(seconds), self.source
+        key = self.pulses_fired, round(1e6 * photons_hz)
+        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
+        self.pulses_fired += round(1000 * seconds)
+        photons = int(rng.poisson(photons_hz * seconds))
+        stray, heralds = rng.poisson(
+            seconds
+            * np.array(
+                [source.stray_counts_per_second, max(source.heralds_per_second - photons_hz, 0)]
+            )
+        ).tolist()
+        rates_hz = np.array(
+            [photons_hz + source.stray_counts_per_second, source.heralds_per_second]
+        )
+        apd_awake, herald_awake = 1 / (1 + rates_hz * self.dead_s)
+        seen, stray = rng.binomial([photons, stray], apd_awake).tolist()
+        if not source.heralds_per_second:
+            return (seen + stray,)
+        pairs, lone = rng.binomial([seen, photons - seen + heralds], herald_awake).tolist()
+        singles = seen + stray, pairs + lone
+        # A click that has no partner meets any other herald by chance.
+        chance = rng.poisson((singles[0] - pairs) * singles[1] * source.window_s / seconds)
+        return pairs + int(chance), *singles
+
 
 class IdealBench(Simulator):
     """`simulator: ideal`."""
 
     Settings: ClassVar[type[Section]] = IdealSettings
+    sources = ("pulsed", "continuous")
     world_type: ClassVar[type[IdealWorld]] = IdealWorld
 
     def __init__(self, settings: IdealSettings, setup: Setup) -> None:
         self.settings = settings
         self.world = world = self.world_type(settings, setup)
-        devices = SimulatedSLM(world, setup), SimulatedAOM(world, setup)
+        switch = SimulatedShutter if setup.timed else SimulatedAOM
+        devices = SimulatedSLM(world, setup), switch(world, setup)
         super().__init__(*devices, SimulatedCounter(world, setup), setup)
 
     @classmethod
     def build(cls, settings: IdealSettings, setup: Setup) -> Self:
         clock = WallClock(settings.speed) if settings.speed else VirtualClock()
+        fields = type(settings).model_fields
+        for name in sorted(settings.model_fields_set):
+            if name in (_PULSED_KEYS if setup.timed else _CONTINUOUS_KEYS):
+                key = fields[name].alias or name
+                raise InputError(f"{key} does not go with 'source: {setup.source}'; delete it")
+        if settings.heralds_per_second:
+            if settings.heralds_per_second < settings.photons_per_second:
+                raise InputError(
+                    "every photon has a herald; raise heralds_per_second above photons_per_second"
+                )
+            setup = replace(setup, singles=2, window_s=settings.window_s)
         return cls(settings, replace(setup, clock=clock))
 
     def set_attenuators(self) -> None:
-        self.world.optics.set_attenuators(self.settings.photons_per_pulse)
+        settings = self.settings
+        photons = settings.photons_per_second if self.setup.timed else settings.photons_per_pulse
+        self.world.optics.set_attenuators(photons)
 
     def seek(self, pulses_fired: int, elapsed_s: float) -> None:
         self.world.seek(pulses_fired, elapsed_s)

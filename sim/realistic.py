@@ -50,6 +50,8 @@ class RealisticSettings(IdealSettings):
     """The chance that a photon at the pinhole is detected."""
     dark_counts_per_pulse: Number = Field(2e-4, ge=0, le=10)
     """Dark counts and stray light in one gate."""
+    stray_counts_per_second: Number = Field(50.0, ge=0, le=1e9)
+    """The same in a second, with a continuous source."""
     gate_width_s: Seconds = Field(200e-9, alias="gate_width", ge=1e-12, le=1)
     """The length of a pulse and its gate."""
     dead_time_s: Seconds = Field(50e-9, alias="dead_time", ge=0, le=1)
@@ -64,7 +66,7 @@ class RealisticWorld(IdealWorld):
     def __init__(self, settings: RealisticSettings, setup: Setup) -> None:
         super().__init__(settings, setup)
         self.name = f"realistic, seed {settings.seed}"
-        self.settings, self.setup = settings, setup
+        self.settings, self.setup, self.dead_s = settings, setup, settings.dead_time_s
         # A stream for each flaw, so that changing one leaves the others as they were.
         panels, beam, laser = np.random.default_rng([settings.seed, 1]).spawn(3)
         self.response = _response(settings, panels)
@@ -106,6 +108,25 @@ class RealisticWorld(IdealWorld):
         return sum(
             self.detector.clicks(rng, power * self.optics.photons_at_pinhole(lag), gates)
             for gates, lag in self._lags(pulses, now_s - self._shown_s)
+        )
+
+    def detectable_hz(self, seconds: float) -> float:
+        now_s, settling_s = self.setup.clock.now_s(), self.settings.panel_settling_time_s
+        photons_hz = self.optics.photons_at_pinhole()
+        if (early_s := min(self._shown_s + settling_s - now_s, seconds)) > 0:
+            times_s = (
+                now_s
+                - self._shown_s
+                + early_s * (np.arange(_SETTLING_STEPS) + 0.5) / _SETTLING_STEPS
+            )
+            lagging = np.mean(
+                [self.optics.photons_at_pinhole((1 - t / settling_s) ** 2) for t in times_s]
+            )
+            photons_hz += float(lagging - photons_hz) * early_s / seconds
+        return (
+            self.settings.efficiency
+            * self.laser_power(now_s - self._origin_s, seconds)
+            * photons_hz
         )
 
     def laser_power(self, start_s: float, duration_s: float) -> float:

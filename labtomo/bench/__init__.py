@@ -1,8 +1,18 @@
 """What the sequencer needs from a bench. Drivers and simulators implement these classes."""
 
-from labtomo.bench.assembly import Bench, Reading, Simulator
+from labtomo.bench.assembly import Bench, Simulator
 from labtomo.bench.clock import Clock, VirtualClock, WallClock
-from labtomo.bench.devices import AOM, SLM, Counter, Device, LiveCounter, PolledAOM
+from labtomo.bench.devices import (
+    AOM,
+    SLM,
+    Counter,
+    Device,
+    LiveCounter,
+    PolledAOM,
+    Reading,
+    Shutter,
+    TimedCounter,
+)
 from labtomo.bench.rate_limit import CountRateError
 from labtomo.bench.setup import Setup
 from labtomo.masks.geometry import Geometry, Masks
@@ -21,7 +31,9 @@ __all__ = [
     "PolledAOM",
     "Reading",
     "Setup",
+    "Shutter",
     "Simulator",
+    "TimedCounter",
     "VirtualClock",
     "WallClock",
 ]

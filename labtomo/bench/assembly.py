@@ -4,16 +4,26 @@ import logging
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
 from labtomo.bench.clock import WallClock
-from labtomo.bench.devices import AOM, SLM, Connection, Counter, LiveCounter, PolledAOM
+from labtomo.bench.devices import (
+    AOM,
+    SLM,
+    Connection,
+    Counter,
+    LiveCounter,
+    PolledAOM,
+    Reading,
+    Shutter,
+    TimedCounter,
+)
 from labtomo.bench.early_end import EndWatch
 from labtomo.bench.rate_limit import RateWatch, enforce_limit, safe_pieces
 from labtomo.bench.reservation import reserved
 from labtomo.bench.setup import Setup
+from labtomo.bench.timed import count_for
 from labtomo.config.fields import Section
 from labtomo.errors import InstrumentError
 from labtomo.masks.calibration import nominal_calibration
@@ -27,27 +37,23 @@ log = logging.getLogger(__name__)
 _LIGHT_IN_DOUBT = "THE LIGHT MAY STILL BE ON: block the beam by hand"
 
 
-@dataclass(frozen=True)
-class Reading:
-    """What a point gave: its counts, the exposure that it really had, and any singles."""
-
-    counts: int
-    exposure: float
-    singles: tuple[int, ...] = ()
-
-
 class Bench(Connection):
     """A context manager that leaves the light off however it ends."""
 
     kept_margin_px: int | None = None
     """The phase stripes' margin, once a run has settled it."""
 
-    def __init__(self, slm: SLM, aom: AOM, counter: Counter, setup: Setup) -> None:
+    def __init__(self, slm: SLM, aom: AOM, counter: Counter | TimedCounter, setup: Setup) -> None:
         self.slm = slm
         self.aom = aom
         self.counter = counter
         self.setup = setup
         self._needs_closing = self._light_in_doubt = False
+
+    @property
+    def switch(self) -> str:
+        """What the `aom` is."""
+        return "shutter" if self.setup.timed else "AOM"
 
     def open(self) -> None:
         """Connect to every instrument: the AOM first, so that the light is off from the start."""
@@ -58,8 +64,8 @@ class Bench(Connection):
     def close(self) -> None:
         """Turn the light off and disconnect. One step's failure does not stop the next."""
         steps = (
-            (self.aom.off, f"{_LIGHT_IN_DOUBT}. The AOM failed"),
-            (self.aom.close, "The AOM did not close"),
+            (self.aom.off, f"{_LIGHT_IN_DOUBT}. The {self.switch} failed"),
+            (self.aom.close, f"The {self.switch} did not close"),
             (self.counter.close, "The counter did not close"),
             (self.slm.close, "The SLMs did not close"),
         )
@@ -111,7 +117,7 @@ class Bench(Connection):
         """Each instrument's own name, by role."""
         return {
             "slm": self.slm.identity(),
-            "aom": self.aom.identity(),
+            self.switch.lower(): self.aom.identity(),
             "counter": self.counter.identity(),
         }
 
@@ -126,11 +132,17 @@ class Bench(Connection):
 
     def measure(self, exposure: float) -> Reading:
         """Count for an exposure, behind the mask that is showing."""
-        return Reading(self.count(int(exposure)), exposure)
+        if not self.setup.timed:
+            return Reading(self.count(int(exposure)), exposure)
+        assert isinstance(self.aom, Shutter) and isinstance(self.counter, TimedCounter)
+        reading = count_for(exposure, self.aom, self.counter, self.setup)
+        self.slm.verify()
+        return reading
 
     def count(self, gates: int) -> int:
         """The counts in exactly that many gates. Raises CountRateError past the limit."""
         aom, counter, setup = self.aom, self.counter, self.setup
+        assert isinstance(counter, Counter)
         watched = isinstance(aom, PolledAOM) and isinstance(counter, LiveCounter)
         counts = 0
         for piece in [gates] if watched else safe_pieces(gates, setup):
@@ -141,6 +153,7 @@ class Bench(Connection):
 
     def _count_block(self, gates: int) -> int:
         aom, counter, setup = self.aom, self.counter, self.setup
+        assert isinstance(counter, Counter)
         aom.get_ready(pulses := gates + counter.extra_pulses)
         counter.arm(gates)
         if isinstance(aom, PolledAOM) and isinstance(counter, LiveCounter):
@@ -163,15 +176,18 @@ class EmulatedBench(Bench):
 
     def open(self) -> None:
         super().open()
-        if "emulated" not in self.aom.identity():
+        if "emulated" not in (name := (self.slm if self.setup.timed else self.aom).identity()):
             raise InstrumentError(
-                f"{self.aom.identity()} is not an emulator; delete emulator_speed from the bench"
+                f"{name} is not an emulator; delete emulator_speed from the bench"
             )
 
     def identities(self) -> dict[str, str]:
         # An SR400 has no command that names it, so its emulator cannot say what it is.
         names = super().identities().items()
-        return {role: name if "emulated" in name else f"{name}, emulated" for role, name in names}
+        return {
+            role: name if "emulated" in name or name == "none" else f"{name}, emulated"
+            for role, name in names
+        }
 
 
 class Simulator(Bench, ABC):
@@ -179,6 +195,9 @@ class Simulator(Bench, ABC):
 
     Settings: ClassVar[type[Section]] = Section
     """This simulator's keys in the `bench` section."""
+
+    sources: ClassVar[tuple[str, ...]] = ("pulsed",)
+    """The values of `source` that it simulates."""
 
     settings: Any
 
@@ -196,7 +215,10 @@ class Simulator(Bench, ABC):
 
     @abstractmethod
     def seek(self, pulses_fired: int, elapsed_s: float) -> None:
-        """Stand where a bench would after that many pulses and seconds, for a resumed run."""
+        """Stand where a bench would after that many pulses and seconds, for a resumed run.
+
+        A continuous source is given the milliseconds that it has counted for, in place of pulses.
+        """
 
     @abstractmethod
     def true_state(self) -> Complex:

@@ -6,6 +6,7 @@ from typing import Any
 
 from labtomo.bench.assembly import Bench, EmulatedBench
 from labtomo.bench.clock import VirtualClock, WallClock
+from labtomo.bench.devices import Counter, NoShutter, TimedCounter
 from labtomo.bench.setup import Setup
 from labtomo.config.bench import ROLES, BenchConfig
 from labtomo.config.experiment import Experiment
@@ -15,7 +16,7 @@ from labtomo.masks.geometry import fit_geometry
 
 _BENCH_KEYS = [field.alias or name for name, field in BenchConfig.model_fields.items()]
 # No single-photon experiment comes near this, so it is the limit where the bench sets none.
-_MOST_COUNTS_A_PULSE = 10
+_MOST_COUNTS_A_PULSE, _MOST_COUNTS_A_SECOND = 10, 1e6
 
 
 def build_bench(experiment: Experiment) -> Bench:
@@ -29,35 +30,60 @@ def build_bench(experiment: Experiment) -> Bench:
         clock=WallClock(),
         max_count_rate_hz=config.max_count_rate_hz,
         retries=config.retries,
+        source=config.source,
+        dead_time_s=config.detector_dead_time_s,
         simulator=config.simulator,
         emulated=bool(config.emulator_speed),
     )
     if config.simulator:
         simulator = _backend("simulator", config.simulator, place / "simulator")
+        if config.source not in simulator.sources:
+            raise (place / "source").error(
+                f"the simulator has no {config.source} source; use 'ideal'"
+            )
         settings = place.validate(simulator.Settings, config.model_extra, also=_BENCH_KEYS)
-        bench: Bench = simulator.build(settings, setup)
+        with place.blamed():
+            bench: Bench = simulator.build(settings, setup)
         keys = plain(settings.model_dump())
         bench.setup = replace(bench.setup, simulator=config.simulator, backends=keys)
         return bench
     for key in config.model_extra or ():
         cure = "it needs 'simulator' beside it" if key in ("seed", "speed") else None
         raise (place / key).error(f"unknown key; {cure or suggest(key, _BENCH_KEYS)}")
-    limit_hz = setup.max_count_rate_hz or _MOST_COUNTS_A_PULSE * setup.repetition_rate_hz
+    usual_hz = (
+        _MOST_COUNTS_A_SECOND if setup.timed else _MOST_COUNTS_A_PULSE * setup.repetition_rate_hz
+    )
+    limit_hz = setup.max_count_rate_hz or usual_hz
     setup = replace(setup, max_count_rate_hz=limit_hz, retry_wait_s=config.retry_wait_s)
     if speed := config.emulator_speed:
         setup = replace(setup, clock=VirtualClock() if speed == "virtual" else WallClock(speed))
     own: dict[str, Any] = {}
     setup = replace(setup, backends=own)
-    slm, aom, counter = (_device(role, config, setup, place / role, own) for role in ROLES)
+    devices = {role: _device(role, config, setup, place / role, own) for role in _roles(config)}
+    slm, counter = devices["slm"], devices["counter"]
+    aom = devices.get("aom") or devices.get("shutter") or NoShutter(None, setup)
+    if not isinstance(counter, TimedCounter if setup.timed else Counter):
+        cure = "pulsed" if setup.timed else "continuous"
+        raise (place / "counter" / "driver").error(
+            f"cannot count a {config.source} source; name another, or write 'source: {cure}'"
+        )
+    if setup.timed and isinstance(counter, TimedCounter) and counter.window_s:
+        setup = replace(setup, singles=2, window_s=counter.window_s)
     return (EmulatedBench if speed else Bench)(slm, aom, counter, setup)
 
 
 def driver_keys(config: BenchConfig, place: Place) -> dict[str, Any]:
     """The checked settings of a bench's drivers, as in `Setup.backends`."""
     own: dict[str, Any] = {}
-    for role in ROLES:
+    for role in _roles(config):
         _driver(role, config, place / role, own)
     return own
+
+
+def _roles(config: BenchConfig) -> list[str]:
+    """The instruments that the bench must have, and its shutter if it has one."""
+    needed = "slm", "counter", "aom" * (config.source == "pulsed")
+    return [role for role in ROLES if role in needed or getattr(config, role)]
 
 
 def _device(role: str, config: BenchConfig, setup: Setup, place: Place, own: dict[str, Any]) -> Any:
@@ -70,7 +96,8 @@ def _driver(role: str, config: BenchConfig, place: Place, own: dict[str, Any]) -
     """A role's driver and its checked settings, which are added to `own` by the config's keys."""
     section = getattr(config, role)
     if section is None:
-        raise place.error("is missing; a bench needs slm, aom and counter, or 'simulator: ideal'")
+        needed = "slm, aom and counter" if config.source == "pulsed" else "slm and counter"
+        raise place.error(f"is missing; a bench needs {needed}, or 'simulator: ideal'")
     driver = _backend(role, section.driver, place / "driver")
     settings = place.validate(driver.Settings, section.model_extra, also=["driver"])
     aliases = {name: field.alias for name, field in type(settings).model_fields.items()}

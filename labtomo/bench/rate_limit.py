@@ -8,7 +8,7 @@ from labtomo.bench.setup import Setup
 from labtomo.errors import InstrumentError
 
 _WATCH_EVERY_S = 1.0
-_LONGEST_UNWATCHED_S = 3.0
+LONGEST_UNWATCHED_S = 3.0
 _SHOT_NOISE_SIGMAS = 5
 
 
@@ -37,7 +37,7 @@ def safe_pieces(gates: int, setup: Setup) -> Iterator[int]:
     """Split gates that cannot be watched, so that the limit is tested every few seconds."""
     longest = gates
     if setup.max_count_rate_hz is not None:
-        longest = math.ceil(_LONGEST_UNWATCHED_S * setup.repetition_rate_hz)
+        longest = math.ceil(LONGEST_UNWATCHED_S * setup.repetition_rate_hz)
     while gates > 0:
         yield min(longest, gates)
         gates -= longest

@@ -26,7 +26,9 @@ class Setup:
     """A bench, as its experiment file describes it.
 
     An exposure is a number of pulses on a pulsed `source`, and of seconds on a continuous one.
-    `singles` is how many single-detector counts come with each reading. `backends` holds the
+    `singles` is how many single-detector counts come with each reading, `window_s` is their whole
+    coincidence window, and `dead_time_s` is that of a detector that is not gated.
+    `backends` holds the
     simulator's or the drivers' own settings, by their keys, such as `counter.threshold`.
     """
 
@@ -44,6 +46,8 @@ class Setup:
     simulator: str | None = None
     emulated: bool = False
     backends: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    window_s: float | None = None
+    dead_time_s: float | None = None
 
     @property
     def simulated(self) -> bool:
@@ -61,13 +65,17 @@ class Setup:
         return f"{self.simulator} simulator" if self.simulator else f"{kind} instruments"
 
     @property
+    def timed(self) -> bool:
+        return self.source == "continuous"
+
+    @property
     def unit(self) -> str:
         """The unit of exposure."""
-        return "pulse" if self.source == "pulsed" else "second"
+        return "second" if self.timed else "pulse"
 
     @property
     def exposure_per_s(self) -> float:
-        return self.repetition_rate_hz if self.source == "pulsed" else 1.0
+        return 1.0 if self.timed else self.repetition_rate_hz
 
     def duration_s(self, exposure: Any) -> Any:
         """The bench time of a point, or of an array of points, with their settling."""
@@ -89,6 +97,9 @@ class Setup:
         """What a resumed run must not change, under the names that a refusal gives."""
         keys = {
             "simulator": self.simulator,
+            "source": self.source,
+            "window": self.window_s,
+            "detector_dead_time": self.dead_time_s,
             "wavelength": self.wavelength_m,
             "repetition_rate": self.repetition_rate_hz,
             **{f"geometry.{key}": value for key, value in asdict(self.geometry).items()},

@@ -14,7 +14,7 @@ Speed = Annotated[
     | Annotated[Number, Field(ge=1e-3, le=1e12), Tag("<number>")],
     Discriminator(lambda value: "<word>" if str(value).isalpha() else "<number>"),
 ]
-ROLES = ("slm", "aom", "counter")
+ROLES = ("slm", "aom", "shutter", "counter")
 
 
 class PanelConfig(Section):
@@ -55,14 +55,20 @@ class DeviceConfig(Section):
 
 
 class BenchConfig(Section):
-    """A simulator, or three instruments. Keys not listed here belong to the simulator."""
+    """A simulator, or instruments. Keys not listed here belong to the simulator."""
 
     model_config = ConfigDict(extra="allow")
 
     simulator: Text | None = None
     """The name of a simulated bench."""
     slm: DeviceConfig | None = None
+    source: Literal["pulsed", "continuous"] = "pulsed"
+    """A pulsed source needs an AOM, and a continuous one is counted for a time."""
     aom: DeviceConfig | None = None
+    shutter: DeviceConfig | None = None
+    """Turns a continuous source off. Without one, labtomo cannot."""
+    detector_dead_time_s: Seconds | None = Field(None, alias="detector_dead_time", ge=0, le=1e-3)
+    """With a continuous source: how long a detector is blind after a click."""
     counter: DeviceConfig | None = None
     geometry: GeometryConfig = GeometryConfig()
     wavelength_m: Metres = Field(690e-9, alias="wavelength", gt=0, le=1e-4)
@@ -72,7 +78,7 @@ class BenchConfig(Section):
     settling_time_s: Seconds = Field(0.1, alias="settling_time", ge=0, le=60)
     """The wait between a change of masks and the next pulse."""
     max_count_rate_hz: Hertz | None = Field(None, alias="max_count_rate", gt=0)
-    """Counts a second past which the run stops; with instruments, 10 a pulse unless given."""
+    """Counts a second that stop the run; with instruments, 10 a pulse or 10⁶ unless given."""
     retries: Whole = Field(5, ge=0, le=100)
     """How many times a doubtful point is measured again before the run stops."""
     retry_wait_s: Seconds = Field(5.0, alias="retry_wait", ge=0, le=600)
@@ -86,4 +92,10 @@ class BenchConfig(Section):
             raise InputError("names both a simulator and instruments; keep one or the other")
         if self.simulator and self.emulator_speed:
             raise InputError("emulator_speed does not go with a simulator; write 'speed'")
+        other = {"shutter", "detector_dead_time_s"}
+        if self.source == "continuous":
+            other = {"aom", "repetition_rate_hz"}
+        for name in sorted(other & self.model_fields_set):
+            key = type(self).model_fields[name].alias or name
+            raise InputError(f"{key} does not go with 'source: {self.source}'; delete one of them")
         return self

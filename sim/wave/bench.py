@@ -48,6 +48,10 @@ class WaveWorld(RealisticWorld):
         self.feel_the_room(pulses / self.setup.repetition_rate_hz)
         return super().clicks(pulses)
 
+    def detectable_hz(self, seconds: float) -> float:
+        self.feel_the_room(seconds)
+        return super().detectable_hz(seconds)
+
 
 class WaveBench(IdealBench):
     """`simulator: wave`."""

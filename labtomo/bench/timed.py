@@ -1,0 +1,39 @@
+"""Counting for a time, on a bench with a continuous source."""
+
+import math
+
+import numpy as np
+
+from labtomo.bench.devices import Reading, Shutter, TimedCounter
+from labtomo.bench.rate_limit import LONGEST_UNWATCHED_S, CountRateError, enforce_limit
+from labtomo.bench.setup import Setup
+from labtomo.errors import InstrumentError
+
+_MOST_DEAD_SHARE = 0.5
+
+
+def count_for(seconds: float, shutter: Shutter, counter: TimedCounter, setup: Setup) -> Reading:
+    """One reading, in pieces short enough for the count-rate limit to protect the detectors."""
+    shutter.on()
+    pieces = math.ceil(seconds / LONGEST_UNWATCHED_S) if setup.max_count_rate_hz else 1
+    readings = [_checked(counter.count_for(seconds / pieces), setup) for _ in range(pieces)]
+    singles = np.sum([reading.singles for reading in readings], axis=0, dtype=np.int64)
+    counts, exposure = (sum(getattr(r, name) for r in readings) for name in ("counts", "exposure"))
+    return Reading(int(counts), float(exposure), tuple(singles.tolist()))
+
+
+def _checked(reading: Reading, setup: Setup) -> Reading:
+    numbers = (reading.counts, *reading.singles)
+    sound = 0 < reading.exposure < math.inf and len(reading.singles) == setup.singles
+    if not sound or not all(0 <= number < 2**53 and number == int(number) for number in numbers):
+        raise InstrumentError(
+            f"the counter gave {reading}; it must give whole counts, a duration above zero, "
+            f"and {setup.singles} singles"
+        )
+    enforce_limit(busiest := max(numbers), reading.exposure, setup)
+    if busiest * (setup.dead_time_s or 0) > _MOST_DEAD_SHARE * reading.exposure:
+        raise CountRateError(
+            f"at {busiest / reading.exposure:.3g} counts/s a detector is blind for over half of "
+            "the time; attenuate the beam, or correct detector_dead_time"
+        )
+    return reading
