@@ -1,6 +1,7 @@
-"""A Keysight 53220A or 53230A that totalizes input 1 while each pulse is high."""
+"""A Keysight 53220A or 53230A that totalizes input 1 while each pulse is high, or for a time."""
 
 import logging
+import math
 import time
 from contextlib import suppress
 from typing import Literal
@@ -9,11 +10,12 @@ import numpy as np
 from pydantic import Field
 from pymeasure.instruments import Instrument
 
-from labtomo.bench import LiveCounter, Setup
+from labtomo.bench import LiveCounter, Reading, Setup, TimedCounter
 from labtomo.config.fields import Volts
-from labtomo.errors import InputError
+from labtomo.errors import InputError, quoted
 
 from .link import Linked, LinkSettings, number
+from .periods import LONGEST_PERIOD_S, refuse_gate_keys, wait_out
 from .pulse import configured_pulse
 from .scpi import ScpiLink, setting
 
@@ -24,6 +26,8 @@ _BYTES_A_READING = 24
 _NEVER_S = 9.9e37
 _NO_READING = 9e37
 _LEVEL_STEP_V = 0.0025
+# The 53220A's gate times, which the 53230A has too: steps of 10 us, from 100 us.
+_STEPS_A_SECOND, _FEWEST_STEPS = 100_000, 10
 _TTL_LOW_V, _TTL_SWITCHES_V, _TTL_HIGH_V = 0.8, 1.4, 2.0
 # One over the shortest gate that each can time. How fast they re-arm is unconfirmed.
 _FASTEST_HZ = {"keysight-53220a": 1e4, "keysight-53230a": 1e6}
@@ -46,7 +50,9 @@ class Keysight53200(ScpiLink):
     title = "Keysight 53220A/53230A"
     models = "532[23]0A"
 
+    function = Instrument.measurement("FUNC?", "Get what it measures, and where.", cast=str)
     impedance_ohm = setting("INP1:IMP")
+    low_pass = setting("INP1:FILT", int)
     coupling = setting("INP1:COUP", str)
     threshold_v = setting("INP1:LEV")
     gate_coupling = setting("INP2:COUP", str)
@@ -54,6 +60,7 @@ class Keysight53200(ScpiLink):
     gate_output = setting("OUTP:STAT", int)
     gate_source = setting("TOT:GATE:SOUR", str)
     gate_polarity = setting("TOT:GATE:POL", str)
+    gate_time_s = setting("TOT:GATE:TIME")
     gate_timeout_s = setting("SYST:TIM")
     mathematics = setting("CALC:STAT", int)
     statistics = setting("CALC:AVER:STAT", int)
@@ -83,16 +90,19 @@ class Keysight53200(ScpiLink):
         return self.read(_BYTES_A_READING * gates + 2)
 
 
-class Keysight53200Counter(Linked[Keysight53200], LiveCounter):
-    """`driver: keysight-53220a` and `keysight-53230a`: one reading for each gate."""
+class Keysight53200Counter(Linked[Keysight53200], LiveCounter, TimedCounter):
+    """`driver: keysight-53220a` and `keysight-53230a`: one reading for each gate or period."""
 
     Settings = Keysight53200Settings
-    _name = ""
+    _name = _function = ""
     _gates = 0
     ends_with_burst = True
 
     def __init__(self, settings: Keysight53200Settings, setup: Setup) -> None:
         super().__init__(settings, setup)
+        if setup.timed:
+            refuse_gate_keys(settings, "gate", "gate_threshold_v")
+            return
         model = setup.backends.get("counter.driver", "")
         if setup.repetition_rate_hz > _FASTEST_HZ.get(model, np.inf):
             raise InputError(
@@ -116,6 +126,10 @@ class Keysight53200Counter(Linked[Keysight53200], LiveCounter):
         self._name = link.identify()
         link.write("*RST")
         link.write("CONF:TOT:TIM (@1)")  # first, since it turns automatic levels back on
+        if self.setup.timed:
+            link.apply(1e-9, gate_timeout_s=_NEVER_S, **self._timed_settings())
+            self._function = link.function
+            return
         if settings.gate == "input2":
             link.apply(gate_coupling="DC", gate_threshold_v=_on_step(settings.gate_threshold_v))
         link.apply(
@@ -163,6 +177,38 @@ class Keysight53200Counter(Linked[Keysight53200], LiveCounter):
                 )
             time.sleep(0.005)
         return link.total(self._gates)
+
+    def count_for(self, seconds: float) -> Reading:
+        periods = max(math.ceil(seconds / LONGEST_PERIOD_S), 1)
+        steps = max(round(seconds / periods * _STEPS_A_SECOND), _FEWEST_STEPS)
+        counts = sum(self._count_period(steps / _STEPS_A_SECOND) for _ in range(periods))
+        return Reading(counts, periods * steps / _STEPS_A_SECOND)
+
+    def _count_period(self, period_s: float) -> int:
+        link = self.link
+        link.write("ABOR")
+        link.apply(gate_time_s=period_s)
+        link.write("INIT")
+        # FETC? would wait for ever if the measurement had been stopped.
+        wait_out(link, self.setup.clock, period_s, lambda: link.gates_done > 0)
+        counts = link.total(1)
+        link.events()
+        # No status bit tells of a change on its panel.
+        link.confirm(1e-9, gate_time_s=period_s, **self._timed_settings())
+        if (function := link.function) != self._function:
+            raise link.error(f"it now measures {quoted(function)}, not {quoted(self._function)}")
+        return counts
+
+    def _timed_settings(self) -> dict[str, float | str]:
+        return {
+            "impedance_ohm": 50,
+            "coupling": "DC",
+            "low_pass": 0,
+            "threshold_v": _on_step(self.settings.threshold_v),
+            "gate_source": "TIME",
+            "gates": 1,
+            "mathematics": 0,  # it could scale the readings
+        }
 
 
 def _on_step(level_v: float) -> float:

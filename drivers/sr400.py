@@ -1,4 +1,4 @@
-"""A Stanford Research SR400: counter A on input 1, gated once for each trigger."""
+"""A Stanford Research SR400: counter A on input 1, gated by each trigger or for a time."""
 
 import logging
 import random
@@ -11,21 +11,26 @@ from pydantic import Field
 from pymeasure.instruments import Instrument
 from pyvisa.constants import RENLineOperation, StopBits
 
-from labtomo.bench import LiveCounter, Setup
+from labtomo.bench import LiveCounter, Reading, Setup, TimedCounter
 from labtomo.config.fields import Seconds, Volts, Whole
 from labtomo.errors import InputError, quoted
 
 from .link import Link, Linked, LinkSettings
+from .periods import LONGEST_PERIOD_S, refuse_gate_keys, wait_out
 from .pulse import Pulse, configured_pulse
 
 log = logging.getLogger(__name__)
 
-_INPUT_1, _TRIGGER = 1, 3
-_FIXED_GATE = 1
-_DATA_READY = 0x02
+_TIME_BASE, _INPUT_1, _TRIGGER = 0, 1, 3
+_OPEN_GATE, _FIXED_GATE = 0, 1
+_TICKS_A_SECOND = 10**7
+_TIME_DIGITS = 3  # each costs a period, and a fourth would add under half a percent
+_DWELL_S = 0.002
+_FULL = 10**9 - 1
+_DATA_READY, _OVERFLOW = 0x02, 0x08
 _TROUBLES = {
     0x01: "a setting was changed on its panel",
-    0x08: "its counter overflowed",
+    _OVERFLOW: "its counter overflowed",
     0x10: "it missed a gate (rate error); shorten the gate, and check the trigger for ringing",
     0x80: "it refused a command",
 }
@@ -120,6 +125,34 @@ class SR400(Link):
                 raise self.error(trouble)
         return status
 
+    def start(self, preset: int) -> None:
+        """Count from zero until counter T reaches a preset, which has one non-zero digit."""
+        # One line, since every character costs a millisecond. The reply shows that CS is done.
+        [found] = self.values(f"CR;CP2,{preset};CS;CP2")
+        if found != preset:
+            raise self.error(f"the preset was set to {preset} and reads back as {found:g}")
+
+    def total(self) -> int:
+        """The counts of the period that has ended."""
+        counts: int = self.counts
+        # RS-232 has no checksum.
+        if counts < 0 or counts != self.counts:
+            raise self.error("two readings of one count disagree")
+        return counts
+
+
+def _presets(number: int) -> list[int]:
+    """The preset keeps one digit, so each digit of the number is a period of its own."""
+    digits = enumerate(reversed(str(number)))
+    return [int(digit) * 10**place for place, digit in digits if digit != "0"]
+
+
+def _time_presets(seconds: float) -> list[int]:
+    """Periods, in ticks of the time base, that add up to about that time."""
+    longest = LONGEST_PERIOD_S * _TICKS_A_SECOND
+    whole, rest = divmod(max(round(seconds * _TICKS_A_SECOND), 1), longest)
+    return [longest] * whole + _presets(round(rest, _TIME_DIGITS - len(str(rest))))
+
 
 def _check_gate(settings: SR400Settings, pulse: Pulse) -> None:
     """The light lags behind the pulse, so a gate just after the pulse may be right."""
@@ -136,8 +169,8 @@ def _check_gate(settings: SR400Settings, pulse: Pulse) -> None:
         raise InputError("the gate closes before the aom's light_delay is over; raise gate_delay")
 
 
-class SR400Counter(Linked[SR400], LiveCounter):
-    """`driver: sr400`. Counter T counts the triggers, and ends the period at its preset."""
+class SR400Counter(Linked[SR400], LiveCounter, TimedCounter):
+    """`driver: sr400`. Counter T counts triggers or its time base, up to the period's preset."""
 
     Settings = SR400Settings
     extra_pulses = 1  # the first trigger only opens the period
@@ -146,6 +179,10 @@ class SR400Counter(Linked[SR400], LiveCounter):
 
     def __init__(self, settings: SR400Settings, setup: Setup) -> None:
         super().__init__(settings, setup)
+        self._threshold_v = round(settings.threshold_v * 5000) / 5000
+        if setup.timed:
+            refuse_gate_keys(settings, "gate_delay_s", "gate_width_s", "trigger_level_v")
+            return
         if settings.gate_delay_s + settings.gate_width_s + _REARM_S > 1 / setup.repetition_rate_hz:
             raise InputError(
                 "each gate must close 1 us before the next pulse; "
@@ -159,23 +196,28 @@ class SR400Counter(Linked[SR400], LiveCounter):
         link, settings = self.connect(SR400), self.settings
         link.get_in_step()
         link.ask("CR;SS")  # forget what happened before
+        gating = {
+            "t_input": _TRIGGER,
+            "gate_mode": _FIXED_GATE,
+            "gate_delay_s": round(settings.gate_delay_s, 9),
+            "gate_width_s": round(settings.gate_width_s, 9),
+            "trigger_falls": 0,
+            "trigger_level_v": round(settings.trigger_level_v, 3),
+        }
+        if self.setup.timed:
+            gating = {"t_input": _TIME_BASE, "gate_mode": _OPEN_GATE}
         link.apply(
             _GATE_RESOLUTION,
             counting_mode=0,
             a_input=_INPUT_1,
-            t_input=_TRIGGER,
             periods=1,
             restart_at_end=0,
-            dwell_s=0.002,
-            gate_mode=_FIXED_GATE,
-            gate_delay_s=round(settings.gate_delay_s, 9),
-            gate_width_s=round(settings.gate_width_s, 9),
-            b_gate_mode=0,  # always open, so that the unused gate cannot cause a rate error
+            dwell_s=_DWELL_S,
+            b_gate_mode=_OPEN_GATE,  # so that the unused gate cannot cause a rate error
             discriminator_mode=0,
             discriminator_falls=int(settings.threshold_v < 0),
-            threshold_v=round(settings.threshold_v * 5000) / 5000,
-            trigger_falls=0,
-            trigger_level_v=round(settings.trigger_level_v, 3),
+            threshold_v=self._threshold_v,
+            **gating,
         )
         link.status()
 
@@ -183,16 +225,11 @@ class SR400Counter(Linked[SR400], LiveCounter):
         return f"Stanford Research Systems SR400 at {self.settings.address}"
 
     def blocks(self, gates: int) -> list[int]:
-        """The preset keeps one digit, so each digit of the number is a period of its own."""
-        digits = enumerate(reversed(str(gates)))
-        return [int(digit) * 10**place for place, digit in digits if digit != "0"]
+        return _presets(gates)
 
     def arm(self, gates: int) -> None:
         self._complete = False
-        # One line, since every character costs a millisecond. The reply shows that CS is done.
-        [preset] = self.link.values(f"CR;CP2,{gates};CS;CP2")
-        if preset != gates:
-            raise self.link.error(f"the preset was set to {gates} and reads back as {preset:g}")
+        self.link.start(gates)
 
     def peek(self) -> int:
         return int(self.link.live_counts)
@@ -212,9 +249,21 @@ class SR400Counter(Linked[SR400], LiveCounter):
                     "to TRIG, and trigger_level"
                 )
             time.sleep(0.005)
-        counts: int = link.counts
-        # RS-232 has no checksum.
-        if counts < 0 or counts != link.counts:
-            raise link.error("two readings of one count disagree")
+        counts = link.total()
         link.confirm(t_input=_TRIGGER)  # if it lost its settings, it has counted for a set time
+        return counts
+
+    def count_for(self, seconds: float) -> Reading:
+        presets = _time_presets(seconds)
+        counts = sum(map(self._count_ticks, presets))
+        # One that has lost its settings still counts for a time, but with a dwell of a second.
+        self.link.confirm(_GATE_RESOLUTION, dwell_s=_DWELL_S, threshold_v=self._threshold_v)
+        return Reading(counts, sum(presets) / _TICKS_A_SECOND)
+
+    def _count_ticks(self, ticks: int) -> int:
+        link = self.link
+        self.arm(ticks)
+        wait_out(link, self.setup.clock, ticks / _TICKS_A_SECOND, self.complete)
+        if (counts := link.total()) >= _FULL:  # the status byte, read once, may have been garbled
+            raise link.error(_TROUBLES[_OVERFLOW])
         return counts

@@ -28,7 +28,7 @@ _COUNTERS: dict[str, dict[str, str]] = {
 
 @dataclass(frozen=True)
 class Emulation:
-    """Instruments that are listening. `sections` holds a bench's slm, aom and counter."""
+    """Instruments that are listening. `sections` holds a bench's slm, counter and any aom."""
 
     sections: dict[str, dict[str, Any]]
     rig: Rig
@@ -39,25 +39,28 @@ class Emulation:
 def emulate(
     bench: Simulator, counter: str, fault_rate: float, old_gateware: bool = False
 ) -> Iterator[Emulation]:
-    """Serve an FPGA, a generator and a counter that share the simulator's optics and clock."""
+    """Serve an FPGA, a counter and any generator, which share the simulator's optics and clock."""
     if counter not in _COUNTERS:
         raise InputError(f"no counter {quoted(counter)} is emulated; {suggest(counter, _COUNTERS)}")
     if not hasattr(bench, "world"):
         raise InputError("this simulator has no optics for emulated instruments to share")
+    if bench.setup.singles:
+        raise InputError(
+            "the emulated counters count one detector, not coincidences; delete heralds_per_second"
+        )
     rig = Rig(bench.world, bench.setup)
     rig.panels = board = Fpga(rig)
     board.old_gateware = old_gateware
-    rig.generator = Keysight33500(rig)
+    sections: dict[str, dict[str, Any]] = {"slm": {"driver": "fpga"}}
+    if not bench.setup.timed:
+        rig.generator = Keysight33500(rig)
+        sections["aom"] = {"driver": "keysight-33500b", "high_level": "2.5 V"}
     if counter.startswith("sr400"):
         rig.counter = SR400(rig, gpib=counter != "sr400")
     else:
         rig.counter = Keysight53200(rig, counter.removeprefix("keysight-").upper())
     faults = Faults(rig, fault_rate)
-    sections: dict[str, dict[str, Any]] = {
-        "slm": {"driver": "fpga"},
-        "aom": {"driver": "keysight-33500b", "high_level": "2.5 V"},
-        "counter": dict(_COUNTERS[counter]),
-    }
+    sections["counter"] = dict(_COUNTERS[counter])
     with ExitStack() as stack:
         for section, instrument in zip(sections.values(), rig.instruments, strict=True):
             kind: type[Wire] = PtyWire if instrument.baud_rate and os.name != "nt" else SocketWire

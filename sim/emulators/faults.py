@@ -7,6 +7,7 @@ from .rig import Instrument, Rig
 
 REPLY_FAULTS = ("timeout", "late", "cut-off", "garbled")
 FAULTS = (*REPLY_FAULTS, "dropped", "power-cycle", "missed-gates")
+TIMED_FAULTS = (*REPLY_FAULTS, "dropped", "power-cycle", "knob")
 
 
 class Faults:
@@ -32,7 +33,7 @@ class Faults:
         if self._planned and self._planned[0][1] in request:
             kind, _, victim = self._planned.pop(0)
         elif rig.tallies and self._random.random() < self.rate:
-            kind, victim = self._random.choice(FAULTS), None
+            kind, victim = self._random.choice(TIMED_FAULTS if rig.setup.timed else FAULTS), None
         else:
             return None
         if kind not in REPLY_FAULTS:
@@ -41,6 +42,8 @@ class Faults:
             (victim or self._random.choice(rig.instruments)).power_cycle()
         elif kind == "missed-gates":
             rig.gates_to_miss = self._random.randint(1, 3)
+        elif kind == "knob":
+            rig.counter.turn_knob()
         return kind
 
     def spoil(self, kind: str | None, reply: bytes) -> bytes:

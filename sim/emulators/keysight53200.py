@@ -1,4 +1,4 @@
-"""A Keysight 53220A or 53230A, totalizing input 1 under an external gate."""
+"""A Keysight 53220A or 53230A, totalizing input 1 under an external or a timed gate."""
 
 import math
 from collections.abc import Callable
@@ -15,6 +15,7 @@ _APD_PULSE_V = 2.2
 _TTL_THRESHOLD_V = 1.4
 _NOT_A_NUMBER = 9.91e37
 _TIMED_OUT = -1
+_MOST_EVENTS = 10**15
 _GATE = "[SENSe:]TOTalize:GATE"
 
 
@@ -25,11 +26,13 @@ class Keysight53200(ScpiInstrument, GatedCounter):
         "impedance": Parameter("INPut[1]:IMPedance", 1e6, (50, 1e6)),
         "coupling": Parameter("INPut[1]:COUPling", "AC", words=("AC", "DC")),
         "level": Parameter("INPut[1]:LEVel[1][:ABSolute]", 0, (-5.125, 5.125)),
+        "filter": Parameter("INPut[1]:FILTer[:LPASs][:STATe]", 0),
         "coupling 2": Parameter("INPut2:COUPling", "AC", words=("AC", "DC")),
         "level 2": Parameter("INPut2:LEVel[1][:ABSolute]", 0, (-5.125, 5.125)),
         "gate out": Parameter("OUTPut[:STATe]", 0),
         "source": Parameter(f"{_GATE}:SOURce", "TIME", words=("TIME", "EXTernal", "INPut2")),
         "polarity": Parameter(f"{_GATE}:POLarity", "NEG", words=("POSitive", "NEGative")),
+        "time": Parameter(f"{_GATE}:TIME", 0.1, (1e-6, 1000)),
         "timeout": Parameter("SYSTem:TIMeout", 1.0, (0.01, INFINITY)),
         "math": Parameter("CALCulate[1][:STATe]", 0),
         "statistics": Parameter("CALCulate[1]:AVERage[:STATe]", 0),
@@ -41,12 +44,14 @@ class Keysight53200(ScpiInstrument, GatedCounter):
         self.state = {"timeout": 1.0}
         self._last_gate_s = 0.0
         self._cycle_s = 1e-4 if model == "53220A" else 1e-6  # gates that come sooner are missed
+        self._time_digits = 5 if model == "53220A" else 6
         self._spread = np.random.default_rng(0)
         super().__init__(rig)
 
     def commands(self) -> dict[str, Callable[[], str | None]]:
         return {
             "CONFigure:TOTalize:TIMed": self._configure,
+            "[SENSe:]FUNCtion[:ON]?": lambda: '"TOT"' if self._totalizes else '"FREQ"',
             "INITiate[:IMMediate]": self._initiate,
             "ABORt": self._abort,
             "FETCh?": self._fetch,
@@ -67,7 +72,15 @@ class Keysight53200(ScpiInstrument, GatedCounter):
         return len(self._readings) < self._wanted
 
     def changed(self, name: str) -> None:
+        if name == "time":
+            if self.state["time"] < self._cycle_s:
+                self.complain(-222, "Data out of range; value clipped to limit")
+            self.state["time"] = round(max(self.state["time"], self._cycle_s), self._time_digits)
         self._abort()
+
+    def turn_knob(self) -> None:
+        self.state["level"] = 5.0
+        self.changed("level")
 
     def receive(self, pulse: Pulse, number: int) -> None:
         state, now_s = self.state, self.rig.clock.now_s()
@@ -91,6 +104,7 @@ class Keysight53200(ScpiInstrument, GatedCounter):
     def _configure(self) -> None:
         self._totalizes = True
         self.state |= {"source": "TIME", "samples": 1, "level": 0, "math": 0, "statistics": 0}
+        self.state["time"] = 0.1
         self._abort()
 
     def _initiate(self) -> None:
@@ -100,9 +114,19 @@ class Keysight53200(ScpiInstrument, GatedCounter):
         self._readings = self._readings[:0]
         self._tally = self.rig.new_tally()
         self._last_gate_s = self.rig.clock.now_s()
+        state = self.state
+        if self.rig.setup.timed and self._totalizes and state["source"] == "TIME":
+            lit = 0 < state["level"] < _APD_PULSE_V and not state["filter"]
+            self.rig.open_period(self._tally, self._wanted * state["time"], lit, self._time_is_up)
+
+    def _time_is_up(self) -> None:
+        readings = self._spread.multinomial(self._tally.counts, [1 / self._wanted] * self._wanted)
+        lost = (readings > _MOST_EVENTS) | (self.state["time"] > self.state["timeout"])
+        self._store(np.where(lost, _TIMED_OUT, readings))
 
     def _abort(self) -> None:
         self._wanted = 0
+        self.rig.period = None
 
     def _fetch(self) -> str:
         self.wait()

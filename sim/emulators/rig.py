@@ -68,11 +68,15 @@ class Source(Instrument):
 
 
 class GatedCounter(Instrument):
-    """An instrument that pulses trigger."""
+    """An instrument that pulses trigger, or that times its own gate."""
 
     @abstractmethod
     def receive(self, pulse: Pulse, number: int) -> None:
         """Take that many pulses at the trigger input."""
+
+    @abstractmethod
+    def turn_knob(self) -> None:
+        """Have someone at the front panel move the threshold away from the APD's pulses."""
 
 
 @dataclass
@@ -80,15 +84,28 @@ class Tally:
     """What a counter really counted after one start, and the pictures that the light met."""
 
     gates: int = 0
+    seconds: float = 0.0
     counts: int = 0
     pictures: set[bytes] = field(default_factory=set)
 
 
+@dataclass
+class Period:
+    """A gate that a counter's time base holds open. `ended` is called when it closes."""
+
+    tally: Tally
+    began_s: float
+    length_s: float
+    sees_light: bool
+    ended: Callable[[], None]
+
+
 class Rig:
-    """Nothing runs between requests: each one first lets the pulses catch up with the clock."""
+    """Nothing runs between requests: each one first lets the bench catch up with the clock."""
 
     panels: Instrument
     generator: Source
+    """Only a pulsed bench has one."""
     counter: GatedCounter
 
     def __init__(self, world: World, setup: Setup) -> None:
@@ -102,14 +119,52 @@ class Rig:
         """The time that sound takes to reach the beam in the AOM: 3 mm of tellurium dioxide."""
         self._thinning = np.random.default_rng(0)
         self.picture = b""
+        self.period: Period | None = None
         self._stopped = False
 
     @property
     def instruments(self) -> tuple[Instrument, ...]:
+        if self.setup.timed:
+            return self.panels, self.counter
         return self.panels, self.generator, self.counter
+
+    def catch_up(self) -> None:
+        """Let everything happen that is due by now."""
+        if not self.setup.timed:
+            self.generator.catch_up()
+        elif (period := self.period) and self.clock.now_s() >= period.began_s + period.length_s:
+            self.count_period()
+            self.period = None
+            period.ended()
+
+    def open_period(
+        self, tally: Tally, length_s: float, sees_light: bool, ended: Callable[[], None]
+    ) -> None:
+        """Start counting a continuous source. On a virtual clock the period ends at once."""
+        self.period = Period(tally, self.clock.now_s(), length_s, sees_light, ended)
+        if self.clock.speed is None:
+            self.clock.sleep(length_s)
+            self.catch_up()
+
+    def count_period(self) -> None:
+        """Add the open period's clicks so far to its tally.
+
+        They are drawn only when they are needed, so that polling does not change the noise.
+        """
+        if not (period := self.period):
+            return
+        tally, now_s = period.tally, self.clock.now_s()
+        over = now_s >= period.began_s + period.length_s
+        passed_s = period.length_s if over else now_s - period.began_s
+        if passed_s > tally.seconds:
+            clicks = self.world.timed_clicks(passed_s - tally.seconds)[0]
+            tally.counts += clicks * period.sees_light
+            tally.seconds = passed_s
+            tally.pictures.add(self.picture)
 
     def show(self, frames: Sequence[Grey]) -> None:
         """Put four pictures, each of equal rows, on the panels."""
+        self.count_period()  # the light so far has met the old ones
         self.picture = b"".join(frame[0].tobytes() for frame in frames)
         self.world.show(frames)
 
@@ -142,7 +197,7 @@ class Rig:
         """Hold up one connection, as *WAI does, while the others go on."""
         while not condition() and not self._stopped:
             self.lock.wait(0.01)
-            self.generator.catch_up()
+            self.catch_up()
 
     def stop(self) -> None:
         self._stopped = True

@@ -8,7 +8,9 @@ from .rig import GatedCounter, Pulse, Rig, Tally
 
 _APD_PULSE_V = 0.22  # TTL behind a 20 dB attenuator
 _DATA_READY, _SCAN_DONE, _OVERFLOW, _RATE_ERROR, _COMMAND_ERROR = 0x02, 0x04, 0x08, 0x10, 0x80
+_PANEL_CHANGE = 0x01
 _CLOCK_INPUT, _TRIGGER_INPUT = 0, 3
+_CLOCK_HZ = 1e7
 # Each setting's default, least and greatest value. A whole default marks a whole setting.
 _SETTINGS: dict[str, tuple[float, float, float]] = {
     "CM": (0, 0, 3),
@@ -44,7 +46,10 @@ def _stored(name: str, value: float) -> float:
 
 
 class SR400(GatedCounter):
-    """The first trigger after START opens the period, and the preset number of others close it."""
+    """The first trigger after START opens the period, and the preset number of others close it.
+
+    With counter T on the 10 MHz clock, that clock's cycles take the triggers' place.
+    """
 
     terminators = b"\r\n"
     _triggers: int | None
@@ -91,10 +96,30 @@ class SR400(GatedCounter):
             self.status |= _RATE_ERROR
         opens_s = state["GD0"] + state["TS"] * pulse.width_s
         share = self.rig.lit_share(pulse, opens_s, state["GW0"]) if state["GM0"] else 1
-        sees_light = state["CI0"] == 1 and 0 < state["DL0"] < _APD_PULSE_V
-        self.rig.count(self._tally, max(number - missed, 0), share * sees_light)
+        self.rig.count(self._tally, max(number - missed, 0), share * self._sees_light())
         self._triggers += number
         if state["CI2"] != _TRIGGER_INPUT or self._triggers == round(state["CP2"]):
+            self._finish()
+
+    def turn_knob(self) -> None:
+        self.rig.count_period()
+        self.state["DL0"] = 0.3
+        self.status |= _PANEL_CHANGE
+        if self.rig.period:
+            self.rig.period.sees_light = False
+
+    def _sees_light(self) -> bool:
+        return self.state["CI0"] == 1 and 0 < self.state["DL0"] < _APD_PULSE_V
+
+    def _start(self) -> None:
+        state, rig = self.state, self.rig
+        self._triggers, self._tally = -1, rig.new_tally()
+        if state["CI2"] != _CLOCK_INPUT:
+            return
+        if rig.setup.timed:  # nothing triggers a gate here, so only a CW gate is ever open
+            lit = self._sees_light() and not state["GM0"]
+            rig.open_period(self._tally, state["CP2"] / _CLOCK_HZ, lit, self._finish)
+        else:  # it counts for a time, triggered or not
             self._finish()
 
     def _finish(self) -> None:
@@ -102,7 +127,7 @@ class SR400(GatedCounter):
         self.status |= _DATA_READY | _SCAN_DONE | (_OVERFLOW if self._last == 10**9 - 1 else 0)
 
     def _reset(self) -> None:
-        self._triggers = None
+        self._triggers = self.rig.period = None
         self._last = -1
         self._tally = Tally()
 
@@ -113,15 +138,14 @@ class SR400(GatedCounter):
             case "CR" | "CH":
                 self._reset()
             case "CS":
-                self._triggers, self._tally = -1, self.rig.new_tally()
-                if self.state["CI2"] == _CLOCK_INPUT:  # it counts for a time, triggered or not
-                    self._finish()
+                self._start()
             case "SS":
                 status, self.status = self.status, 0
                 return status
             case "QA":
                 return self._last
             case "XA":
+                self.rig.count_period()
                 return 0 if self._triggers is None else self._tally.counts
             case _:
                 name = command[:3] if command[:3] in _SETTINGS else command[:2]

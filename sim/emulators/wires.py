@@ -52,7 +52,7 @@ class Wire(ABC):
             *requests, partial = ends.split(partial[-_LONGEST_REQUEST:] + data)
             for request in filter(None, requests):
                 with rig.lock:
-                    rig.generator.catch_up()
+                    rig.catch_up()
                     fault = faults.choose(request)
                     # A serial line outlives a restart, and a TCP connection does not.
                     restarted = instrument.restarts != restarts and not instrument.baud_rate
