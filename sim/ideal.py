@@ -81,7 +81,7 @@ class IdealWorld(World):
         photons_hz, source = self.detectable_hz(seconds), self.source
         key = self.pulses_fired, round(1e6 * photons_hz)
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
-        self.pulses_fired += round(1000 * seconds)
+        self.pulses_fired += max(round(1000 * seconds), 1)
         photons = int(rng.poisson(photons_hz * seconds))
         stray, heralds = rng.poisson(
             seconds
@@ -125,6 +125,10 @@ class IdealBench(Simulator):
             if name in (_PULSED_KEYS if setup.timed else _CONTINUOUS_KEYS):
                 key = fields[name].alias or name
                 raise InputError(f"{key} does not go with 'source: {setup.source}'; delete it")
+        if settings.stray_counts_per_second and not (settings.heralds_per_second or setup.flawed):
+            raise InputError(
+                "the ideal bench has no dark points to measure stray counts; use 'realistic'"
+            )
         if settings.heralds_per_second:
             if settings.heralds_per_second < settings.photons_per_second:
                 raise InputError(

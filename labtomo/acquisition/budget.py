@@ -89,6 +89,7 @@ def plan_pulses(
     """
     measure, target = _target(error, infidelity, photons)
     experiment, own_state = subject(design, bench)
+    experiment.require_pulses("planning the pulses")
     config, settings = experiment.config, len(design.scheme.kets)
     least = settings * (STAGES if config.adaptive else 1)
     job = _job(experiment, 1000 * least)

@@ -8,6 +8,7 @@ import numpy as np
 
 from labtomo.acquisition.finding import Finding as Finding
 from labtomo.acquisition.placement import check_placement
+from labtomo.acquisition.schedule import TICKS_PER_S
 from labtomo.bench import Bench, Simulator
 from labtomo.bench.backends import build_bench
 from labtomo.config.experiment import read_experiment
@@ -21,9 +22,11 @@ _SIGMAS = 3
 _LEAST_DIMMING = 0.2
 _NO_LIGHT = (
     "no light: check the laser, the attenuators and the pinhole; that the APD is on and its pulses "
-    "cross the counter's threshold; that high_level opens the AOM; and that the gate falls within "
-    "the pulse. If all that is so, the panels' slits may miss each other: run 'labtomo align'"
+    "cross the counter's threshold{}. If all that is so, the panels' slits may miss each other: "
+    "run 'labtomo align'"
 )
+_GATED = "; that high_level opens the AOM; and that the gate falls within the pulse"
+_BRIGHT_A_MILLISECOND = 2  # more than the dark counts of any usual APD
 _NO_CONTRAST = (
     "closing the slits does not dim the light: shut out stray light, raise a threshold that lies "
     "in the noise, and check the polarisers and the video cables of SLM1 and SLM3"
@@ -40,7 +43,8 @@ def check(
 ) -> list[Finding]:
     """Try the bench of an experiment file. Only the addresses in that file are contacted.
 
-    Each count takes `pulses`, and the panels' identifying pattern stays for `hold_s`.
+    Each count takes `pulses`, or so many milliseconds of a continuous source, and
+    the panels' identifying pattern stays for `hold_s`.
     Without `placement` the test of the panels' places, which takes minutes, is left out.
     `progress` is given each finding as it is made.
     """
@@ -63,11 +67,15 @@ def _steps(
 ) -> Generator[Finding, None, None]:
     # One at a time, so that a first wrong port does not hide a second.
     reachable = True
-    for role, device in (("AOM", bench.aom), ("counter", bench.counter), ("SLMs", bench.slm)):
+    for role, device in (
+        (bench.switch, bench.aom),
+        ("counter", bench.counter),
+        ("SLMs", bench.slm),
+    ):
         try:
             with device:
                 name = device.identity()
-            yield Finding(role, name)
+            yield Finding(role, ". ".join([name, *bench.warnings * (device is bench.aom)]))
         except InstrumentError as error:
             reachable = False
             yield Finding(role, str(error), ok=False)
@@ -83,7 +91,9 @@ def _steps(
             for finding in _light(bench, pulses):
                 sound &= finding.ok
                 yield finding
-            if sound and placement:
+            if sound and placement and bench.setup.timed:
+                yield Finding("placement", "not tested, which needs a pulsed source")
+            elif sound and placement:
                 yield from check_placement(bench)
     except InstrumentError as error:
         yield Finding("counting", str(error), ok=False)
@@ -92,6 +102,11 @@ def _steps(
 def _light(bench: Bench, pulses: int) -> Iterator[Finding]:
     def count(mask: Mask) -> tuple[int, str]:
         bench.show(mask)
+        if bench.setup.timed:  # the counts are compared, so they are scaled to the time asked for
+            reading = bench.measure(seconds := pulses / TICKS_PER_S)
+            rate_hz = reading.counts / reading.exposure
+            text = f"{reading.counts} counts in {reading.exposure:.3g} s ({rate_hz:.3g} /s)"
+            return round(rate_hz * seconds), text
         counts = bench.count(pulses)
         rate_hz = counts / pulses * bench.setup.repetition_rate_hz
         return counts, f"{counts} counts in {pulses} gates ({rate_hz:.3g} /s)"
@@ -104,7 +119,9 @@ def _light(bench: Bench, pulses: int) -> Iterator[Finding]:
     yield Finding("dark", f"{text}, slits closed")
     bright, text = count(clear)
     if not _dimmer(dark, bright):
-        cure = _NO_CONTRAST if dark > 0.05 * pulses else _NO_LIGHT
+        gated = "" if bench.setup.timed else _GATED
+        stray = dark > pulses * (_BRIGHT_A_MILLISECOND if bench.setup.timed else 0.05)
+        cure = _NO_CONTRAST if stray else _NO_LIGHT.format(gated)
         yield Finding("bright", f"{text}, slits open; {cure}", ok=False)
         return
     yield Finding("bright", f"{text}, slits open")

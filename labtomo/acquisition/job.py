@@ -72,7 +72,11 @@ class Acquisition:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What the technician should know before the run."""
-        warnings = [*self.experiment.warnings, *bench_warnings(self.programme)]
+        warnings = [
+            *self.experiment.warnings,
+            *self.bench.warnings,
+            *bench_warnings(self.programme),
+        ]
         warnings += counter_warnings(self.programme.calibration, self.programme.setup)
         if (stop_at := self.programme.stop_at) and self._usual_end:
             warnings += self._usual_end.warnings(stop_at)

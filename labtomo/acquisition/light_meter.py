@@ -22,6 +22,7 @@ class LiveRate:
     `counts`, `pulses` and `rate_hz` are this reading's, with nothing taken off. `photons_per_pulse`
     is the mean over the last `averaged_s` of counting, and its error is one standard deviation of
     shot noise. `meaning` says which photons those are, and `cautions` what to beware of.
+    A continuous source has no pulses, and its photons are those in a second.
     """
 
     elapsed_s: float
@@ -51,7 +52,7 @@ class LightMeter:
     ) -> None:
         self._setup, self._calibration = setup, calibration
         self._share = (throughput or 1.0) * (efficiency or 1.0)
-        self._meaning = _meaning(throughput, efficiency)
+        self._meaning = _meaning(throughput, efficiency).replace("a pulse", f"a {setup.unit}")
         self._readings: deque[Reading] = deque(maxlen=_MOST_READINGS)
 
     def add(self, reading: Reading, elapsed_s: float) -> LiveRate:
@@ -68,7 +69,7 @@ class LightMeter:
         return LiveRate(
             elapsed_s=elapsed_s,
             counts=reading.counts,
-            pulses=int(reading.exposure),
+            pulses=0 if self._setup.timed else int(reading.exposure),
             rate_hz=reading.counts / reading.exposure * self._setup.exposure_per_s,
             photons_per_pulse=max(net - intercept, 0.0) / slope / self._share,
             photons_error=math.sqrt(max(counts, 1)) / pulses / slope / self._share,

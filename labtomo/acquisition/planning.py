@@ -15,7 +15,13 @@ from labtomo.acquisition.monitoring import (
     with_monitored_rounds,
     with_monitoring,
 )
-from labtomo.acquisition.schedule import build_plan, cycled, plan_stages, pulses_per_round
+from labtomo.acquisition.schedule import (
+    TICKS_PER_S,
+    build_plan,
+    cycled,
+    plan_stages,
+    pulses_per_round,
+)
 from labtomo.bench import Setup
 from labtomo.config.experiment import Experiment
 from labtomo.config.validation import plain
@@ -53,6 +59,7 @@ def build_programme(experiment: Experiment, setup: Setup) -> Programme:
         calibration = (
             read_calibration(folder, setup.identity()) if folder else nominal_calibration()
         )
+    calibration = setup.applicable(calibration)
     if not calibration.nominal:
         setup = setup.with_margin(calibration.phase_margin_px)
     encoding = setup.encoding_with(calibration)
@@ -69,7 +76,10 @@ def build_programme(experiment: Experiment, setup: Setup) -> Programme:
         shares = FIDELITY_SHARES if alone else USUAL_SHARES
         plan = with_monitored_rounds(plan, len(masks), probes, shares)
     elif setup.flawed:
-        plan = with_monitoring(plan, len(masks), setup, probes)
+        ticking = replace(setup, source="pulsed", repetition_rate_hz=TICKS_PER_S)
+        plan = with_monitoring(plan, len(masks), ticking if setup.timed else setup, probes)
+    if setup.timed:
+        plan = replace(plan, exposure=plan.exposure / TICKS_PER_S)
     masks = np.concatenate([masks, watching])
     programme = Programme(
         state=experiment.state,
@@ -170,7 +180,7 @@ def config_texts(experiment: Experiment) -> dict[str, Any]:
 
 
 def _identity(experiment: Experiment, scheme: Scheme, points: int) -> dict[str, Any]:
-    config = experiment.config
+    config, pulses = experiment.config, pulses_per_round(experiment, points)
     return {
         "dimension": config.dimension,
         "goal": config.goal,
@@ -181,7 +191,7 @@ def _identity(experiment: Experiment, scheme: Scheme, points: int) -> dict[str, 
         "adaptive": config.adaptive,
         "held_out": HELD_OUT,
         "rounds": config.rounds,
-        "pulses_per_round": pulses_per_round(experiment, points),
+        experiment.exposure_key: pulses / TICKS_PER_S if experiment.timed else pulses,
         "order": config.order,
         "order_seed": config.order_seed,
     }

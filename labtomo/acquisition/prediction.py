@@ -100,7 +100,9 @@ def predicted_end(programme: Programme, bench: Bench, worse: float) -> End | Non
             short = rounds
     had = plan.exposure[plan.round < enough]
     time_s = float(programme.setup.duration_s(had).sum())
-    return End(fidelity, enough, int(had.sum()), time_s, found.reach, found.floor)
+    return End(
+        fidelity, enough, programme.setup.exposure_text(had.sum()), time_s, found.reach, found.floor
+    )
 
 
 def _uncalibrated(programme: Programme) -> bool:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from labtomo.acquisition import resuming
 from labtomo.acquisition.recorder import Observer, Progress, SittingRecorder
+from labtomo.acquisition.schedule import TICKS_PER_S
 from labtomo.acquisition.sequencer import connected
 from labtomo.acquisition.stopping import End
 from labtomo.acquisition.stripes import drawable_margin, with_margin
@@ -88,7 +89,8 @@ def record(
             if isinstance(bench, Simulator):  # its source is set as a technician sets a real one
                 bench.show(run.programme.source_mask)
                 bench.set_attenuators()
-                bench.seek(int(run.readings.exposure[run.readings.done].sum()), run.elapsed_s)
+                had = run.readings.exposure[run.readings.done].sum()
+                bench.seek(round(had * (TICKS_PER_S if bench.setup.timed else 1)), run.elapsed_s)
                 run = run if resume else replace(run, true_state=bench.true_state())
             earlier = run.sittings if resume else ()
             sitting = _sitting(with_margin(programme, margin_px), bench.identities())

@@ -20,25 +20,34 @@ from labtomo.support.arrays import Complex, Integer, Mask, Real
 MOST_EXACT_DIMENSION = 24  # above it, adaptive stages are rehearsed with the rough search alone
 _NO_HEDGE = 1e-3
 PAPER_PHOTONS_PER_PULSE = 0.9
+_USUAL_PHOTONS_HZ = 30_000.0
 
 
 @dataclass(frozen=True)
 class Light:
-    """Counts a pulse: `detected` is μη, which a perfect match at throughput 1 would give."""
+    """Counts in a `unit`: `detected` is μη, which a perfect match at throughput 1 would give."""
 
     detected: float
     dark: float
     assumed: bool
+    unit: str = "pulse"
 
     def __str__(self) -> str:
         guess = "an assumed " if self.assumed else ""
         dark = f" and {self.dark:.2g} dark counts" if self.dark else ""
-        return f"{guess}{self.detected:.3g} detectable photons{dark} a pulse"
+        photons = f"{self.detected:,.0f}" if self.detected > 999 else f"{self.detected:.3g}"
+        return f"{guess}{photons} detectable photons{dark} a {self.unit}"
 
 
 def bench_light(bench: Bench, calibration: Calibration) -> Light:
     """A simulator's own settings; else what the calibration measured; else the paper's μ."""
     settings = dict(bench.settings) if isinstance(bench, Simulator) else {}
+    if bench.setup.timed:
+        rate_hz = settings.get("photons_per_second", _USUAL_PHOTONS_HZ) * settings.get(
+            "efficiency", 1
+        )
+        dark_hz = 0.0 if bench.setup.singles else settings.get("stray_counts_per_second", 0.0)
+        return Light(rate_hz, dark_hz, "photons_per_second" not in settings, "second")
     if "photons_per_pulse" in settings:
         detected = settings["photons_per_pulse"] * settings.get("efficiency", 1)
         return Light(detected, settings.get("dark_counts_per_pulse", 0.0), assumed=False)

@@ -1,4 +1,7 @@
-"""How a run's exposure is divided among its rounds, stages and settings."""
+"""How a run's exposure is divided among its rounds, stages and settings.
+
+A continuous source's time is divided in whole milliseconds, which stand for pulses here.
+"""
 
 from dataclasses import fields, replace
 from math import ceil
@@ -13,6 +16,7 @@ from labtomo.runfile.plan import Kind, Plan
 from labtomo.support import limits
 from labtomo.support.arrays import Complex, Integer, Mask
 
+TICKS_PER_S = 1000
 _LONG_RUN_PULSES = 10_000_000
 _MOST_PHASES = 5
 _MOST_MASKS = 5000  # each is a row for the estimators
@@ -40,7 +44,8 @@ def plan_stages(experiment: Experiment, first: int) -> Plan:
     parts = ceil(STAGES / len(budgets))
     if budgets.min() < (least := parts * max(first, each)):
         raise (experiment.place / "adaptive").error(
-            f"needs at least {least} pulses a round to reach every setting; raise pulses_per_round"
+            f"needs at least {_words(experiment, least)} a round to reach every setting; "
+            f"raise {experiment.exposure_key}"
         )
     part_pulses = share_pulses(budgets, parts).ravel()
     stage_of_part = np.arange(len(part_pulses))
@@ -86,6 +91,8 @@ def plan_rounds(pulses: Integer, order_seed: int | None) -> Plan:
 def pulses_per_round(experiment: Experiment, settings: int) -> int:
     """The pulses of one of the config's rounds."""
     config = experiment.config
+    if experiment.timed:
+        return round(TICKS_PER_S * (config.seconds_per_round or settings))
     if config.pulses_per_setting:
         return config.pulses_per_setting * settings
     quick = config.goal == "fidelity" and not config.stop_at
@@ -107,8 +114,9 @@ def round_pulses(experiment: Experiment, settings: int) -> Integer:
         )
     budget = pulses_per_round(experiment, settings)
     if budget < settings:
-        raise (place / "pulses_per_round").error(
-            f"{budget} pulses cannot cover {settings} settings; give at least {settings}"
+        raise (place / experiment.exposure_key).error(
+            f"{_words(experiment, budget)} cannot cover {settings} settings; "
+            f"give at least {_words(experiment, settings).removesuffix(' pulses')}"
         )
     if not config.stop_at:
         return np.full(config.rounds, budget)
@@ -118,6 +126,10 @@ def round_pulses(experiment: Experiment, settings: int) -> Integer:
     while ends[-1] + least <= total:
         ends.append(min(ends[-1] + min(max(int(_GROWTH * ends[-1]), least), most), total))
     return np.diff([*ends[:-1], total])
+
+
+def _words(experiment: Experiment, pulses: int) -> str:
+    return f"{pulses / TICKS_PER_S:g} s" if experiment.timed else f"{pulses} pulses"
 
 
 def build_plan(experiment: Experiment, settings: int, share: float = 1) -> Plan:

@@ -52,7 +52,9 @@ def show(
         raise InputError(f"the efficiency is {efficiency:g}; give one above 0 and at most 1")
     experiment = read_experiment(config)
     bench = build_bench(experiment)
-    calibration, setup = _calibration(experiment, bench.setup), bench.setup
+    calibration, setup = bench.setup.applicable(_calibration(experiment, bench.setup)), bench.setup
+    for warning in bench.warnings:
+        log.warning("%s", warning)
     if not calibration.nominal:
         setup = setup.with_margin(calibration.phase_margin_px)
     bench.encoding = encoding = setup.encoding_with(calibration)
@@ -114,7 +116,8 @@ def _hold(
     seconds: float,
     progress: Callable[[LiveRate], None] | None,
 ) -> LiveRate:
-    exposure = max(1, round(min(READING_S, seconds) * bench.setup.exposure_per_s))
+    exposure = min(READING_S, seconds) * bench.setup.exposure_per_s
+    exposure = max(exposure, 1e-3) if bench.setup.timed else max(1, round(exposure))
     real, showing = WallClock(), False
     began_s = real.now_s()
     while True:
@@ -128,7 +131,7 @@ def _hold(
             return rate
 
 
-def _read(bench: Bench, mask: Mask, exposure: int, showing: bool) -> Reading:
+def _read(bench: Bench, mask: Mask, exposure: float, showing: bool) -> Reading:
     """One reading. The mask is sent only if the panels may lack it, so they need not settle."""
     failures, retries = 0, bench.setup.retries
     while True:

@@ -29,13 +29,13 @@ class End:
 
     fidelity: float
     rounds: int
-    pulses: int
+    exposure: str
     duration_s: float
     reach: float
     floor: float
 
     def __str__(self) -> str:
-        return f"±{self.reach:.2g} after {self.pulses:,} pulses, in {duration(self.duration_s)}"
+        return f"±{self.reach:.2g} after {self.exposure}, in {duration(self.duration_s)}"
 
     def warnings(self, stop_at: float) -> Iterator[str]:
         """What keeps the run from reaching that."""
@@ -43,8 +43,8 @@ class End:
             yield _hopeless(stop_at, self.floor)
         elif self.reach > stop_at:
             yield (
-                f"The pulses will probably run out at ±{self.reach:.2g}, short of stop_at. "
-                "Allow more with rounds or pulses_per_round, or accept a wider interval."
+                f"The run will probably reach its ceiling at ±{self.reach:.2g}, short of stop_at. "
+                "Allow more rounds, or accept a wider interval."
             )
 
 
@@ -88,7 +88,7 @@ class Outlook:
 def _hopeless(stop_at: float, floor: float) -> str:
     return (
         f"stop_at: {stop_at:g} cannot be reached, because the calibration's error alone gives "
-        f"±{floor:.2g}. The run will use all its pulses. Raise stop_at, which --resume allows, "
+        f"±{floor:.2g}. The run will go on to its ceiling. Raise stop_at, which --resume allows, "
         "or calibrate with more pulses."
     )
 

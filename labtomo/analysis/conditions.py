@@ -72,8 +72,9 @@ def assess(run: Run, calibration: Calibration, keep_all: bool = False) -> Condit
 
 def _repeats(run: Run, chosen: Boolean, dark_rate: float, level: Real) -> Repeats:
     mask = np.unique(run.programme.plan.mask[chosen], return_inverse=True)[1]
-    counts, exposure = run.readings.counts[chosen], run.readings.exposure[chosen]
-    return Repeats(mask, exposure, level[chosen], counts, dark_rate * exposure)
+    counts, exposure = run.readings.counts[chosen], run.live_exposure[chosen]
+    background = dark_rate * exposure + run.accidentals[chosen]
+    return Repeats(mask, exposure, level[chosen], counts, background)
 
 
 def _levels(run: Run, chosen: Boolean, dark_rate: float) -> Real:
@@ -88,7 +89,8 @@ def _dark_rate(run: Run, calibration: Calibration) -> tuple[float, float]:
     known, error = float(calibration.dark_per_pulse), float(calibration.dark_error_per_pulse)
     if not exposure:
         return known, error
-    measured = counts / exposure - (leak := _leak_rate(run, calibration))
+    by_chance = run.accidentals[run.programme.plan.kind == Kind.DARK].sum()
+    measured = (counts - by_chance) / exposure - (leak := _leak_rate(run, calibration))
     variance = max(counts, known * exposure, 1) / exposure**2 + (leak / 2) ** 2
     if error and (measured - known) ** 2 < 3**2 * (variance + error**2):
         measured += (known - measured) * variance / (variance + error**2)

@@ -43,6 +43,8 @@ class Dataset:
     alone makes the rounds differ so much, and `calibration` is the one that was applied.
     `caveat` says if the data are simulated or partial, and `stages` which stage a row is of.
     `held_out` are the counts of an adaptive run that had no part in the choice of its masks.
+    `accidentals` is the part of each row's background that a run's singles give, and `dark_rate`
+    is the dark counts in a unit of exposure.
     `systematics` are the errors of a run's bench. Where a table's form gives them, `labels` name
     the rows, `basis` names the D basis states and `subsystems` are the particles' dimensions.
     `notes` are (label, text) pairs that say how the table was read, and `intended` is the state
@@ -67,6 +69,15 @@ class Dataset:
     intended: Complex | None = None
     held_out: Real | None = None
     dark_rate: float = 0.0
+    accidentals: Real | None = None
+
+    def uncorrected(self) -> "Dataset":
+        """The same with no allowance for accidental coincidences."""
+        background = self.measurements.background - (
+            0 if self.accidentals is None else self.accidentals
+        )
+        measurements = replace(self.measurements, background=background.clip(0))
+        return replace(self, measurements=measurements, accidentals=None)
 
     @property
     def setting_count(self) -> int:
@@ -156,7 +167,7 @@ def from_run(
     Unless `refined`, the calibration is taken as it stands, which is quicker.
     """
     programme, plan = run.programme, run.programme.plan
-    calibration = calibration or programme.calibration
+    calibration = programme.setup.applicable(calibration) if calibration else programme.calibration
     if not plan.tomography.any():
         raise InputError(
             f"{source}: holds a calibration's sweeps, not a run; 'labtomo calibrate' fits them"
@@ -192,6 +203,7 @@ def from_run(
     )
     progress = () if run.complete else (describe_progress(run),)
     excluded = run.readings.done & ~kept.readings.done
+    by_chance = np.bincount(rows.row, run.accidentals[rows.points]).astype(float)
     due, held = run.due, None
     rounds = plan.round[due].max() + 1
     if programme.adaptive:
@@ -215,6 +227,7 @@ def from_run(
         systematics=bench.systematics,
         held_out=held,
         dark_rate=conditions.dark_rate,
+        accidentals=by_chance if programme.setup.window_s else None,
     )
 
 

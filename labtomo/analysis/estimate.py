@@ -46,6 +46,8 @@ class Estimate:
     concurrence_interval: tuple[float, float] | None = None
     schmidt_number: int | None = None
     rho_bayes: Complex | None = None
+    fidelity_uncorrected: float | None = None
+    fidelity_uncorrected_interval: tuple[float, float] | None = None
 
     @property
     def source(self) -> str:

@@ -22,6 +22,7 @@ _OF_THE_RESULT = "rho rho_linear target eigenvalues fidelity fidelity_interval p
 _OF_THE_RESULT += " fidelity_unbiased p_value condition_number dimension simulated"
 _OF_THE_RESULT += " fidelity_linear fidelity_if_phases_downstream purity_interval negativity"
 _OF_THE_RESULT += " negativity_interval concurrence concurrence_interval schmidt_number rho_bayes"
+_OF_THE_RESULT += " fidelity_uncorrected fidelity_uncorrected_interval"
 _NO_STATE = "These counts fix no density matrix. Keep the run file: only it gives their fidelity."
 _OF_THE_TRIALS = "trials rho_mean fidelities fidelity_mean fidelity_std purities purity_std"
 

@@ -120,6 +120,6 @@ def never_lit(run: Run) -> bool:
     return bool(dark_exposure) and all(
         counts * dark_exposure - dark_counts * exposure
         <= 3 * np.sqrt((counts + dark_counts) * exposure * dark_exposure)
-        and counts < 0.01 * exposure
+        and (run.programme.setup.timed or counts < 0.01 * exposure)
         for counts, exposure in map(run.totals, (Kind.REFERENCE, Kind.TOMOGRAPHY))
     )

@@ -112,10 +112,14 @@ def analyse(
         _require_own_target(dataset, target, options)
     try:
         with one_blas_thread():
-            if dataset.fidelity_alone:
-                result = _fidelity_alone(dataset, options)
-            else:
-                result = _estimate(dataset, target, options)
+            result = _estimate(dataset, target, options)
+            if dataset.accidentals is not None and target is not None:
+                raw = _estimate(dataset.uncorrected(), target, replace(options, subsystems=None))
+                result = replace(
+                    result,
+                    fidelity_uncorrected=raw.fidelity_unbiased,
+                    fidelity_uncorrected_interval=raw.fidelity_interval,
+                )
             if options.trials and result.fit:
                 result = _with_trials(result, options, workers, progress)
     except InputError as error:
@@ -137,6 +141,8 @@ def _dataset(source: Source, **reading: Any) -> Dataset:
 
 
 def _estimate(dataset: Dataset, target: Complex | None, options: Options) -> Result:
+    if dataset.fidelity_alone:
+        return _fidelity_alone(dataset, options)
     rows = dataset.measurements
     pooled, group = (rows, np.arange(len(rows))) if dataset.run else rows.pooled()
     condition_number, rho_linear = inversion.invert(dataset, pooled, np.bincount(group))
@@ -232,7 +238,7 @@ def _require_signal(measurements: Measurements, fit: Fit) -> None:
 def _warnings(result: Result) -> Iterator[str]:
     measurements, fit, errors = result.dataset.measurements, result.fit, result.monte_carlo
     if result.missed_stop:
-        yield f"The pulses ran out at ±{result.reach:.2g}, before the interval reached stop_at."
+        yield f"The run reached its ceiling at ±{result.reach:.2g}, short of stop_at."
     if fit is None:
         return
     if not fit.converged:

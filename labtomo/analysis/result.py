@@ -13,6 +13,7 @@ from labtomo.support.arrays import complex_dict
 OF_THE_FIT = ("converged", "optimality_gap", "deviance")
 _FURTHER = "fidelity_linear purity_interval subsystems negativity_interval concurrence"
 _FURTHER += " concurrence_interval schmidt_number"
+_FURTHER += " fidelity_uncorrected fidelity_uncorrected_interval"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,6 +23,7 @@ class Result(Estimate):
     Quote `fidelity_unbiased` with `fidelity_interval`, a 95 % interval whose parts are in
     `error_budget`. `fidelity` is that of `rho`; near a pure state it is low, and may lie outside.
     `rho_bayes` is the Bayesian mean state, given only where it should be closer to the truth.
+    `fidelity_uncorrected` is what a run of coincidences gives if its accidentals are ignored.
     """
 
     def __repr__(self) -> str:

@@ -45,7 +45,7 @@ class Rows:
         _, first, row = np.unique(
             keys if pooled else points, return_index=True, return_inverse=True
         )
-        had, power = run.readings.exposure[points], conditions.power[points]
+        had, power = run.live_exposure[points], conditions.power[points]
 
         def summed(values: Real | Integer) -> Real:
             return np.bincount(row, values).astype(float)
@@ -55,7 +55,7 @@ class Rows:
         slope, intercept = calibration.detector_tangent(rate[row] * conditions.level[points])
         lit, background = (
             summed(had * power * slope),
-            summed(had * (dark + intercept)),
+            summed(had * (dark + intercept) + run.accidentals[points]),
         )
         share = had * power * slope / lit[row]
         return cls(run, points, row, points[first], counts, exposure, lit, share, background)

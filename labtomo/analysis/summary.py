@@ -54,8 +54,10 @@ def result_rows(result: Estimate) -> Iterator[Row]:
         yield "run", f"{run.status}, {done.sum()} of {done.size} points"
         if stop_at := run.programme.stop_at:
             met = "NOT reached" if result.missed_stop or not run.complete else "reached"
-            had, most = run.readings.exposure[run.readings.done].sum(), run.programme.plan.exposure
-            spent = f"{had:,.0f} of at most {most.sum():,.0f} {run.programme.setup.unit}s"
+            had, most = run.readings.exposure[run.readings.done], run.programme.plan.exposure
+            spent = " of at most ".join(
+                run.programme.setup.exposure_text(x.sum()) for x in (had, most)
+            )
             yield "stop_at", f"±{stop_at:g} {met}, after {spent} in {duration(run.elapsed_s)}"
     yield from result.dataset.notes
     yield from _fidelity_rows(result)
@@ -146,6 +148,9 @@ def _fidelity_rows(result: Estimate) -> Iterator[Row]:
             "  its parts, σ",
             ", ".join(f"{name} {value:.2g}" for name, value in vars(budget).items()),
         )
+    if (raw := result.fidelity_uncorrected) is not None and result.fidelity_uncorrected_interval:
+        figure = with_interval(raw, result.fidelity_uncorrected_interval)
+        yield "  uncorrected", f"{figure}, with the accidentals left in"
     if other := other_assumption(result):
         yield "  otherwise", f"{other[1]:.{digits}f} if the slits' static phases arise {other[0]}"
     if result.fit_test_failed:

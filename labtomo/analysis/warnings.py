@@ -18,6 +18,7 @@ _LARGE_DRIFT, _SURE_SIGMAS = 0.1, 3
 _LARGE_STEP = 1.25
 _LARGE_POINTING_LOSS = 0.008
 _LARGE_LOSS = 0.2
+_SAFE_RATE_HZ = 200_000  # a dead time of 50 ns loses 1 % here
 _SAFE_COUNTS_PER_PULSE = 0.2  # a detector that clicks once a gate at most loses a tenth here
 
 
@@ -89,8 +90,26 @@ def run_warnings(
             "alignment or the state drifted during the run. The estimate is their average, and "
             "its error bars leave that out."
         )
-    if setup.flawed:
+    if setup.flawed and setup.timed:
+        yield from _dead_time(run)
+    elif setup.flawed:
         yield from _saturation(run, calibration, conditions)
+
+
+def _dead_time(run: Run) -> Iterator[str]:
+    readings = run.readings
+    done, clicks = readings.done, np.column_stack([readings.counts, readings.singles]).max(axis=1)
+    if run.programme.setup.dead_time_s is None:
+        if (busiest_hz := (clicks[done] / readings.exposure[done]).max()) > _SAFE_RATE_HZ:
+            yield (
+                f"A detector counted up to {busiest_hz:,.0f} /s, and its dead time is not known. "
+                "Give the bench's detector_dead_time, or attenuate the beam."
+            )
+    elif (loss := 1 - (run.live_exposure[done] / readings.exposure[done]).min()) > _LARGE_LOSS:
+        yield (
+            f"The detectors' dead time cost up to {100 * loss:.0f} % of the counts. The estimate "
+            "is corrected for that, but less light would be safer."
+        )
 
 
 def _saturation(run: Run, calibration: Calibration, conditions: Conditions) -> Iterator[str]:

@@ -14,6 +14,7 @@ from labtomo.bench.devices import (
     Connection,
     Counter,
     LiveCounter,
+    NoShutter,
     PolledAOM,
     Reading,
     Shutter,
@@ -34,6 +35,10 @@ from labtomo.support.windows import awake
 
 log = logging.getLogger(__name__)
 
+_NO_SHUTTER = (
+    "The bench has no shutter, so labtomo cannot turn the light off, not even when the count rate "
+    "is too high. Block the beam by hand when it ends, or add a shutter to the bench."
+)
 _LIGHT_IN_DOUBT = "THE LIGHT MAY STILL BE ON: block the beam by hand"
 
 
@@ -54,6 +59,11 @@ class Bench(Connection):
     def switch(self) -> str:
         """What the `aom` is."""
         return "shutter" if self.setup.timed else "AOM"
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What a technician must know before the bench is opened."""
+        return (_NO_SHUTTER,) if isinstance(self.aom, NoShutter) else ()
 
     def open(self) -> None:
         """Connect to every instrument: the AOM first, so that the light is off from the start."""
@@ -112,6 +122,8 @@ class Bench(Connection):
         self.close()
         if error and self._light_in_doubt:  # said again, since retries' warnings bury it
             error.add_note(f"{_LIGHT_IN_DOUBT}.")
+        elif error and isinstance(self.aom, NoShutter):
+            error.add_note("THE LIGHT IS STILL ON, since there is no shutter: block it by hand.")
 
     def identities(self) -> dict[str, str]:
         """Each instrument's own name, by role."""

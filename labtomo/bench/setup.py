@@ -89,6 +89,14 @@ class Setup:
         """The same bench, with phase stripes of another width."""
         return replace(self, geometry=replace(self.geometry, phase_margin_px=phase_margin_px))
 
+    def applicable(self, calibration: Calibration) -> Calibration:
+        """The part of a calibration that holds here. Counts in a gate say nothing of a rate."""
+        return calibration.without_detector() if self.timed else calibration
+
+    def exposure_text(self, exposure: float) -> str:
+        """An exposure with its unit."""
+        return f"{exposure:,.{1 if self.timed else 0}f} {self.unit}s"
+
     def encoding_with(self, calibration: Calibration) -> Encoding:
         """How this bench shows kets, if it responds as the calibration says."""
         return _ENCODINGS[self.encoding](self.geometry, calibration)

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from labtomo.bench.devices import Reading, Shutter, TimedCounter
 from labtomo.bench.rate_limit import LONGEST_UNWATCHED_S, CountRateError, enforce_limit
 from labtomo.bench.setup import Setup
@@ -17,9 +15,9 @@ def count_for(seconds: float, shutter: Shutter, counter: TimedCounter, setup: Se
     shutter.on()
     pieces = math.ceil(seconds / LONGEST_UNWATCHED_S) if setup.max_count_rate_hz else 1
     readings = [_checked(counter.count_for(seconds / pieces), setup) for _ in range(pieces)]
-    singles = np.sum([reading.singles for reading in readings], axis=0, dtype=np.int64)
+    singles = [int(sum(own)) for own in zip(*(r.singles for r in readings), strict=True)]
     counts, exposure = (sum(getattr(r, name) for r in readings) for name in ("counts", "exposure"))
-    return Reading(int(counts), float(exposure), tuple(singles.tolist()))
+    return Reading(int(counts), float(exposure), tuple(singles))
 
 
 def _checked(reading: Reading, setup: Setup) -> Reading:

@@ -193,6 +193,7 @@ def calibration_job(
             f"pulses must be from {_MIN_PULSES:,} to {limits.MAX_PULSES:,}, not {pulses:,}"
         )
     experiment = read_experiment(config)
+    experiment.require_pulses("calibrating")
     bench = build_bench(experiment)
     if pulses is None:
         slow = replace(bench.setup, repetition_rate_hz=_NIGHT_RATE_HZ)

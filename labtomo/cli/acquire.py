@@ -122,9 +122,16 @@ def _rows(job: "Acquisition") -> Iterator[Row]:
     if later := len(set(plan.setting[tomography & (plan.stage > 0)])):
         yield "adaptive", f"{later} more settings, chosen in {plan.stages - 1} later stages"
     yield "rounds", f"{most}{plan.rounds}, in {config.order} order ({tomography.sum():,} points)"
-    yield "pulses", f"{most}{plan.exposure[tomography].sum():,} at {setup.repetition_rate_hz:g} Hz"
+    own = plan.exposure[tomography].sum()
+    if setup.timed:
+        yield "counting", f"{most}{setup.exposure_text(own)} of a continuous source"
+    else:
+        yield "pulses", f"{most}{own:,} at {setup.repetition_rate_hz:g} Hz"
     if (extra := plan.exposure[~tomography]).size:
-        yield "dark, reference", f"{extra.size} more points, with {extra.sum():,} pulses"
+        yield (
+            "dark, reference",
+            f"{extra.size} more points, with {setup.exposure_text(extra.sum())}",
+        )
     yield "slits", f"{geometry.slit_width_px} pixels wide, every {geometry.slit_pitch_px} pixels"
     yield "duration", f"{most}{duration(job.duration_s)} of bench time"
     yield "file size", f"{job.file_bytes / 1e6:.2f} MB"

@@ -19,7 +19,7 @@ def print_finding(finding: Finding) -> None:
 def check(
     config: ConfigArgument,
     pulses: Annotated[
-        int, typer.Option(metavar="N", help="Pulses for each of the six counts.")
+        int, typer.Option(metavar="N", help="Pulses, or milliseconds, for each of the six counts.")
     ] = 500,
     hold: Annotated[
         float, typer.Option(metavar="SECONDS", help="How long the identifying pattern stays.")

@@ -8,7 +8,16 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from labtomo.config.bench import BenchConfig
-from labtomo.config.fields import Amplitudes, Number, RelativePath, Seconds, Section, Text, Whole
+from labtomo.config.fields import (
+    Amplitudes,
+    NamedSeconds,
+    Number,
+    RelativePath,
+    Seconds,
+    Section,
+    Text,
+    Whole,
+)
 from labtomo.config.notify import Arguments, NotifyCommand
 from labtomo.config.scheme import SchemeConfig, form_of
 from labtomo.config.validation import Place
@@ -60,6 +69,8 @@ class ExperimentConfig(Section):
     """Pulses shared among a round's settings; 10000·D unless given, or 250·D for a fidelity."""
     pulses_per_setting: Pulses | None = None
     """Pulses for each setting in each round, instead of pulses_per_round."""
+    seconds_per_round: NamedSeconds | None = Field(None, ge=1e-3, le=1e7)
+    """With a continuous source: the time that a round's settings share; 1 s each unless given."""
     order: Literal["shuffled", "plain"] = "shuffled"
     """The order of the settings within a round; plain is the paper's."""
     order_seed: Seed = 0
@@ -91,6 +102,22 @@ class Experiment:
         return self.place.document.file.path
 
     @property
+    def timed(self) -> bool:
+        return self.bench.source == "continuous"
+
+    @property
+    def exposure_key(self) -> str:
+        """The key that says how long a round is."""
+        return "seconds_per_round" if self.timed else "pulses_per_round"
+
+    def require_pulses(self, task: str) -> None:
+        """For what cannot count for a time."""
+        if self.timed:
+            raise (self.bench_place / "source").error(
+                f"{task} needs a pulsed source; docs/continuous.md says what to do without it"
+            )
+
+    @property
     def text(self) -> str:
         return self.place.document.file.text
 
@@ -120,7 +147,7 @@ def read_experiment(path: PathName) -> Experiment:
     with (place / "state").blamed():
         state = given_ket(config.state, config.dimension)
     if isinstance(config.bench, BenchConfig):
-        return Experiment(config, state, config.bench, place, place / "bench")
+        return _in_one_unit(Experiment(config, state, config.bench, place, place / "bench"))
     if not os.path.isfile(config.bench):  # noqa: PTH113 (Path.is_file raises on an over-long name)
         raise (place / "bench").error(
             f"there is no file {config.bench}; give a bench file's path, "
@@ -128,4 +155,18 @@ def read_experiment(path: PathName) -> Experiment:
         )
     bench_place = Place(read_yaml(config.bench))
     bench = bench_place.validate(BenchConfig, bench_place.document.data)
-    return Experiment(config, state, bench, place, bench_place)
+    return _in_one_unit(Experiment(config, state, bench, place, bench_place))
+
+
+def _in_one_unit(experiment: Experiment) -> Experiment:
+    """Refuse pulses on a continuous source, and seconds on a pulsed one."""
+    wrong = (
+        ["pulses_per_round", "pulses_per_setting"] if experiment.timed else ["seconds_per_round"]
+    )
+    for key in wrong:
+        if getattr(experiment.config, key):
+            raise (experiment.place / key).error(
+                f"does not go with the bench's {experiment.bench.source} source; "
+                f"give {experiment.exposure_key}, or change the bench's source"
+            )
+    return experiment

@@ -103,6 +103,10 @@ Whole = Annotated[int, _from_text(numbers.parse_integer), _OrText()]
 Number = Annotated[float, _from_text(numbers.parse_real), _OrText()]
 Metres = Annotated[float, quantity("m", "96 um"), _OrText()]
 Seconds = Annotated[float, quantity("s", "100 ms"), _OrText()]
+# For a key whose name has the unit, so that a bare number will do too.
+NamedSeconds = Annotated[
+    Seconds, _from_text(lambda text: f"{text} s" if text[-1:].isdigit() else text)
+]
 Hertz = Annotated[float, quantity("Hz", "30 Hz"), _OrText()]
 Volts = Annotated[float, quantity("V", "1.5 V"), _OrText()]
 RelativePath = Annotated[Path, BeforeValidator(_relative_path), _TEXT_SCHEMA]

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from datetime import datetime
 
 import numpy as np
@@ -132,6 +132,21 @@ class Calibration:
         numbers += [np.ones(1)] * (self.slit_phases == "measurement")
         rounded = np.concatenate(numbers).astype(complex).round(9) + 0  # + 0: no negative zero
         return hashlib.sha256(rounded.astype("<c16").tobytes()).hexdigest()[:12]
+
+    def without_detector(self) -> "Calibration":
+        """The panels and the slits alone."""
+        modes = None if self.error_modes is None else self.error_modes.copy()
+        if modes is not None:
+            modes[-1] = 0
+        return replace(
+            self,
+            detector=None,
+            dark_per_pulse=0.0,
+            dark_error_per_pulse=0.0,
+            light_per_pulse=None,
+            error_modes=modes,
+            counter="",
+        )
 
     def detector_tangent(self, counts_per_pulse: Real) -> tuple[Real, Real]:
         """Slope and intercept of counts against light, at each rate above the dark counts."""

@@ -64,6 +64,8 @@ def _fidelity(result: Result) -> Check:
     else:
         level = Level.NOTE
         text += f" The fit is in doubt, so the error may be larger than the interval, {span}."
+    if (raw := result.fidelity_uncorrected) is not None:
+        text += f" With the accidental coincidences left in, it is {raw:.{digits}f}."
     if other := other_assumption(result):
         text += f" If the slits' static phases arise {other[0]}, it is {other[1]:.{digits}f}."
     if high < LOW_FIDELITY:

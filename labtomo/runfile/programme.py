@@ -16,7 +16,11 @@ from labtomo.runfile.plan import Plan
 from labtomo.schemes.scheme import Scheme
 from labtomo.support.arrays import Boolean, Complex, Integer, Mask
 
-_UNSTATED = {"goal": "state", "stop_at": None}  # in files from before there were such keys
+_UNSTATED = {
+    "goal": "state",
+    "stop_at": None,
+    "bench.source": "pulsed",
+}  # in files from before there were such keys
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from functools import cached_property
 
 import numpy as np
 
@@ -122,6 +123,21 @@ class Run:
     def elapsed_s(self) -> float:
         return float(self.readings.end_s[self.readings.done].max(initial=0))
 
+    @cached_property
+    def live_exposure(self) -> Real:
+        """Each point's exposure, without the time in which a detector was blind after a click."""
+        readings, dead_s = self.readings, self.programme.setup.dead_time_s or 0
+        clicks = readings.singles if readings.singles.size else readings.counts[:, None]
+        blind = dead_s * clicks / np.where(readings.done, readings.exposure, np.inf)[:, None]
+        return np.asarray(readings.exposure * (1 - blind).prod(axis=1))
+
+    @cached_property
+    def accidentals(self) -> Real:
+        """The mean number of each point's coincidences that came by chance: τ N_A N_B / T."""
+        readings, window_s = self.readings, self.programme.setup.window_s or 0
+        seconds = np.where(readings.done, readings.exposure, np.inf)
+        return np.asarray(window_s * readings.singles.astype(float).prod(axis=1) / seconds)
+
     def up_to(self, rounds: int) -> "Run":
         """As it stood after so many rounds."""
         done = self.readings.done & (self.programme.plan.round < rounds)
@@ -130,9 +146,7 @@ class Run:
     def totals(self, kind: Kind) -> tuple[float, float]:
         """The counts and the exposure of the finished points of one kind."""
         chosen = self.readings.done & (self.programme.plan.kind == kind)
-        return float(self.readings.counts[chosen].sum()), float(
-            self.readings.exposure[chosen].sum()
-        )
+        return float(self.readings.counts[chosen].sum()), float(self.live_exposure[chosen].sum())
 
     @property
     def caveat(self) -> str:

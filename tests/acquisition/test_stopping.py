@@ -39,9 +39,9 @@ def test_a_run_ends_after_the_first_round_that_is_narrow_enough(goal, tmp_path):
 def test_the_rounds_pulses_are_a_ceiling(tmp_path, cli):
     config = stopping(tmp_path, 0.001, pulses_per_round=1234, bench={"simulator": "ideal"})
     outcome = cli("acquire", stopping(tmp_path, 1e-4, pulses_per_round=1234), "-o", "run.h5")
-    assert "pulses will probably run out" in outcome.err
+    assert "will probably reach its ceiling" in outcome.err
     assert "NOT reached" in outcome.out
-    assert "The pulses ran out" in outcome.err
+    assert "The run reached its ceiling" in outcome.err
     assert points(tmp_path / "run.h5")["done"].all()
     assert labtomo.dry_run(config).programme.plan.exposure.sum() == 12_340
 

@@ -12,7 +12,7 @@ import labtomo
 
 
 def unpacked(version, folder):
-    """An interrupted adaptive run on the realistic simulator, with its config and calibration."""
+    """A run on the realistic simulator, with its config and any calibration."""
     with zipfile.ZipFile(Path(__file__).with_name(f"version-{version}.zip")) as archive:
         archive.extractall(folder)
     return folder
@@ -65,3 +65,15 @@ def test_a_run_and_a_calibration_of_version_2_open_and_resume(tmp_path):
     assert after["done"].all()
     assert (after["counts"][:200] == before).all()
     assert after["sitting"].tolist() == [0] * 200 + [1] * 390
+
+
+def test_a_timed_run_that_stopped_early_opens_whole_and_goes_further(tmp_path):
+    path, config = unpacked("2-timed", tmp_path) / "run.h5", tmp_path / "experiment.yaml"
+    result = labtomo.reconstruct(path)
+    run = result.dataset.run
+    assert (run.complete, bool(run.damage), run.due.sum()) == (True, False, 40)
+    assert (result.dataset.measurements.counts.sum(), result.rho) == (2522, None)
+    assert result.fidelity == pytest.approx(0.9119, abs=5e-4)
+    assert result.fidelity_uncorrected == pytest.approx(0.9073, abs=5e-4)
+    config.write_text(config.read_text().replace("stop_at: 0.01", "stop_at: 0.005"))
+    assert labtomo.reconstruct(labtomo.acquire(config, path, resume=True)).reach <= 0.005

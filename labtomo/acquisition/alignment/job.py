@@ -66,6 +66,7 @@ def align(
     if not 0 < hours <= 1000:
         raise InputError(f"cannot align within {hours:g} hours; give more than 0, and at most 1000")
     experiment = read_experiment(config)
+    experiment.require_pulses("aligning")
     bench = build_bench(experiment)
     _require_writable(output)
     findings: list[Finding] = []
@@ -129,7 +130,8 @@ def _aligned_bench(
     if isinstance(bench, Simulator):
         keys = rebased(keys, getattr(bench, "settings", None), folder)
     else:
-        keys |= {role: rebased(keys[role], getattr(bench, role).settings, folder) for role in ROLES}
+        roles = filter(keys.get, ROLES)
+        keys |= {role: rebased(keys[role], getattr(bench, role).settings, folder) for role in roles}
     places = zip(PANELS, aligned.geometry.offsets_px, aligned.geometry.mirrors, strict=True)
     keys["geometry"] = (keys.get("geometry") or {}) | {
         name: {"offset_px": str(offset), "mirror": str(mirror).lower()}
