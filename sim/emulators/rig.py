@@ -74,9 +74,12 @@ class GatedCounter(Instrument):
     def receive(self, pulse: Pulse, number: int) -> None:
         """Take that many pulses at the trigger input."""
 
-    @abstractmethod
     def turn_knob(self) -> None:
-        """Have someone at the front panel move the threshold away from the APD's pulses."""
+        """Have someone at the front panel move the threshold away from the APD's pulses.
+
+        Only a counter that can count for a time needs it.
+        """
+        raise NotImplementedError
 
 
 @dataclass
