@@ -9,7 +9,7 @@ from labtomo.errors import InputError
 from labtomo.estimation.next_masks import Noise, next_masks
 from labtomo.estimation.steering import steering_state
 from labtomo.runfile.run import Run
-from labtomo.support.arrays import Complex, Mask
+from labtomo.support.arrays import Complex, Mask, Real
 from labtomo.support.parallel import one_blas_thread
 
 log = logging.getLogger(__name__)
@@ -22,18 +22,21 @@ def next_stage(run: Run, stage: int) -> tuple[Complex, Mask]:
     exposures = programme.plan.setting_exposures[programme.stage(stage)[0]]
     rng = np.random.default_rng([programme.identity["order_seed"], stage])
     try:
-        dataset = from_run(run, "the run so far", refined=False)
-        assert dataset.steering
-        data = dataset.measurements
-        state = steering_state(data, dataset.steering.held)
-    except InputError as error:
+        masks = _best_masks(run, exposures, rng)
+    except (InputError, np.linalg.LinAlgError) as error:  # no failed fit may end a run
         log.warning("Stage %d repeats settings of the scheme, with no estimate: %s", stage, error)
         own, wanted = programme.scheme.kets, len(exposures)
         kets = rng.choice(own, wanted, replace=wanted > len(own))
         return kets, encoding.projecting(programme.source_mask, kets)
-    dials, noise = (
-        encoding.dials(programme.source_mask),
+    return encoding.measured(masks)[0], masks
+
+
+def _best_masks(run: Run, exposures: Real, rng: np.random.Generator) -> Mask:
+    dataset, encoding = from_run(run, "the run so far", refined=False), run.programme.encoding
+    assert dataset.held_out is not None
+    data, dials = dataset.measurements, encoding.dials(run.programme.source_mask)
+    state, noise = (
+        steering_state(data, dataset.held_out),
         Noise(dataset.dark_rate, encoding.field_variance),
     )
-    masks = dials.masks(next_masks(data, state, noise, dials, exposures, rng))
-    return encoding.measured(masks)[0], masks
+    return dials.masks(next_masks(data, state, noise, dials, exposures, rng))

@@ -169,7 +169,7 @@ class SittingRecorder:
                     rounds=self.rounds,
                     ends_round=bool(self.ends_round[point.index]),
                     counts=reading.counts,
-                    pulses=int(reading.exposure) if self.bench.setup.source == "pulsed" else 0,
+                    pulses=0 if self.bench.setup.timed else int(reading.exposure),
                     duration_s=end_s - start_s,
                     remaining_s=max(0.0, self.work_left_s * pace),
                     path=self.writer.file.path,

@@ -97,14 +97,12 @@ def outlook(run: Run) -> Outlook | None:
     """From the interval that `reconstruct` would print now. None if there is none yet."""
     try:
         return Outlook.of(reconstruct(from_run(run, "the run so far"), trials=0))
-    except InputError:
+    except (InputError, np.linalg.LinAlgError):  # no failed fit may end a run
         return None
 
 
 class Stopper:
-    """Looks at a run between its rounds. It says if the calibration stands in the way, unless that
-    was `foreseen`.
-    """
+    """Looks at a run between rounds, and warns of a poor calibration unless that was foreseen."""
 
     def __init__(self, stop_at: float, foreseen: End | None) -> None:
         self._stop_at, self._said = stop_at, bool(foreseen and foreseen.floor > stop_at)

@@ -8,10 +8,9 @@ from typing import Any, Literal, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from labtomo.analysis import inversion
+from labtomo.analysis import fidelity_run, inversion
 from labtomo.analysis.assumptions import bench_warnings
 from labtomo.analysis.dataset import Dataset, Ranges, describe_progress, load
-from labtomo.analysis.estimate import NO_MATRIX
 from labtomo.analysis.intervals import intervals
 from labtomo.analysis.readers.options import TableOptions
 from labtomo.analysis.result import Result
@@ -19,7 +18,6 @@ from labtomo.analysis.targets import target_state
 from labtomo.errors import InputError, NoEstimateError, blamed
 from labtomo.estimation.bayes import bayesian_mean
 from labtomo.estimation.entanglement import negativities
-from labtomo.estimation.fidelity_alone import fidelity_alone
 from labtomo.estimation.goodness import FAILS_BELOW, fit_test
 from labtomo.estimation.information import Information
 from labtomo.estimation.likelihood import Fit, divergence
@@ -109,7 +107,7 @@ def analyse(
         with blamed(f"{dataset.source}: target"):
             target = target_state(options.target, dimension, options.subsystems)
     if dataset.fidelity_alone:
-        _require_own_target(dataset, target, options)
+        fidelity_run.require_own_target(dataset, target, options.subsystems)
     try:
         with one_blas_thread():
             result = _estimate(dataset, target, options)
@@ -142,7 +140,7 @@ def _dataset(source: Source, **reading: Any) -> Dataset:
 
 def _estimate(dataset: Dataset, target: Complex | None, options: Options) -> Result:
     if dataset.fidelity_alone:
-        return _fidelity_alone(dataset, options)
+        return fidelity_run.result(dataset, options.resample)
     rows = dataset.measurements
     pooled, group = (rows, np.arange(len(rows))) if dataset.run else rows.pooled()
     condition_number, rho_linear = inversion.invert(dataset, pooled, np.bincount(group))
@@ -173,38 +171,6 @@ def _estimate(dataset: Dataset, target: Complex | None, options: Options) -> Res
         degrees_of_freedom=test.degrees_of_freedom,
         subsystems=tuple(options.subsystems) if options.subsystems else None,
         **figures,
-    )
-
-
-def _require_own_target(dataset: Dataset, target: Complex | None, options: Options) -> None:
-    cure = "measure with 'goal: state' for that"
-    if options.subsystems:
-        raise InputError(f"{dataset.source}: {NO_MATRIX}, so it gives no entanglement; {cure}")
-    if fidelity(np.asarray(target), np.asarray(dataset.target)) < 1 - 1e-6:
-        raise InputError(
-            f"{dataset.source}: this run measured only the fidelity with its own intended state, "
-            f"and cannot give that with another; leave the target out, or {cure}"
-        )
-
-
-def _fidelity_alone(dataset: Dataset, options: Options) -> Result:
-    assert dataset.run and dataset.calibration
-    programme = dataset.run.programme
-    blur = programme.setup.encoding_with(dataset.calibration).field_variance
-    found = fidelity_alone(dataset.measurements, programme.state, dataset.systematics, blur)
-    return Result(
-        dataset=dataset,
-        target=programme.state,
-        condition_number=None,
-        fit=None,
-        rho_linear=None,
-        resample=options.resample,
-        monte_carlo=None,
-        warnings=(),
-        fidelity_interval=(found.low, found.high),
-        fidelity_unbiased=found.estimate,
-        fidelity_linear=found.estimate,
-        error_budget=found.budget,
     )
 
 

@@ -2,19 +2,10 @@
 
 from labtomo.bench.assembly import Bench, Simulator
 from labtomo.bench.clock import Clock, VirtualClock, WallClock
-from labtomo.bench.devices import (
-    AOM,
-    SLM,
-    Counter,
-    Device,
-    LiveCounter,
-    PolledAOM,
-    Reading,
-    Shutter,
-    TimedCounter,
-)
+from labtomo.bench.devices import AOM, SLM, Counter, Device, LiveCounter, PolledAOM, Reading
 from labtomo.bench.rate_limit import CountRateError
 from labtomo.bench.setup import Setup
+from labtomo.bench.timed import Shutter, TimedCounter
 from labtomo.masks.geometry import Geometry, Masks
 
 __all__ = [

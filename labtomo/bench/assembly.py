@@ -8,23 +8,12 @@ from functools import cached_property
 from typing import Any, ClassVar, Self
 
 from labtomo.bench.clock import WallClock
-from labtomo.bench.devices import (
-    AOM,
-    SLM,
-    Connection,
-    Counter,
-    LiveCounter,
-    NoShutter,
-    PolledAOM,
-    Reading,
-    Shutter,
-    TimedCounter,
-)
+from labtomo.bench.devices import AOM, SLM, Connection, Counter, LiveCounter, PolledAOM, Reading
 from labtomo.bench.early_end import EndWatch
 from labtomo.bench.rate_limit import RateWatch, enforce_limit, safe_pieces
 from labtomo.bench.reservation import reserved
 from labtomo.bench.setup import Setup
-from labtomo.bench.timed import count_for
+from labtomo.bench.timed import NoShutter, Shutter, TimedCounter, count_for
 from labtomo.config.fields import Section
 from labtomo.errors import InstrumentError
 from labtomo.masks.calibration import nominal_calibration

@@ -6,8 +6,9 @@ from typing import Any
 
 from labtomo.bench.assembly import Bench, EmulatedBench
 from labtomo.bench.clock import VirtualClock, WallClock
-from labtomo.bench.devices import Counter, NoShutter, TimedCounter
+from labtomo.bench.devices import Counter
 from labtomo.bench.setup import Setup
+from labtomo.bench.timed import NoShutter, TimedCounter
 from labtomo.config.bench import ROLES, BenchConfig
 from labtomo.config.experiment import Experiment
 from labtomo.config.validation import Place, plain

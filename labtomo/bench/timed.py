@@ -1,13 +1,58 @@
-"""Counting for a time, on a bench with a continuous source."""
+"""The instruments of a bench with a continuous source, and counting for a time with them."""
 
 import math
+from abc import abstractmethod
 
-from labtomo.bench.devices import Reading, Shutter, TimedCounter
+from labtomo.bench.devices import AOM, Device, Reading
 from labtomo.bench.rate_limit import LONGEST_UNWATCHED_S, CountRateError, enforce_limit
 from labtomo.bench.setup import Setup
 from labtomo.errors import InstrumentError
 
 _MOST_DEAD_SHARE = 0.5
+
+
+class TimedCounter(Device):
+    """A counter for a continuous source. A driver that has gates too is also a `Counter`."""
+
+    @property
+    def window_s(self) -> float | None:
+        """The whole coincidence window, or None if it counts one detector.
+
+        Two clicks coincide if they are at most half of this apart. It comes from the settings.
+        """
+        return None
+
+    @abstractmethod
+    def count_for(self, seconds: float) -> Reading:
+        """Count from now on for about that long, and give the true duration as the exposure.
+
+        With a window, the counts are coincidences and the singles are those of the two detectors.
+        Raise if any count may have been lost, as in an overflow.
+        """
+
+
+class Shutter(AOM):
+    """What turns a continuous source on and off. It takes the AOM's place in a bench."""
+
+    @abstractmethod
+    def on(self) -> None:
+        """Let the light through, and return once it is. It is called before every reading."""
+
+    def fire(self, pulses: int) -> None:
+        raise InstrumentError("a continuous source has no pulses")
+
+
+class NoShutter(Shutter):
+    """A continuous source that labtomo cannot turn off."""
+
+    def identity(self) -> str:
+        return "none"
+
+    def on(self) -> None:
+        pass
+
+    def off(self) -> None:
+        pass
 
 
 def count_for(seconds: float, shutter: Shutter, counter: TimedCounter, setup: Setup) -> Reading:

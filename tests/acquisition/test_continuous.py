@@ -7,7 +7,7 @@ from helpers import points, stop_after, write_config
 
 import labtomo
 from labtomo.bench import Reading
-from labtomo.bench.devices import NoShutter
+from labtomo.bench.timed import NoShutter
 
 IDEAL = {"simulator": "ideal", "source": "continuous", "seed": 1}
 REAL = IDEAL | {"simulator": "realistic"}

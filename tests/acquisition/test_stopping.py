@@ -147,3 +147,13 @@ def test_intervals_cover_the_truth_under_stopping_and_adaptation(keys, runs, tmp
     assert stats.binomtest(covered, runs, 0.95, alternative="less").pvalue > 0.005
     assert abs(np.mean(errors)) < 0.45
     assert 0.7 < np.std(errors) < 1.3
+
+
+def test_a_fit_that_fails_does_not_end_the_run(tmp_path, monkeypatch):
+    def fail(*_, **__):
+        raise np.linalg.LinAlgError
+
+    for name in ("adaptive.next_masks", "stopping.reconstruct"):
+        monkeypatch.setattr(f"labtomo.acquisition.{name}", fail)
+    config = stopping(tmp_path, goal="state", adaptive=True, pulses_per_round=1000)
+    assert points(labtomo.acquire(config, tmp_path / "run.h5"))["done"].all()
