@@ -29,8 +29,8 @@ BENCHES: dict[str, dict[str, Any]] = {
 FASTER = 10_000
 RUNS: dict[str, dict[str, Any]] = {
     "plain": {},
-    "long": {},
     "adaptive": {"adaptive": True},
+    "long": {},
     "fidelity": {"goal": "fidelity"},
     "stopped": {"goal": "fidelity", "stop_at": 0.01},
 }

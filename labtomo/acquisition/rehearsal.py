@@ -17,7 +17,9 @@ from labtomo.runfile.run import Run
 from labtomo.states import normalised
 from labtomo.support.arrays import Complex, Integer, Mask, Real
 
-MOST_EXACT_DIMENSION = 24  # above it, adaptive stages are rehearsed with the rough search alone
+# Above these dimensions, adaptive stages are rehearsed with the rough search alone: for the state's
+# error, and for the fidelity's interval, which depends less on it.
+MOST_EXACT_DIMENSION, _MOST_EXACT_FOR_INTERVAL = 32, 16
 _NO_HEDGE = 1e-3
 PAPER_PHOTONS_PER_PULSE = 0.9
 _USUAL_PHOTONS_HZ = 30_000.0
@@ -77,7 +79,9 @@ class Rehearsal:
         seen = throughput * (pure + self.mixed * (even - pure))
         return np.asarray(self.light.detected * seen + self.light.dark)
 
-    def play(self, exposures: Real, rng: np.random.Generator) -> tuple[Measurements, Mask]:
+    def play(
+        self, exposures: Real, rng: np.random.Generator, most_exact: int = MOST_EXACT_DIMENSION
+    ) -> tuple[Measurements, Mask]:
         """Random counts for the settings' exposures (settings,), and all the run's masks.
 
         It ends before the first stage that gets no exposure.
@@ -85,7 +89,7 @@ class Rehearsal:
         programme, encoding, light = self.programme, self.programme.encoding, self.light
         masks, dials, state = programme.masks.copy(), encoding.dials(programme.source_mask), None
         noise = Noise(light.dark, encoding.field_variance)
-        rough = programme.dimension > MOST_EXACT_DIMENSION
+        rough = programme.dimension > most_exact
         parts: list[tuple[Any, ...]] = []
 
         def measure(settings: Integer, rows: Integer) -> tuple[Measurements, Real]:
@@ -119,7 +123,8 @@ class Rehearsal:
         """The whole run, with the mean counts at every point."""
         programme, plan = self.programme, self.programme.plan
         if programme.adaptive:
-            masks = self.play(plan.setting_exposures, np.random.default_rng(0))[1]
+            rng = np.random.default_rng(0)
+            masks = self.play(plan.setting_exposures, rng, _MOST_EXACT_FOR_INTERVAL)[1]
             programme = replace(programme, masks=masks)
         run, exposure = blank_run(programme), plan.exposure.astype(float)
         end_s = programme.setup.duration_s(exposure).cumsum()

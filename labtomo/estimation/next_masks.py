@@ -50,7 +50,7 @@ def next_masks(
     """Positions of the dials for masks that will get the `exposures` (M,).
 
     `state` is the unnormalised estimate, with every eigenvalue above zero. The `rough` search alone
-    leaves a pure state about half as much error again, and is far quicker at large D.
+    leaves a pure state up to twice the error, and is far quicker at large D.
     """
     expected, weights = (
         ExpectedInfidelity(so_far, state, noise, exposures),
