@@ -72,7 +72,8 @@ def _light(run: Run) -> Check:
     spent_s = readings.end_s - readings.start_s
 
     def rate(points: slice) -> str:
-        return f"{readings.counts[lit[points]].sum() / (spent_s[lit[points]].sum() or 1):.3g}"
+        rate_hz = readings.counts[lit[points]].sum() / (spent_s[lit[points]].sum() or 1)
+        return f"{rate_hz:,.0f}" if rate_hz >= 100 else f"{rate_hz:.3g}"
 
     text = f"No collapse seen: {rate(slice(None))} counts/s on average"
     if run.programme.adaptive:

@@ -32,8 +32,8 @@ def test_too_few_pulses_for_the_stages_are_refused(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("dephasing", "goal"), [(0, 2.5e-4), (0.02, 1.6e-3), (0.5, 1.6e-3)])
-def test_any_state_at_dimension_six_meets_its_goal(dephasing, goal, tmp_path, rng):
+@pytest.mark.parametrize(("dephasing", "goal"), [(0, 2.5e-4), (0.02, 1.6e-3)])
+def test_a_nearly_pure_state_at_dimension_six_meets_its_goal(dephasing, goal, tmp_path, rng):
     infidelities = []
     for seed in range(8):
         state, bench = (

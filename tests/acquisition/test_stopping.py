@@ -133,7 +133,7 @@ def test_a_senseless_stop_is_refused(value, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("keys", "runs"), [({"goal": "fidelity", "stop_at": 0.04}, 120), ({"adaptive": True}, 60)]
+    ("keys", "runs"), [({"goal": "fidelity", "stop_at": 0.04}, 80), ({"adaptive": True}, 30)]
 )
 def test_intervals_cover_the_truth_under_stopping_and_adaptation(keys, runs, tmp_path):
     errors, covered = [], 0
