@@ -102,6 +102,11 @@ def purity(rho: Complex) -> float:
     return min(1.0, float(np.vdot(rho, rho).real))
 
 
+def spectrum(rho: Complex) -> Real:
+    """A density matrix's eigenvalues (D,), largest first."""
+    return np.asarray(np.linalg.eigvalsh(rho)[::-1].clip(0, 1))
+
+
 def entropy_bits(rho: Complex) -> float:
     """The von Neumann entropy −tr ρ log₂ ρ."""
     weights = np.linalg.eigvalsh(rho)

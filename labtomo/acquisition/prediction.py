@@ -1,7 +1,7 @@
 """What a run will give, worked out before the first pulse: its error, and when it will stop."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -55,7 +55,7 @@ def predicted_error(programme: Programme, bench: Bench, end: End | None = None) 
     if programme.fidelity_alone:
         return Prediction(None, None, light, _uncalibrated(programme))
     had = plan.exposure * (plan.round < (end.rounds if end else plan.rounds))
-    exposures = np.bincount(plan.setting[plan.tomography], had[plan.tomography]).astype(float)
+    exposures = replace(plan, exposure=had).setting_exposures
     return mean_errors(programme, light, exposures, programme.state)
 
 

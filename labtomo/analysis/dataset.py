@@ -91,8 +91,8 @@ class Dataset:
 
     @property
     def steering(self) -> Steering | None:
-        """What the interval must know of an adaptive run."""
-        if self.stages is None or self.held_out is None:
+        """What the interval must know of an adaptive run, once that has passed its first stage."""
+        if self.stages is None or self.held_out is None or not self.steered.any():
             return None
         return Steering(self.stages, self.held_out)
 

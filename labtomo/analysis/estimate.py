@@ -133,7 +133,7 @@ class Estimate:
     @property
     def eigenvalues(self) -> Real | None:
         """Largest first."""
-        return None if self.rho is None else np.linalg.eigvalsh(self.rho)[::-1].clip(0, 1)
+        return None if self.rho is None else states.spectrum(self.rho)
 
     @property
     def fit_test_failed(self) -> bool:

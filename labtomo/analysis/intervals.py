@@ -31,7 +31,7 @@ def intervals(
     excess: float,
 ) -> dict[str, Any]:
     """The fields of an `Estimate`. `excess` multiplies the counts' variance."""
-    steering, rho = dataset.steering if dataset.steered.any() else None, information.fit.rho
+    steering, rho = dataset.steering, information.fit.rho
     squares = SteeredSquares(information, steering) if steering else LeastSquares(information)
     if steering and dataset.run and "held_out" not in dataset.run.programme.identity:
         excess *= 2  # all its counts steered, which leaves a bias of up to about one σ

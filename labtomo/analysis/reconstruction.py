@@ -21,7 +21,7 @@ from labtomo.estimation.entanglement import negativities
 from labtomo.estimation.goodness import FAILS_BELOW, fit_test
 from labtomo.estimation.information import Information
 from labtomo.estimation.likelihood import Fit, divergence
-from labtomo.estimation.measurements import Measurements
+from labtomo.estimation.measurements import NO_SIGNAL, Measurements
 from labtomo.estimation.mle import maximum_likelihood
 from labtomo.estimation.monte_carlo import monte_carlo
 from labtomo.projectors import ILL_CONDITIONED
@@ -198,7 +198,7 @@ def _with_trials(
 def _require_signal(measurements: Measurements, fit: Fit) -> None:
     signal = (measurements.mean_counts(fit.unnormalised) - measurements.background).sum()
     if signal < 1e-5 * measurements.background.sum():
-        raise InputError("the background explains all the counts; check it, and the beam")
+        raise InputError(NO_SIGNAL)
 
 
 def _warnings(result: Result) -> Iterator[str]:

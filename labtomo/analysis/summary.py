@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 from html import escape
 
-import numpy as np
-
 from labtomo.analysis.assumptions import other_assumption
 from labtomo.analysis.estimate import NO_MATRIX, Estimate
 from labtomo.estimation.likelihood import Fit
+from labtomo.states import spectrum
 from labtomo.support.arrays import Complex
 from labtomo.support.words import (
     ROUNDING,
@@ -73,9 +72,9 @@ def result_rows(result: Estimate) -> Iterator[Row]:
 
 def _state_rows(result: Estimate, fit: Fit) -> Iterator[Row]:
     yield "entropy", f"{result.entropy_bits:.4f} bits"
-    yield "eigenvalues", _spectrum(fit.rho)
+    yield "eigenvalues", _largest_eigenvalues(fit.rho)
     if result.rho_bayes is not None:
-        yield "  Bayesian mean", _spectrum(result.rho_bayes)
+        yield "  Bayesian mean", _largest_eigenvalues(result.rho_bayes)
         yield "", "If the state has full rank, this rho_bayes is closer to it than ρ is."
     yield "condition number", f"{result.condition_number:.4g}"
     state = "converged" if fit.converged else "NOT CONVERGED"
@@ -89,8 +88,8 @@ def _state_rows(result: Estimate, fit: Fit) -> Iterator[Row]:
         yield "fit test", _fit_test(result, result.p_value)
 
 
-def _spectrum(rho: Complex) -> str:
-    largest = np.linalg.eigvalsh(rho)[::-1][:8].clip(0, 1)
+def _largest_eigenvalues(rho: Complex) -> str:
+    largest = spectrum(rho)[:8]
     return " ".join(f"{value:.4f}" for value in largest) + " ..." * (len(rho) > 8)
 
 

@@ -15,7 +15,7 @@ from labtomo.errors import InputError
 from labtomo.estimation.dialling import Dials, bright_masks, search
 from labtomo.estimation.information import LEAST_VARIANCE
 from labtomo.estimation.interval import SIGMAS, Interval, Scatter, ratio_interval
-from labtomo.estimation.measurements import Measurements
+from labtomo.estimation.measurements import NO_SIGNAL, Measurements
 from labtomo.estimation.systematics import Systematics
 from labtomo.projectors import projector_sum
 from labtomo.support.arrays import Complex, Real
@@ -73,7 +73,7 @@ def fidelity_alone(
     unknown but bounded by positivity, and is an error as far as the masks do not cancel it.
     `field_variance` is that of the fields which the masks really show.
     """
-    known = known or Systematics(np.zeros((len(data), 0)), np.zeros(len(data)))
+    known = known or Systematics.none(len(data))
     rows, dispersion = _Rows.of(data, target), known.dispersion
     signal = data.counts - data.background - known.offset
     weights = rows.fitted(signal, data.background)
@@ -105,7 +105,7 @@ def fidelity_alone(
     coefficients = np.array([inside, inside + outside])
     found = ratio_interval(scatter, coefficients, known.unseen, 1, mismatch, few_counts=True)
     if found is None:
-        raise InputError("the background explains all the counts; check it, and the beam")
+        raise InputError(NO_SIGNAL)
     return found
 
 
@@ -138,7 +138,7 @@ class _Rows:
             weights = np.linalg.solve(weighted @ self.design, weighted @ signal).clip(0)
             mean = self.design @ weights
         if not weights.any():
-            raise InputError("the background explains all the counts; check it, and the beam")
+            raise InputError(NO_SIGNAL)
         return np.asarray(weights)
 
 

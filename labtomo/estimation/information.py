@@ -54,7 +54,7 @@ class Information:
         tilt: Complex | float = 0,
     ) -> "Information":
         """`tilt` is any linear term that the fit had beside the likelihood, in whitened form."""
-        known = known or Systematics(np.zeros((len(measurements), 0)), np.zeros(len(measurements)))
+        known = known or Systematics.none(len(measurements))
         if (dispersion := known.dispersion) != 1:
             measurements = measurements.scaled(1 / dispersion)
             fit = replace(fit, deviance=fit.deviance / dispersion)

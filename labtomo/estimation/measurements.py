@@ -12,6 +12,8 @@ from labtomo.projectors import expectations
 from labtomo.states import as_array, normalised
 from labtomo.support.arrays import Boolean, Complex, Integer, Real
 
+NO_SIGNAL = "the background explains all the counts; check it, and the beam"
+
 
 @dataclass(frozen=True, eq=False, init=False)
 class Measurements:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from labtomo.support.arrays import Real
 
 
@@ -19,6 +21,11 @@ class Systematics:
     offset: Real
     dispersion: float = 1.0
     unseen: float = 0.0
+
+    @classmethod
+    def none(cls, rows: int) -> "Systematics":
+        """Those of a bench that is known exactly."""
+        return cls(np.zeros((rows, 0)), np.zeros(rows))
 
 
 @dataclass(frozen=True)

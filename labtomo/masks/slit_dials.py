@@ -30,10 +30,9 @@ class SlitDials(Dials):
         self._loss = np.linalg.lstsq(waves.view(float), amplitude[1], 1e-3)[0].view(complex)
 
         self._third = calibration.response[2]
-        self._fourth = calibration.response[3] * np.exp(
-            1j * np.outer(optics.depth[1], optics.swing_rad[1])
-        )
-        shown_rad = phase_rad[1] + np.outer(optics.depth[1], optics.swing_rad[1])
+        deeper_rad = np.outer(optics.depth[1], optics.swing_rad[1])
+        self._fourth = calibration.response[3] * np.exp(1j * deeper_rad)
+        shown_rad = phase_rad[1] + deeper_rad
         self._ends_rad = np.array([shown_rad.min(axis=1), shown_rad.max(axis=1)])
         full = np.ptp(shown_rad, axis=1) >= _FULL_RANGE_RAD
         self.bounds = np.empty((2, 2, optics.dimension))
@@ -46,16 +45,14 @@ class SlitDials(Dials):
         self._along = optics.along(prepared[None])[0]
 
     def fields(self, positions: Real) -> tuple[Complex, Callable[[Complex], Real]]:
-        amplitude, turn = positions[:, 0], np.exp(1j * positions[:, 1])
-        twist = np.exp(1j * polynomial.polyval(amplitude, self._twist))
-        third, fourth = amplitude * twist, polynomial.polyval(turn, self._loss).real * turn
+        turn, twist, third, fourth = self._responses(positions)
         around = self._gap + fourth @ self._stripe
         bras = third * fourth * self._static + np.outer(around, self._along)
 
         def back(gradient: Complex) -> Real:
             by_product = gradient * self._static
             by_fourth = by_product * third + np.outer(gradient @ self._along, self._stripe)
-            twisting = polynomial.polyval(amplitude, polynomial.polyder(self._twist))
+            twisting = polynomial.polyval(positions[:, 0], polynomial.polyder(self._twist))
             losing = (1j * turn * polynomial.polyval(turn, polynomial.polyder(self._loss))).real
             by_amplitude = by_product * fourth * (twist + 1j * twisting * third)
             return np.stack([by_amplitude, by_fourth * (1j * fourth + losing * turn)], axis=1).real
@@ -71,17 +68,23 @@ class SlitDials(Dials):
         return np.asarray(np.array([found for found, _ in tried])[best, np.arange(len(fields))])
 
     def masks(self, positions: Real) -> Grey:
-        amplitude, turn = positions[:, 0], np.exp(1j * positions[:, 1])
-        twist = np.exp(1j * polynomial.polyval(amplitude, self._twist))
-        wanted = amplitude * twist * polynomial.polyval(turn, self._loss).real * turn
+        *_, aimed, turned = self._responses(positions)
+        wanted = aimed * turned
         masks = np.tile(self._prepared, (len(positions), 1, 1))
         for slit, fourth in enumerate(self._fourth):
-            goal, third = wanted[:, slit, None], (amplitude * twist)[:, slit, None]
+            goal, third = wanted[:, slit, None], aimed[:, slit, None]
             for _ in range(2):
                 masks[:, 3, slit] = level = abs(third * fourth - goal).argmin(axis=1)
                 masks[:, 2, slit] = abs(self._third * fourth[level, None] - goal).argmin(axis=1)
                 third = self._third[masks[:, 2, slit], None]
         return masks
+
+    def _responses(self, positions: Real) -> tuple[Complex, Complex, Complex, Complex]:
+        """SLM4's phase factor and SLM3's, then the whole responses of SLM3 and of SLM4 (M, D)."""
+        amplitude, turn = positions[:, 0], np.exp(1j * positions[:, 1])
+        twist = np.exp(1j * polynomial.polyval(amplitude, self._twist))
+        fourth = polynomial.polyval(turn, self._loss).real * turn
+        return turn, twist, np.asarray(amplitude * twist), fourth
 
     def _near(self, wanted: Complex) -> tuple[Real, Real]:
         """The positions for products of the two responses, and each mask's squared miss."""

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from labtomo.analysis.result import Result
-from labtomo.states import density
+from labtomo.states import density, spectrum
 from labtomo.support.arrays import Complex, Real
 from labtomo.support.plotting import BLACK, BLUE, DIVERGING, GREY, VERMILION, new_figure
 
@@ -64,11 +64,11 @@ def eigenvalues(result: Result) -> Figure:
     """The spectrum, and under it the same without the largest, which would hide the rest."""
     figure = new_figure(2.3)
     whole, rest = figure.subplots(2, sharex=True)
-    rank, values = np.arange(1, result.dimension + 1), np.linalg.eigvalsh(result.fitted.rho)[::-1]
+    rank, values = np.arange(1, result.dimension + 1), spectrum(result.fitted.rho)
     for axes, first in ((whole, 0), (rest, 1)):
         axes.axhline(0, color=GREY, linewidth=0.5)
         axes.use_sticky_edges = False
-        axes.bar(rank[first:], values[first:].clip(0), color=BLUE, label="maximum likelihood")
+        axes.bar(rank[first:], values[first:], color=BLUE, label="maximum likelihood")
         for rho, marker, colour, label in (
             (result.rho_linear, "D", VERMILION, "linear inversion"),
             (result.rho_bayes, "o", BLACK, "Bayesian mean"),
