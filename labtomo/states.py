@@ -1,5 +1,6 @@
 """Kets and density matrices: the paper's six states, and the figures of merit."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -72,6 +73,13 @@ def given_ket(given: ArrayLike, dimension: int) -> Complex:
     if given not in PAPER_STATES:
         raise InputError(f"give amplitudes, or one of {', '.join(PAPER_STATES)}")
     return paper_state(given, dimension)
+
+
+def maximally_entangled(subsystems: Sequence[int]) -> Complex:
+    """The even sum of |k, k, ...>."""
+    ket = np.zeros(subsystems)
+    ket[(np.arange(min(ket.shape)),) * ket.ndim] = 1
+    return normalised(ket.ravel())
 
 
 def unit_state(given: Any, positive: bool = True) -> Complex:

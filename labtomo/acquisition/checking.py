@@ -125,10 +125,10 @@ def _light(bench: Bench, pulses: int) -> Iterator[Finding]:
         yield Finding("bright", f"{text}, slits open; {cure}", ok=False)
         return
     yield Finding("bright", f"{text}, slits open")
-    for panel, tries in enumerate(bench.encoding.spoilers(), 1):
+    for name, tries in bench.encoding.spoilers(clear):
         for mask, how in tries:
             counts, text = count(mask)
-            finding = _judge_panel(f"SLM{panel}", f"{text}, {how}", counts, bright)
+            finding = _judge_panel(name, f"{text}, {how}", counts, bright)
             if finding.ok:
                 break
         yield finding

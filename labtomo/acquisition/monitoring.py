@@ -22,13 +22,9 @@ FIDELITY_SHARES = np.array([0.3, 0.05, 0.1])
 
 
 def monitoring_masks(encoding: Encoding, prepared: Mask) -> Mask:
-    """The masks of a dark point, of a reference point, and of the probes of drift if any.
-
-    A reference keeps the preparation and opens every slit in phase, which gives the most light.
-    """
-    in_phase = np.exp(1j * np.angle(encoding.prepared(prepared)))
+    """The masks of a dark point, of a bright reference, and of the probes of drift if any."""
     probes = () if encoding.calibration.wander is None else encoding.probes(prepared)
-    return np.array([encoding.dark(), *encoding.projecting(prepared, in_phase[None]), *probes])
+    return np.array([encoding.dark(), encoding.brightest(prepared), *probes])
 
 
 def with_monitoring(plan: Plan, first_mask: int, setup: Setup, probes: int = 0) -> Plan:

@@ -60,8 +60,7 @@ def build_programme(experiment: Experiment, setup: Setup) -> Programme:
             read_calibration(folder, setup.identity()) if folder else nominal_calibration()
         )
     calibration = setup.applicable(calibration)
-    if not calibration.nominal:
-        setup = setup.with_margin(calibration.phase_margin_px)
+    setup = setup.drawn_for(calibration)
     encoding = setup.encoding_with(calibration)
     prepared, alone = encoding.preparing(experiment.state), experiment.config.goal == "fidelity"
     watching = monitoring_masks(encoding, prepared) if setup.flawed else prepared[None][:0]
@@ -183,6 +182,7 @@ def _identity(experiment: Experiment, scheme: Scheme, points: int) -> dict[str, 
     config, pulses = experiment.config, pulses_per_round(experiment, points)
     return {
         "dimension": config.dimension,
+        "subsystems": config.subsystems,
         "goal": config.goal,
         "stop_at": config.stop_at,
         "state": experiment.state,

@@ -55,8 +55,7 @@ def show(
     calibration, setup = bench.setup.applicable(_calibration(experiment, bench.setup)), bench.setup
     for warning in bench.warnings:
         log.warning("%s", warning)
-    if not calibration.nominal:
-        setup = setup.with_margin(calibration.phase_margin_px)
+    setup = setup.drawn_for(calibration)
     bench.encoding = encoding = setup.encoding_with(calibration)
     source, throughput = encoding.open(), None
     mask = encoding.dark() if masks == "dark" else source
@@ -97,13 +96,12 @@ def _calibration(experiment: Experiment, setup: Setup) -> Calibration:
 
 
 def _brightest(encoding: Encoding, state: Complex) -> tuple[Mask, float]:
-    """The state's preparation with every slit open and in phase, and the share that it passes."""
+    """The state's preparation under its brightest projection, and the share that it passes."""
     prepared = encoding.preparing(state)
     field = normalised(encoding.prepared(prepared))
-    in_phase = np.exp(1j * np.angle(field))[None]
-    masks = np.concatenate(
-        [encoding.projecting(prepared, in_phase, exact=e) for e in (True, False)]
-    )
+    masks = encoding.brightest(prepared)[None]
+    lighter = encoding.projecting(prepared, encoding.measured(masks)[0], exact=False)
+    masks = np.concatenate([masks, lighter])
     kets, throughput = encoding.measured(masks)
     passed = throughput * abs(kets.conj() @ field) ** 2
     return masks[passed.argmax()], float(passed.max())

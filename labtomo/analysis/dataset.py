@@ -224,6 +224,7 @@ def from_run(
         rounds_p_value=p_value,
         calibration=calibration,
         caveat=run.caveat,
+        subsystems=programme.setup.subsystems,
         systematics=bench.systematics,
         held_out=held,
         dark_rate=conditions.dark_rate,

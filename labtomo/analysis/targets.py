@@ -10,7 +10,15 @@ from typing import Any
 import numpy as np
 
 from labtomo.errors import InputError, blamed, quoted, suggest
-from labtomo.states import PAPER_STATES, as_array, normalised, paper_state, unit_ket, unit_state
+from labtomo.states import (
+    PAPER_STATES,
+    as_array,
+    maximally_entangled,
+    normalised,
+    paper_state,
+    unit_ket,
+    unit_state,
+)
 from labtomo.support import limits
 from labtomo.support.arrays import Complex
 from labtomo.support.numbers import parse_complex
@@ -67,9 +75,7 @@ def _named(given: str, dimension: int, subsystems: Sequence[int] | None) -> Comp
         )
     if not subsystems and (name == "ghz" or math.isqrt(dimension) ** 2 != dimension):
         raise InputError(f"{name} needs the qudits' dimensions; give them with --subsystems")
-    ket = np.zeros(subsystems or [math.isqrt(dimension)] * 2)
-    ket[(np.arange(min(ket.shape)),) * ket.ndim] = 1
-    return normalised(ket.ravel())
+    return maximally_entangled(subsystems or [math.isqrt(dimension)] * 2)
 
 
 def _read(path: Path) -> Complex:

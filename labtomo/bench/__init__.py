@@ -7,6 +7,7 @@ from labtomo.bench.rate_limit import CountRateError
 from labtomo.bench.setup import Setup
 from labtomo.bench.timed import Shutter, TimedCounter
 from labtomo.masks.geometry import Geometry, Masks
+from labtomo.masks.holograms.layout import Holograms, Region
 
 __all__ = [
     "AOM",
@@ -17,10 +18,12 @@ __all__ = [
     "Counter",
     "Device",
     "Geometry",
+    "Holograms",
     "LiveCounter",
     "Masks",
     "PolledAOM",
     "Reading",
+    "Region",
     "Setup",
     "Shutter",
     "Simulator",

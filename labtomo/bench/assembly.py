@@ -202,6 +202,14 @@ class Simulator(Bench, ABC):
 
     settings: Any
 
+    @classmethod
+    def with_holograms(cls) -> "type[Simulator] | None":
+        """The simulator that takes its place with `encoding: grating`, if it has one."""
+        return None
+
+    def emit(self, state: Complex) -> None:
+        """Be told the experiment's intended ket, for a source that prepares the state itself."""
+
     def draws_margins(self) -> bool:
         return True
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 from importlib.metadata import entry_points
 from typing import Any
 
-from labtomo.bench.assembly import Bench, EmulatedBench
+from labtomo.bench.assembly import Bench, EmulatedBench, Simulator
 from labtomo.bench.clock import VirtualClock, WallClock
 from labtomo.bench.devices import Counter
 from labtomo.bench.setup import Setup
@@ -14,6 +14,8 @@ from labtomo.config.experiment import Experiment
 from labtomo.config.validation import Place, plain
 from labtomo.errors import quoted, suggest
 from labtomo.masks.geometry import fit_geometry
+from labtomo.masks.holograms.fitting import fit_holograms
+from labtomo.masks.holograms.layout import Holograms
 
 _BENCH_KEYS = [field.alias or name for name, field in BenchConfig.model_fields.items()]
 # No single-photon experiment comes near this, so it is the limit where the bench sets none.
@@ -23,8 +25,13 @@ _MOST_COUNTS_A_PULSE, _MOST_COUNTS_A_SECOND = 10, 1e6
 def build_bench(experiment: Experiment) -> Bench:
     """The experiment's bench with every setting checked, and no instrument contacted yet."""
     config, place = experiment.bench, experiment.bench_place
+    holograms, dimension = _holograms(experiment), experiment.config.dimension
     setup = Setup(
-        geometry=fit_geometry(config.geometry, experiment.config.dimension, place / "geometry"),
+        geometry=holograms.geometry
+        if holograms
+        else fit_geometry(config.geometry, dimension, place / "geometry"),
+        encoding=config.encoding,
+        holograms=holograms,
         wavelength_m=config.wavelength_m,
         repetition_rate_hz=config.repetition_rate_hz,
         settling_time_s=config.settling_time_s,
@@ -38,13 +45,16 @@ def build_bench(experiment: Experiment) -> Bench:
     )
     if config.simulator:
         simulator = _backend("simulator", config.simulator, place / "simulator")
+        if not (simulator := simulator.with_holograms() if holograms else simulator):
+            raise (place / "encoding").error("the simulator has no holograms; use 'ideal'")
         if config.source not in simulator.sources:
             raise (place / "source").error(
                 f"the simulator has no {config.source} source; use 'ideal'"
             )
         settings = place.validate(simulator.Settings, config.model_extra, also=_BENCH_KEYS)
         with place.blamed():
-            bench: Bench = simulator.build(settings, setup)
+            bench: Simulator = simulator.build(settings, setup)
+            bench.emit(experiment.state)
         keys = plain(settings.model_dump())
         bench.setup = replace(bench.setup, simulator=config.simulator, backends=keys)
         return bench
@@ -63,6 +73,8 @@ def build_bench(experiment: Experiment) -> Bench:
     devices = {role: _device(role, config, setup, place / role, own) for role in _roles(config)}
     slm, counter = devices["slm"], devices["counter"]
     aom = devices.get("aom") or devices.get("shutter") or NoShutter(None, setup)
+    if holograms and not slm.draws_holograms:
+        raise (place / "slm" / "driver").error("cannot draw holograms; use 'video'")
     if not isinstance(counter, TimedCounter if setup.timed else Counter):
         cure = "pulsed" if setup.timed else "continuous"
         raise (place / "counter" / "driver").error(
@@ -71,6 +83,23 @@ def build_bench(experiment: Experiment) -> Bench:
     if setup.timed and isinstance(counter, TimedCounter) and counter.window_s:
         setup = replace(setup, singles=2, window_s=counter.window_s)
     return (EmulatedBench if speed else Bench)(slm, aom, counter, setup)
+
+
+def _holograms(experiment: Experiment) -> Holograms | None:
+    config, sizes = experiment.bench, experiment.config.subsystems
+    if config.encoding != "grating":
+        if sizes:
+            raise (experiment.place / "subsystems").error(
+                "a pair needs a hologram in each arm; give the bench 'encoding: grating'"
+            )
+        return None
+    return fit_holograms(
+        config.holograms,
+        config.modes,
+        sizes or [experiment.config.dimension],
+        experiment.bench_place / "holograms",
+        real=not (config.simulator or config.emulator_speed),
+    )
 
 
 def driver_keys(config: BenchConfig, place: Place) -> dict[str, Any]:

@@ -75,7 +75,10 @@ class _WatchedMasks(Masks):
 
 
 class SLM(Device):
-    """The four panels."""
+    """The panels."""
+
+    draws_holograms: ClassVar[bool] = False
+    """Whether it shows every row of `masks.frame`, on as many panels as `masks.panels`."""
 
     margin_cure: ClassVar[str] = "have the SLM driver draw masks.frame (see docs/drivers.md)"
     """What a technician can do if `draws_margins` is false."""

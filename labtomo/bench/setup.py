@@ -11,10 +11,11 @@ from labtomo.masks.amplitude_phase import AmplitudePhase
 from labtomo.masks.calibration import Calibration
 from labtomo.masks.encoding import Encoding
 from labtomo.masks.geometry import Geometry
+from labtomo.masks.holograms.gratings import Gratings
+from labtomo.masks.holograms.layout import Holograms
 
 # A resumed run draws the stripes that it began with, whatever the config says.
 _FREE = ("speed", "geometry.phase_margin_px")
-_ENCODINGS = {"amplitude-phase": AmplitudePhase}
 # A run file keeps a clock's speed, and gives back a clock that waits for nothing.
 _Clock = Annotated[
     Clock, PlainValidator(lambda _: VirtualClock()), PlainSerializer(lambda clock: clock.speed)
@@ -28,8 +29,8 @@ class Setup:
     An exposure is a number of pulses on a pulsed `source`, and of seconds on a continuous one.
     `singles` is how many single-detector counts come with each reading, `window_s` is their whole
     coincidence window, and `dead_time_s` is that of a detector that is not gated.
-    `backends` holds the
-    simulator's or the drivers' own settings, by their keys, such as `counter.threshold`.
+    `backends` holds the simulator's or the drivers' own settings, by their keys, such as
+    `counter.threshold`. With `holograms`, the `geometry` gives only the panels' size.
     """
 
     geometry: Geometry
@@ -42,12 +43,23 @@ class Setup:
     retry_wait_s: float = 0.0
     source: Literal["pulsed", "continuous"] = "pulsed"
     singles: int = 0
-    encoding: Literal["amplitude-phase"] = "amplitude-phase"
+    encoding: Literal["amplitude-phase", "grating"] = "amplitude-phase"
     simulator: str | None = None
     emulated: bool = False
     backends: Mapping[str, Any] = field(default_factory=dict, hash=False)
     window_s: float | None = None
     dead_time_s: float | None = None
+    holograms: Holograms | None = None
+
+    @property
+    def panels(self) -> int:
+        return len(self.geometry.mirrors)
+
+    @property
+    def subsystems(self) -> tuple[int, ...] | None:
+        """The dimensions of a pair's photons."""
+        arms = self.holograms.arms if self.holograms else ()
+        return tuple(arm.dimension for arm in arms) if len(arms) > 1 else None
 
     @property
     def simulated(self) -> bool:
@@ -89,6 +101,12 @@ class Setup:
         """The same bench, with phase stripes of another width."""
         return replace(self, geometry=replace(self.geometry, phase_margin_px=phase_margin_px))
 
+    def drawn_for(self, calibration: Calibration) -> "Setup":
+        """The same bench, with its pictures drawn as they were calibrated."""
+        if self.holograms:
+            return replace(self, holograms=self.holograms.drawn_for(calibration))
+        return self if calibration.nominal else self.with_margin(calibration.phase_margin_px)
+
     def applicable(self, calibration: Calibration) -> Calibration:
         """The part of a calibration that holds here. Counts in a gate say nothing of a rate."""
         return calibration.without_detector() if self.timed else calibration
@@ -99,18 +117,24 @@ class Setup:
 
     def encoding_with(self, calibration: Calibration) -> Encoding:
         """How this bench shows kets, if it responds as the calibration says."""
-        return _ENCODINGS[self.encoding](self.geometry, calibration)
+        if self.holograms:
+            return Gratings(self.geometry, calibration, self.holograms)
+        return AmplitudePhase(self.geometry, calibration)
 
     def identity(self) -> dict[str, Any]:
         """What a resumed run must not change, under the names that a refusal gives."""
+        section, drawn = "geometry", asdict(self.geometry)
+        if self.holograms:
+            section, drawn = "holograms", self.holograms.identity()
         keys = {
             "simulator": self.simulator,
             "source": self.source,
+            "encoding": self.encoding,
             "window": self.window_s,
             "detector_dead_time": self.dead_time_s,
             "wavelength": self.wavelength_m,
             "repetition_rate": self.repetition_rate_hz,
-            **{f"geometry.{key}": value for key, value in asdict(self.geometry).items()},
+            **{f"{section}.{key}": value for key, value in drawn.items()},
             **(self.backends if self.simulator else {}),
         }
         return {f"bench.{key}": value for key, value in keys.items() if key not in _FREE}

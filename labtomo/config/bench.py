@@ -5,10 +5,9 @@ from typing import Annotated, Literal, Self
 from pydantic import ConfigDict, Discriminator, Field, Tag, model_validator
 
 from labtomo.config.fields import Hertz, Metres, Number, Seconds, Section, Text, Whole
+from labtomo.config.holograms import HologramsConfig, Pixels
 from labtomo.errors import InputError
-from labtomo.support import limits
 
-Pixels = Annotated[Whole, Field(ge=1, le=limits.MAX_PANEL_PX)]
 Speed = Annotated[
     Annotated[Literal["virtual"], Tag("<word>")]
     | Annotated[Number, Field(ge=1e-3, le=1e12), Tag("<number>")],
@@ -70,7 +69,12 @@ class BenchConfig(Section):
     detector_dead_time_s: Seconds | None = Field(None, alias="detector_dead_time", ge=0, le=1e-3)
     """With a continuous source: how long a detector is blind after a click."""
     counter: DeviceConfig | None = None
+    encoding: Literal["amplitude-phase", "grating"] = "amplitude-phase"
+    """The paper's four panels, or holograms on one or two phase-only panels."""
+    modes: Literal["slits", "oam"] = "slits"
+    """With holograms: slits, or modes of orbital angular momentum projected into a fibre."""
     geometry: GeometryConfig = GeometryConfig()
+    holograms: HologramsConfig = HologramsConfig()
     wavelength_m: Metres = Field(690e-9, alias="wavelength", gt=0, le=1e-4)
     """The laser's wavelength."""
     repetition_rate_hz: Hertz = Field(30.0, alias="repetition_rate", ge=1e-3, le=1e9)
@@ -98,4 +102,10 @@ class BenchConfig(Section):
         for name in sorted(other & self.model_fields_set):
             key = type(self).model_fields[name].alias or name
             raise InputError(f"{key} does not go with 'source: {self.source}'; delete one of them")
+        if self.encoding == "grating" and "geometry" in self.model_fields_set:
+            raise InputError("geometry describes four panels; put those keys under 'holograms'")
+        drawn = "holograms" in self.model_fields_set or self.modes != "slits"
+        if drawn and self.encoding != "grating":
+            key = "holograms" if self.modes == "slits" else f"'modes: {self.modes}'"
+            raise InputError(f"{key} needs 'encoding: grating' beside it")
         return self

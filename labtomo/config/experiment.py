@@ -21,13 +21,15 @@ from labtomo.config.fields import (
 from labtomo.config.notify import Arguments, NotifyCommand
 from labtomo.config.scheme import SchemeConfig, form_of
 from labtomo.config.validation import Place
-from labtomo.states import given_ket
+from labtomo.errors import InputError
+from labtomo.states import given_ket, maximally_entangled
 from labtomo.support import limits
 from labtomo.support.arrays import Complex
 from labtomo.support.storage import PathName
 from labtomo.support.yaml_tree import read_yaml
 
 Pulses = Annotated[Whole, Field(ge=1, le=limits.MAX_PULSES)]
+Qudit = Annotated[Whole, Field(ge=limits.MIN_DIMENSION, le=limits.MAX_DIMENSION)]
 Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
 
 
@@ -43,14 +45,16 @@ def _named_scheme(value: Any) -> Any:
 class ExperimentConfig(Section):
     """A labtomo experiment."""
 
-    dimension: Whole = Field(ge=limits.MIN_DIMENSION, le=limits.MAX_DIMENSION)
-    """The number of slits, D."""
+    dimension: Qudit
+    """The number of slits or modes, D. A pair's is the product of its subsystems."""
+    subsystems: tuple[Qudit, Qudit] | None = None
+    """The dimensions of a pair's two photons, which are measured in coincidence."""
     state: Annotated[
-        Annotated[Literal["psi1", "psi2", "psi3"], Tag("<word>")]
+        Annotated[Literal["psi1", "psi2", "psi3", "maximally-entangled"], Tag("<word>")]
         | Annotated[Amplitudes, Tag("<list>")],
         Discriminator(_state_form),
     ]
-    """The state to prepare: psi1, psi2 or psi3 at D = 6 and 15, or a list of D amplitudes."""
+    """D amplitudes; psi1, psi2 or psi3 at D = 6 and 15; or a pair's maximally-entangled."""
     bench: Annotated[
         Annotated[BenchConfig, Tag("<mapping>")] | Annotated[RelativePath, Tag("<word>")],
         Discriminator(lambda value: "<word>" if form_of(value) == "<word>" else "<mapping>"),
@@ -144,8 +148,7 @@ def read_experiment(path: PathName) -> Experiment:
     config = place.validate(ExperimentConfig, place.document.data)
     if config.pulses_per_round and config.pulses_per_setting:
         raise (place / "pulses_per_setting").error("conflicts with pulses_per_round; keep one")
-    with (place / "state").blamed():
-        state = given_ket(config.state, config.dimension)
+    state = _state(config, place)
     if isinstance(config.bench, BenchConfig):
         return _in_one_unit(Experiment(config, state, config.bench, place, place / "bench"))
     if not os.path.isfile(config.bench):  # noqa: PTH113 (Path.is_file raises on an over-long name)
@@ -156,6 +159,19 @@ def read_experiment(path: PathName) -> Experiment:
     bench_place = Place(read_yaml(config.bench))
     bench = bench_place.validate(BenchConfig, bench_place.document.data)
     return _in_one_unit(Experiment(config, state, bench, place, bench_place))
+
+
+def _state(config: ExperimentConfig, place: Place) -> Complex:
+    if (sizes := config.subsystems) and sizes[0] * sizes[1] != config.dimension:
+        raise (place / "dimension").error(
+            f"must be {sizes[0] * sizes[1]}, the product of the subsystems"
+        )
+    with (place / "state").blamed():
+        if config.state != "maximally-entangled":
+            return given_ket(config.state, config.dimension)
+        if not sizes:
+            raise InputError("is a state of two photons; add their 'subsystems', such as [3, 3]")
+        return maximally_entangled(sizes)
 
 
 def _in_one_unit(experiment: Experiment) -> Experiment:

@@ -33,6 +33,10 @@ class AmplitudePhase(Encoding):
     preparing_panels: ClassVar = {0: "amplitude", 1: "phase"}
     projecting_panels: ClassVar = {2: "amplitude", 3: "phase"}
 
+    @property
+    def panels(self) -> dict[int, str]:
+        return self.preparing_panels | self.projecting_panels
+
     @cached_property
     def optics(self) -> SlitOptics:
         return SlitOptics(self.calibration, self.geometry.dimension)
@@ -49,6 +53,11 @@ class AmplitudePhase(Encoding):
         price, weights = _PROJECTION_PRICE if exact else _SCHEME_PRICE, np.ones(kets.shape[-1])
         levels = self._levels(field / self.optics.static[1], weights, 2, price, turn is None)
         return np.concatenate([np.broadcast_to(prepared[:2], levels.shape), levels], axis=1)
+
+    def brightest(self, prepared: Grey) -> Grey:
+        """Every slit open and in phase."""
+        in_phase = np.exp(1j * np.angle(self.prepared(prepared)))
+        return np.asarray(self.projecting(prepared, in_phase[None])[0])
 
     def dials(self, prepared: Grey) -> SlitDials:
         return SlitDials(self.optics, prepared)
@@ -102,18 +111,22 @@ class AmplitudePhase(Encoding):
         masks = np.concatenate([mask[None], even])
         return np.asarray(masks[abs(self.optics.passed(masks)).argmin()])
 
-    def spoilers(self) -> Iterator[list[tuple[Grey, str]]]:
+    def spoilers(self, bright: Grey) -> Iterator[tuple[str, list[tuple[Grey, str]]]]:
         def spoilt(panel: int, step: int, level: int) -> Grey:
-            mask = self.open()
+            mask = bright.copy()
             mask[panel, ::step] = level
             return mask
 
         for panel in (0, 2):
-            yield [(spoilt(panel, 1, 0), "its slits closed")]
+            yield f"SLM{panel + 1}", [(spoilt(panel, 1, 0), "its slits closed")]
             # A short phase range has its half turn near the top, and a long one near the bottom.
-            yield [
-                (spoilt(panel + 1, 2, g), f"every other slit at grey {g}") for g in (128, 224, 64)
-            ]
+            yield (
+                f"SLM{panel + 2}",
+                [
+                    (spoilt(panel + 1, 2, g), f"every other slit at grey {g}")
+                    for g in (128, 224, 64)
+                ],
+            )
 
     def pictures(self, mask: Grey) -> Masks:
         return Masks(self.geometry, mask)

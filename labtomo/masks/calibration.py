@@ -44,6 +44,12 @@ class Calibration:
     `slit_error` is that of the slits' static factors, which the two stages share unseen.
     `slit_phases` says in which stage the slits' static phases are known to arise, if it is known.
     `counter` is the JSON of the settings that the counter had, if they are known.
+
+    A bench with holograms has a row of `amplitude` and `phase_rad` for each region. `blaze`
+    (regions, points) is the first order's field over what that curve leads one to expect, at even
+    depths from 0 to a full turn, and `blaze_error` its relative error. `mode_gain` is the field
+    that each mode of each measuring region passes, over what the bench's waists lead one to
+    expect, and `slit_error` its relative error. `slit_field` holds the modes' static phases.
     """
 
     source: str
@@ -71,6 +77,9 @@ class Calibration:
     error_modes: Real | None = None
     slit_phases: str = ""
     counter: str = ""
+    blaze: Real | None = None
+    blaze_error: float | None = None
+    mode_gain: Real | None = None
 
     def __post_init__(self) -> None:
         """Raises ValueError or TypeError, for the sake of a damaged run file."""
@@ -95,6 +104,8 @@ class Calibration:
         sound &= all(np.shape(value) == shape for value, shape in shapes if value is not None)
         if (modes := self.error_modes) is not None:
             sound &= np.ndim(modes) == 2 and len(modes) == sum(error_sizes(slits).values())
+        for factors, axes in ((self.blaze, 2), (self.mode_gain, 1)):
+            sound &= factors is None or (np.ndim(factors) == axes and bool(np.all(factors > 0)))
         if not sound or self.slit_phases not in ("", "preparation", "measurement"):
             raise ValueError("not a calibration")
 

@@ -35,13 +35,13 @@ def read_panels(paths: Sequence[Path]) -> tuple[Real, str]:
     """Amplitude, phase and their errors (4, panels, 256), and sentences on what was assumed."""
     tables, assumed = [], []
     for panel, path in enumerate(paths):
-        values, remarks = _read_panel(path, sets_phase=bool(panel % 2))
+        values, remarks = read_panel(path, sets_phase=bool(panel % 2))
         tables.append(values)
         assumed += remarks
     return np.stack(tables, axis=1), " ".join(dict.fromkeys(assumed))
 
 
-def _read_panel(path: Path, sets_phase: bool) -> tuple[Real, list[str]]:
+def read_panel(path: Path, sets_phase: bool) -> tuple[Real, list[str]]:
     """One panel's values (4, 256), interpolated and with the top amplitude 1."""
     if straight := straight_panel(path, sets_phase):
         return straight

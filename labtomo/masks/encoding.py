@@ -7,7 +7,7 @@ what the numbers mean; other code stores, indexes and compares masks, and nothin
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any
 
 from labtomo.masks.calibration import Calibration
 from labtomo.masks.geometry import Geometry, Masks
@@ -59,13 +59,10 @@ class Encoding(ABC):
     geometry: Geometry
     calibration: Calibration
 
-    preparing_panels: ClassVar[dict[int, str]]
-    projecting_panels: ClassVar[dict[int, str]]
-    """What each panel does, by its number from 0."""
-
     @property
+    @abstractmethod
     def panels(self) -> dict[int, str]:
-        return self.preparing_panels | self.projecting_panels
+        """What each panel does, by its number from 0."""
 
     @abstractmethod
     def preparing(self, ket: Complex) -> Mask:
@@ -79,6 +76,10 @@ class Encoding(ABC):
 
         Unless `exact`, they give up some accuracy for light. `turn` fixes their global phase.
         """
+
+    @abstractmethod
+    def brightest(self, prepared: Mask) -> Mask:
+        """The mask that keeps a mask's preparation, and passes about the most of its light."""
 
     @abstractmethod
     def dials(self, prepared: Mask) -> Dials:
@@ -125,8 +126,10 @@ class Encoding(ABC):
         """The mask that passes the least."""
 
     @abstractmethod
-    def spoilers(self) -> Iterator[list[tuple[Mask, str]]]:
-        """For each panel, masks to try in which it alone dims the light; and how, in words."""
+    def spoilers(self, bright: Mask) -> Iterator[tuple[str, list[tuple[Mask, str]]]]:
+        """Each part's name, with masks to try in which it alone dims a bright mask's light, and
+        how it does that in words.
+        """
 
     @abstractmethod
     def pictures(self, mask: Mask) -> Masks:
@@ -137,5 +140,5 @@ class Encoding(ABC):
         """Pictures that tell the panels apart by eye, and what is to be seen."""
 
     @abstractmethod
-    def table(self, mask: Mask) -> Iterator[dict[str, int]]:
+    def table(self, mask: Mask) -> Iterator[dict[str, Any]]:
         """A mask in rows from which a lab's own gateware can draw it. `slm` counts from 1."""

@@ -68,6 +68,10 @@ class Masks:
     geometry: Geometry
     grey: Grey
 
+    @property
+    def panels(self) -> int:
+        return len(self.grey)
+
     def frame(self, panel: int) -> Grey:
         """A panel's read-only picture (height, width), with grey level 0 around the slits."""
         geometry = self.geometry

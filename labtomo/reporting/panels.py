@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from labtomo.masks.amplitude_phase import AmplitudePhase
 from labtomo.masks.calibration import Calibration
 from labtomo.runfile.run import Run
 from labtomo.support.plotting import BLACK, BLUE, GREY, ORANGE, SKY, new_figure
@@ -15,6 +16,7 @@ _LINES = (SKY, "-", 2), (ORANGE, "-", 2), (BLUE, "--", 0.9), (BLACK, ":", 0.9)
 def masks(run: Run) -> Figure:
     """The preparation's pictures, and the projection's for three of the settings."""
     programme, encoding = run.programme, run.programme.encoding
+    assert isinstance(encoding, AmplitudePhase)
     geometry, (settings, shown) = encoding.geometry, programme.stage(0)
     rows = {"Prepared\nstate": (shown[0], encoding.preparing_panels)}
     for setting in (0, min(len(settings) // 2 + 1, settings[-1]), settings[-1]):

@@ -19,7 +19,9 @@ from labtomo.support.arrays import Boolean, Complex, Integer, Mask
 _UNSTATED = {
     "goal": "state",
     "stop_at": None,
+    "subsystems": None,
     "bench.source": "pulsed",
+    "bench.encoding": "amplitude-phase",
 }  # in files from before there were such keys
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from labtomo.bench import Setup
 from labtomo.masks.calibration import GREY_LEVELS, Calibration
+from labtomo.masks.geometry import PANELS
 from labtomo.runfile import cells, checksums, layout
 from labtomo.runfile.damage import numbered
 from labtomo.runfile.datasets import DamagedError, Datasets, require
@@ -36,7 +37,8 @@ def read_programme(
     dimension = len(state)
     require(limits.MIN_DIMENSION <= dimension <= limits.MAX_DIMENSION, "state/ket")
     require(np.isclose(np.linalg.norm(state), 1), "state/ket")
-    if setup.geometry.dimension != dimension or not setup.geometry.fits:
+    drawn = setup.holograms or setup.geometry
+    if drawn.dimension != dimension or not drawn.fits:
         raise DamagedError("its geometry is impossible")
     flagged = cells.flags(data, "masks/chosen") if flagged is None else flagged
     sums = data.raw("checksums/masks", "u", flagged.shape) if data.sealed else None
@@ -45,7 +47,7 @@ def read_programme(
     require(len(weights) <= len(kets) <= len(flagged), "settings/ket")
     structured = "scheme/fiducial" in data
     fiducial = data.read("scheme/fiducial", "c", (dimension,)) if structured else None
-    calibration = _calibration(data)
+    calibration = _calibration(data, setup)
     like = setup.encoding_with(calibration).open()
     masks = data.read("masks/grey", like.dtype.kind, (len(flagged), *like.shape))
     require(masks.dtype == like.dtype, "masks/grey")
@@ -77,9 +79,11 @@ def read_programme(
     return programme, flagged & ~sound
 
 
-def _calibration(data: Datasets) -> Calibration:
+def _calibration(data: Datasets, setup: Setup) -> Calibration:
     stored = [field.name for field in fields(Calibration) if f"calibration/{field.name}" in data]
     values = {name: data.read(f"calibration/{name}", "OSbiufc", None) for name in stored}
+    measured = setup.holograms and values.get("created")
+    rows = len(setup.holograms.regions) if measured and setup.holograms else len(PANELS)
     for name in ("amplitude", "phase_rad"):
-        values[name] = data.read(f"calibration/{name}", "f", (4, GREY_LEVELS))
+        values[name] = data.read(f"calibration/{name}", "f", (rows, GREY_LEVELS))
     return Calibration(**values)

@@ -35,6 +35,16 @@ def check_subsystems(subsystems: Sequence[int], dimension: int | None = None) ->
         raise InputError(f"{made}, which is over the limit of {limits.MAX_DIMENSION}")
 
 
+def require_products(kets: Complex, subsystems: Subsystems) -> None:
+    """Refuse unit kets (M, D) that one setting in each arm cannot measure."""
+    second = np.linalg.svd(kets.reshape(-1, *subsystems), compute_uv=False)[:, 1]
+    if second.max() > 1e-3:
+        raise InputError(
+            f"ket {second.argmax() + 1} is entangled, and each arm measures its own photon; "
+            "give only products of two kets"
+        )
+
+
 def pair_kets(subsystems: Subsystems) -> Complex:
     """Every product (M_A·M_B, D_A·D_B) of two qudits' `auto` settings, in row m_A·M_B + m_B.
 

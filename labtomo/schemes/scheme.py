@@ -19,6 +19,7 @@ from labtomo.schemes.multiply_symmetric import (
     povm_divisors,
     symmetric_kets,
 )
+from labtomo.schemes.pairs import require_products
 from labtomo.states import unit_ket
 from labtomo.support.arrays import Complex, Real
 
@@ -71,9 +72,12 @@ def named_scheme(name: str, dimension: int) -> Scheme:
 
 
 def build_scheme(experiment: Experiment) -> Scheme:
-    """The experiment's scheme, refused unless it is informationally complete."""
+    """The experiment's scheme, refused unless it is informationally complete.
+
+    A pair's is every product of the scheme on one arm with the scheme on the other.
+    """
     config, place = experiment.config.scheme, experiment.place / "scheme"
-    dimension = experiment.config.dimension
+    dimension, sizes = experiment.config.dimension, experiment.config.subsystems
     _check_keys(config, place)
     if config.kets is not None:
         with (place / "kets").blamed():
@@ -83,7 +87,17 @@ def build_scheme(experiment: Experiment) -> Scheme:
                     f"{len(kets)} kets are not informationally complete: the state has "
                     f"{dimension**2} parameters; give at least that many"
                 )
+            if sizes:
+                require_products(kets, sizes)
             return _complete(_equally_weighted(CUSTOM, kets), "add kets that fix the rest")
+    if not sizes:
+        return _family(config, dimension, place)
+    first, second = (_family(config, size, place) for size in sizes)
+    kets, weights = np.kron(first.kets, second.kets), np.kron(first.weights, second.weights)
+    return Scheme(f"{config.name} on each arm", kets, weights)
+
+
+def _family(config: SchemeConfig, dimension: int, place: Place) -> Scheme:
     if config.name == MULTIPLY_SYMMETRIC:
         with (place / "fiducial").blamed():
             scheme = multiply_symmetric(_fiducial(config.fiducial, dimension))

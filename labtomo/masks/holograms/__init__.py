@@ -1,0 +1,1 @@
+"""Kets as blazed gratings on phase-only panels."""

@@ -1,0 +1,154 @@
+"""From a region's amplitudes to its grey levels, quickly enough to do it for every point."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cache, cached_property, lru_cache
+
+import numpy as np
+
+from labtomo.masks.geometry import Masks
+from labtomo.masks.holograms.blaze import STEPS, blaze_of
+from labtomo.masks.holograms.correction import unpacked
+from labtomo.masks.holograms.layout import Holograms, Region
+from labtomo.masks.holograms.modes import modes_of
+from labtomo.support.arrays import Complex, Grey, Integer
+
+_CELLS = 256  # from 0 to 1, in the table that gives a complex number's amplitude and phase
+_SIDE = 2 * _CELLS + 1
+_BLOCK = 40_000  # pixels at a time, which stay in the processor's cache
+_LIT = STEPS // 3  # a test pattern covers the pixels whose amplitude would be above this
+_KEPT_BYTES = 96_000_000  # of each region's pictures, since every round shows them again
+# Steps along and down the panel that spread the dither most evenly.
+_DITHER_STEPS = 0.7548776662466927, 0.5698402909980532
+
+
+@dataclass(frozen=True)
+class Hologram:
+    """What one region shows: the c of its `Modes`, and maybe a test pattern in their shape.
+
+    A test pattern has the phase of c, and the same strength wherever c is bright; with no c it
+    fills the window. It is a binary grating of the grey levels 0 and `binary`, or a sawtooth of the
+    amplitude `even`.
+    """
+
+    amplitudes: tuple[complex, ...]
+    binary: int = 0
+    even: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Frames(Masks):
+    """What phase-only panels show at one time. Only `frame` tells: `grey` has no columns."""
+
+    layout: Holograms
+    holograms: Sequence[Hologram]
+    _drawn: dict[int, Grey] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, layout: Holograms, holograms: Sequence[Hologram]) -> "Frames":
+        """`holograms` has one for each region."""
+        return cls(layout.geometry, np.zeros((layout.panels, 0), np.uint8), layout, holograms)
+
+    def frame(self, panel: int) -> Grey:
+        """A panel's read-only picture (height, width), with grey level 0 outside the regions."""
+        if panel not in self._drawn:
+            frame = np.zeros((self.layout.height_px, self.layout.width_px), dtype=np.uint8)
+            for region, hologram in zip(self.layout.regions, self.holograms, strict=True):
+                if region.panel == panel:
+                    left, top, width, height = region.window_px
+                    _canvas(region).paint(frame[top : top + height, left : left + width], hologram)
+            frame.flags.writeable = False
+            self._drawn[panel] = frame
+        return self._drawn[panel]
+
+
+class _Canvas:
+    """All that a region's pictures have in common. Only the box around its modes is computed."""
+
+    def __init__(self, region: Region) -> None:
+        self._region, self._modes, self._blaze = region, modes_of(region), blaze_of(region)
+        left, top, width, height = region.window_px
+        self._x = np.arange(left, left + width) - region.centre_px[0]
+        self._y = np.arange(top, top + height) - region.centre_px[1]
+        inside = (
+            abs(s) <= r for s, r in zip((self._x, self._y), self._modes.reach_px, strict=True)
+        )
+        columns, rows = (slice(at[0], at[-1] + 1) for at in map(np.flatnonzero, inside))
+        self._box = rows, columns
+        down, self._core, across = self._modes.on_grid(
+            self._x[columns] * (-1 if region.mirror else 1), -self._y[rows]
+        )
+        self._down, self._across = down, np.ascontiguousarray(across.T, dtype=np.float32)
+        self._kept: dict[Hologram, Grey] = {}
+
+    def paint(self, window: Grey, hologram: Hologram) -> None:
+        window[:] = 0 if hologram.binary else self._blaze.greys[0, 0]
+        if any(hologram.amplitudes):
+            if (patch := self._kept.get(hologram)) is None:
+                patch = self._patch(hologram)
+                if patch.size * len(self._kept) > _KEPT_BYTES:
+                    self._kept.popitem()  # the latest, since rounds come in a circle
+                self._kept[hologram] = patch
+            window[self._box] = patch
+        elif hologram.binary or hologram.even:
+            shifted, dither = self._grating(slice(None), slice(None))
+            window[:] = self._table(hologram)[-1][shifted + dither]
+
+    @cached_property
+    def _boxed_grating(self) -> tuple[Grey, Integer]:
+        return self._grating(*self._box)
+
+    def _grating(self, rows: slice, columns: slice) -> tuple[Grey, Integer]:
+        """Each pixel's place in the sawtooth with the dither added, and what takes that off."""
+        region, x, y = self._region, self._x[columns], self._y[rows, None]
+        turns = region.carrier[0] * x + region.carrier[1] * y + 0.5
+        spread = (
+            _DITHER_STEPS[0] * np.arange(len(x)) + _DITHER_STEPS[1] * np.arange(len(y))[:, None]
+        )
+        most = self._blaze.dither
+        dither = ((2 * most + 1) * (spread - np.floor(spread))).astype(np.int32)
+        shifted = (np.floor(STEPS * turns + 1e-6).astype(np.int32) + dither - most).astype(np.uint8)
+        if region.correction:
+            shifted += unpacked(region.correction)[rows, columns]
+        return shifted, 2 * most - dither
+
+    def _table(self, hologram: Hologram) -> Grey:
+        greys, lit = self._blaze.greys, np.arange(STEPS)[:, None] > _LIT
+        if hologram.binary:
+            place = (np.arange(greys.shape[1]) - self._blaze.dither) % STEPS
+            return np.asarray(hologram.binary * (lit & (place >= STEPS // 2)), dtype=np.uint8)
+        if hologram.even:
+            even = greys[round((STEPS - 1) * min(hologram.even, 1))]
+            return np.asarray(np.where(lit, even, greys[0]))
+        return greys
+
+    def _patch(self, hologram: Hologram) -> Grey:
+        core: Complex = np.tensordot(np.array(hologram.amplitudes), self._core, 1)
+        thin = _CELLS * self._down @ (core if self._region.prepares else core.conj())
+        real, imaginary = thin.real.astype(np.float32), thin.imag.astype(np.float32)
+        table, (shifted, dither) = self._table(hologram), self._boxed_grating
+        (amplitudes, phases), patch = _polar(), np.empty(shifted.shape, dtype=np.uint8)
+        starts, step = amplitudes.astype(np.int32) * len(table.T), _BLOCK // len(patch.T) + 1
+        for rows in (slice(row, row + step) for row in range(0, len(patch), step)):
+            cell = self._cells(real[rows]) * _SIDE + self._cells(imaginary[rows])
+            place = starts.take(cell) + (phases.take(cell) + shifted[rows]) + dither[rows]
+            patch[rows] = table.take(place)
+        return patch
+
+    def _cells(self, thin: np.ndarray) -> Integer:
+        values = thin @ self._across + np.float32(_CELLS + 0.5)
+        return np.asarray(values.clip(0, _SIDE - 1, out=values).astype(np.int32))
+
+
+_canvas = lru_cache(maxsize=4)(_Canvas)
+
+
+@cache
+def _polar() -> tuple[Grey, Grey]:
+    """The amplitude's step and the phase's in each cell of the complex plane."""
+    axis = np.arange(-_CELLS, _CELLS + 1) / _CELLS
+    points = (axis[:, None] + 1j * axis).ravel()
+    amplitudes = np.rint((STEPS - 1) * abs(points).clip(0, 1))
+    phases = np.rint(np.angle(points) * STEPS / math.tau) % STEPS
+    return amplitudes.astype(np.uint8), phases.astype(np.uint8)

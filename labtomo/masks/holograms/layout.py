@@ -1,0 +1,141 @@
+"""Where the holograms lie and how they are drawn. With a mask, this fixes every pixel."""
+
+import hashlib
+import math
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from labtomo.config.holograms import PREPARATION
+from labtomo.masks.calibration import Calibration
+from labtomo.masks.geometry import Geometry
+from labtomo.support import limits
+
+_BULKY = ("phase_rad", "blaze", "correction")
+
+
+@dataclass(frozen=True)
+class Region:
+    """One hologram. Lengths are in pixels, and the top left pixel's centre is column 0, row 0.
+
+    `panel` counts from 0, and `window_px` is left, top, width and height. The grating's phase rises
+    by `carrier` turns a column and a row. Seen from `centre_px`, x is to the right, or to the left
+    if `mirror`, and y is up.
+
+    With `charges`, basis state k is the Laguerre-Gauss mode with p = 0 and l = charges[k], whose
+    phase rises from x towards y. Otherwise it is the k-th slit along x, and `slit_px` has their
+    width, pitch and length. `beam_px` is the waist of the light that falls on a preparing hologram,
+    or of the fibre's mode on a measuring one; None is even.
+
+    The hologram is drawn for a panel that has `phase_rad` at its 256 grey levels, and for the
+    `blaze` of a `Calibration`. `correction` is the phase to add in the window, as a PNG picture in
+    base 64 with 2π in 256 levels.
+    """
+
+    name: str
+    dimension: int
+    panel: int
+    window_px: tuple[int, int, int, int]
+    centre_px: tuple[float, float]
+    mirror: bool
+    carrier: tuple[float, float]
+    charges: tuple[int, ...]
+    waist_px: float
+    slit_px: tuple[float, float, float]
+    beam_px: float | None
+    phase_rad: tuple[float, ...]
+    blaze: tuple[float, ...] = ()
+    correction: str = ""
+
+    @property
+    def prepares(self) -> bool:
+        return self.name == PREPARATION
+
+    @property
+    def room_px(self) -> tuple[float, float]:
+        """From the centre to the window's nearer edge, sideways and up or down."""
+        (left, top, width, height), (column, row) = self.window_px, self.centre_px
+        across, down = column - left + 0.5, row - top + 0.5
+        return min(across, width - across), min(down, height - down)
+
+
+@dataclass(frozen=True)
+class Holograms:
+    """A bench's phase-only panels, and its regions in the order that the light meets them."""
+
+    width_px: int
+    height_px: int
+    pixel_pitch_m: float
+    regions: tuple[Region, ...]
+
+    @property
+    def panels(self) -> int:
+        return 1 + max(region.panel for region in self.regions)
+
+    @property
+    def preparation(self) -> Region | None:
+        """None if the state comes from the source."""
+        return self.regions[0] if self.regions[0].prepares else None
+
+    @property
+    def arms(self) -> tuple[Region, ...]:
+        """The measuring regions, one for each photon."""
+        return tuple(region for region in self.regions if not region.prepares)
+
+    @property
+    def dimension(self) -> int:
+        return math.prod(arm.dimension for arm in self.arms)
+
+    @property
+    def fits(self) -> bool:
+        """Whether every region can be drawn, which a damaged run file's cannot."""
+        sides = self.width_px, self.height_px
+        return all(0 < side <= limits.MAX_PANEL_PX for side in sides) and all(
+            min(*region.window_px, region.panel) >= 0
+            and region.window_px[0] + region.window_px[2] <= self.width_px
+            and region.window_px[1] + region.window_px[3] <= self.height_px
+            and min(region.room_px) > 0
+            and len(region.charges) in (0, region.dimension)
+            and len(region.phase_rad) == 256
+            for region in self.regions
+        )
+
+    @property
+    def geometry(self) -> Geometry:
+        """The panels' size, where drivers look for it. Its slits mean nothing."""
+        sizes = self.dimension, self.width_px, self.height_px, self.pixel_pitch_m
+        return Geometry(*sizes, 1, 2, (0,) * self.panels, (False,) * self.panels)
+
+    def with_region(self, name: str, **changes: Any) -> "Holograms":
+        """The same, with some fields of one region changed."""
+        regions = (replace(each, **changes) if each.name == name else each for each in self.regions)
+        return replace(self, regions=tuple(regions))
+
+    def drawn_for(self, calibration: Calibration) -> "Holograms":
+        """With the curves that a calibration has measured."""
+        regions = (
+            replace(
+                region,
+                phase_rad=tuple(calibration.phase_rad[number].tolist()),
+                blaze=() if (blaze := calibration.blaze) is None else tuple(blaze[number].tolist()),
+            )
+            for number, region in enumerate(self.regions)
+        )
+        return self if calibration.nominal else replace(self, regions=tuple(regions))
+
+    def identity(self) -> dict[str, Any]:
+        """Every value by a name of its own, with a fingerprint in place of a long one."""
+        keys: dict[str, Any] = {
+            "panel_size_px": [self.width_px, self.height_px],
+            "pixel_pitch": self.pixel_pitch_m,
+            "regions": [region.name for region in self.regions],
+        }
+        for region in self.regions:
+            for name in (field.name for field in fields(region) if field.name != "name"):
+                value = getattr(region, name)
+                keys[f"{region.name}.{name}"] = _digest(value) if name in _BULKY else value
+        return keys
+
+
+def _digest(value: str | tuple[float, ...]) -> str:
+    text = value if isinstance(value, str) else " ".join(f"{number:.6f}" for number in value)
+    return hashlib.sha256(text.encode()).hexdigest()[:12] if text else "none"
