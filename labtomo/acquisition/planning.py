@@ -21,6 +21,7 @@ from labtomo.acquisition.schedule import (
     cycled,
     plan_stages,
     pulses_per_round,
+    weighted,
 )
 from labtomo.bench import Setup
 from labtomo.config.experiment import Experiment
@@ -39,6 +40,7 @@ from labtomo.projectors import condition_number
 from labtomo.runfile.plan import Plan
 from labtomo.runfile.programme import Programme
 from labtomo.schemes.custom import fingerprint
+from labtomo.schemes.pairs import certifying_kets
 from labtomo.schemes.scheme import Scheme, build_scheme
 from labtomo.states import fidelity, normalised
 from labtomo.support.arrays import Complex, Mask, Real
@@ -65,14 +67,16 @@ def build_programme(experiment: Experiment, setup: Setup) -> Programme:
     prepared, alone = encoding.preparing(experiment.state), experiment.config.goal == "fidelity"
     watching = monitoring_masks(encoding, prepared) if setup.flawed else prepared[None][:0]
     probes = len(watching) - 2
+    # Coincidences have no dark rate but the accidentals, which the singles give.
+    shares = FIDELITY_SHARES if alone and not setup.singles else USUAL_SHARES
     if alone:
-        others = FIDELITY_SHARES[: len(watching)].sum()
-        scheme, plan, kets, masks = _for_the_fidelity(experiment, encoding, prepared, others)
+        choose = _for_a_pair if setup.subsystems else _for_the_fidelity
+        share = 1 / (1 + shares[: len(watching)].sum())
+        scheme, plan, kets, masks = choose(experiment, encoding, prepared, share)
     else:
         scheme, plan, kets, masks = _for_the_state(experiment, encoding, prepared)
     undecided, first_round = plan.mask[plan.stage > 0], int((plan.round == 0).sum())
     if setup.flawed and (alone or experiment.config.stop_at):
-        shares = FIDELITY_SHARES if alone else USUAL_SHARES
         plan = with_monitored_rounds(plan, len(masks), probes, shares)
     elif setup.flawed:
         ticking = replace(setup, source="pulsed", repetition_rate_hz=TICKS_PER_S)
@@ -121,11 +125,11 @@ def _for_the_state(experiment: Experiment, encoding: Encoding, prepared: Mask) -
 
 @one_blas_thread()
 def _for_the_fidelity(
-    experiment: Experiment, encoding: Encoding, prepared: Mask, others: float
+    experiment: Experiment, encoding: Encoding, prepared: Mask, share: float
 ) -> _Settings:
     """The intended ket is setting 0, and comes several times a round.
 
-    The rounds' pulses include the monitoring's, which gets `others` for each of the settings'.
+    The settings get that `share` of the rounds' pulses, and the monitoring gets the rest.
     """
     dials, rng = encoding.dials(prepared), np.random.default_rng(experiment.config.order_seed)
     dark = dials.masks(dark_masks(experiment.state, dials, rng))
@@ -135,10 +139,25 @@ def _for_the_fidelity(
     # The error is least if each kind's pulses go as one over the root of its count rate.
     rates = USUAL_INFIDELITY * throughput[1:].mean() / (len(experiment.state) - 1), throughput[0]
     repeats = math.ceil(len(dark) * math.sqrt(rates[0] / rates[1]))
-    plan = build_plan(experiment, repeats + len(dark), 1 / (1 + others))
+    plan = build_plan(experiment, repeats + len(dark), share)
     settings = (plan.setting - repeats + 1).clip(0)
     scheme = Scheme("fidelity", kets, np.ones(len(kets)))
     return scheme, replace(plan, setting=settings, mask=settings), kets, masks
+
+
+def _for_a_pair(
+    experiment: Experiment, encoding: Encoding, prepared: Mask, share: float
+) -> _Settings:
+    """A few local bases. The error is least if each setting's time goes as one over the root of
+    its throughput.
+    """
+    config = experiment.config
+    assert config.subsystems
+    with (experiment.place / "goal").blamed():
+        kets = certifying_kets(experiment.state, config.subsystems, config.scheme.bases)
+    masks, plan = encoding.projecting(prepared, kets), build_plan(experiment, len(kets), share)
+    plan = weighted(plan, encoding.measured(masks)[1] ** -0.5)
+    return Scheme("fidelity", kets, np.ones(len(kets))), plan, kets, masks
 
 
 def _as_shown(programme: Programme) -> tuple[Complex, Real]:
@@ -149,6 +168,7 @@ def bench_warnings(programme: Programme) -> Iterator[str]:
     """What is amiss with the calibration, and what the panels cannot show."""
     calibration, scheme, setup = programme.calibration, programme.scheme, programme.setup
     yield from calibration_warnings(calibration, datetime.now(), setup.flawed, setup.simulated)
+    yield from setup.warnings
     if calibration.nominal:
         return
     prepared = normalised(programme.encoding.prepared(programme.source_mask))

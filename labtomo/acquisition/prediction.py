@@ -30,6 +30,7 @@ class Prediction:
     uncalibrated: bool
     rough: bool = False
     ends: tuple[End, ...] = ()
+    coincidences: bool = False
 
     def rows(self) -> Iterator[Row]:
         """The prediction in words."""
@@ -43,6 +44,8 @@ class Prediction:
             )
             yield "  infidelity", f"{self.infidelity:.2g} (mean of 1 − F with the intended state)"
         yield "  from", f"shot noise at {self.light}"
+        if self.coincidences:
+            yield "  not included", "the noise of accidental coincidences"
         if self.rough:
             yield "  rehearsed", "with a quicker choice of masks, so the run should do better"
         if self.uncalibrated:
@@ -53,10 +56,12 @@ def predicted_error(programme: Programme, bench: Bench, end: End | None = None) 
     """The errors against the intended state, if the bench is as its calibration describes it."""
     light, plan = bench_light(bench, programme.calibration), programme.plan
     if programme.fidelity_alone:
-        return Prediction(None, None, light, _uncalibrated(programme))
-    had = plan.exposure * (plan.round < (end.rounds if end else plan.rounds))
-    exposures = replace(plan, exposure=had).setting_exposures
-    return mean_errors(programme, light, exposures, programme.state)
+        errors = Prediction(None, None, light, _uncalibrated(programme))
+    else:
+        had = plan.exposure * (plan.round < (end.rounds if end else plan.rounds))
+        exposures = replace(plan, exposure=had).setting_exposures
+        errors = mean_errors(programme, light, exposures, programme.state)
+    return replace(errors, coincidences=bool(programme.setup.singles))
 
 
 @one_blas_thread()

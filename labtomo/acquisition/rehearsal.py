@@ -44,14 +44,14 @@ class Light:
 def bench_light(bench: Bench, calibration: Calibration) -> Light:
     """A simulator's own settings; else what the calibration measured; else the paper's μ."""
     settings = dict(bench.settings) if isinstance(bench, Simulator) else {}
-    if bench.setup.timed:
-        rate_hz = settings.get("photons_per_second", _USUAL_PHOTONS_HZ) * settings.get(
-            "efficiency", 1
-        )
-        dark_hz = 0.0 if bench.setup.singles else settings.get("stray_counts_per_second", 0.0)
+    setup = bench.setup
+    efficiency = settings.get("efficiency", 1) ** (2 if setup.subsystems else 1)
+    if setup.timed:
+        rate_hz = settings.get("photons_per_second", _USUAL_PHOTONS_HZ) * efficiency
+        dark_hz = 0.0 if setup.singles else settings.get("stray_counts_per_second", 0.0)
         return Light(rate_hz, dark_hz, "photons_per_second" not in settings, "second")
     if "photons_per_pulse" in settings:
-        detected = settings["photons_per_pulse"] * settings.get("efficiency", 1)
+        detected = settings["photons_per_pulse"] * efficiency
         return Light(detected, settings.get("dark_counts_per_pulse", 0.0), assumed=False)
     measured = calibration.light_per_pulse
     return Light(measured or PAPER_PHOTONS_PER_PULSE, calibration.dark_per_pulse, not measured)

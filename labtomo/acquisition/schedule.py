@@ -14,7 +14,7 @@ from labtomo.estimation.next_masks import masks_per_stage
 from labtomo.masks.encoding import Encoding
 from labtomo.runfile.plan import Kind, Plan
 from labtomo.support import limits
-from labtomo.support.arrays import Complex, Integer, Mask
+from labtomo.support.arrays import Complex, Integer, Mask, Real
 
 TICKS_PER_S = 1000
 _LONG_RUN_PULSES = 10_000_000
@@ -138,6 +138,14 @@ def build_plan(experiment: Experiment, settings: int, share: float = 1) -> Plan:
     totals = totals if share == 1 else np.maximum(share * totals, settings)
     seed = config.order_seed if config.order == "shuffled" else None
     return plan_rounds(share_pulses(totals, settings), seed)
+
+
+def weighted(plan: Plan, weights: Real) -> Plan:
+    """Each round's pulses shared out anew by the settings' weights, with at least one for each."""
+    own = weights[plan.setting].reshape(plan.rounds, -1)
+    spare = plan.exposure.reshape(own.shape).sum(axis=1, keepdims=True) - len(weights)
+    ends = np.rint(spare * own.cumsum(axis=1) / weights.sum()).astype(np.int64)
+    return replace(plan, exposure=1 + np.diff(ends, prepend=0).ravel())
 
 
 def cycled(plan: Plan, kets: Complex, encoding: Encoding, prepared: Mask) -> tuple[Plan, Mask]:

@@ -53,6 +53,7 @@ def run_warnings(
     setup, created = run.programme.setup, datetime.fromisoformat(run.created)
     yield from file_warnings(run)
     yield from calibration_warnings(calibration, created, setup.flawed, run.simulated)
+    yield from setup.warnings
     yield from counter_warnings(calibration, *(sitting.setup for sitting in run.counted))
     if not calibration.nominal and calibration.phase_margin_px != setup.geometry.phase_margin_px:
         yield (

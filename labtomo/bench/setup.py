@@ -16,6 +16,11 @@ from labtomo.masks.holograms.layout import Holograms
 
 # A resumed run draws the stripes that it began with, whatever the config says.
 _FREE = ("speed", "geometry.phase_margin_px")
+_NO_SINGLES = (
+    "The counter gives no singles, so its counts are taken to be the pair's coincidences, and the "
+    "accidental ones among them count against the state. Give a continuous source's counter both "
+    "detectors and a coincidence window, and labtomo corrects for them."
+)
 # A run file keeps a clock's speed, and gives back a clock that waits for nothing.
 _Clock = Annotated[
     Clock, PlainValidator(lambda _: VirtualClock()), PlainSerializer(lambda clock: clock.speed)
@@ -60,6 +65,11 @@ class Setup:
         """The dimensions of a pair's photons."""
         arms = self.holograms.arms if self.holograms else ()
         return tuple(arm.dimension for arm in arms) if len(arms) > 1 else None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What this bench cannot know of its own counts."""
+        return (_NO_SINGLES,) if self.subsystems and not self.singles else ()
 
     @property
     def simulated(self) -> bool:

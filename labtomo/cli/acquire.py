@@ -132,7 +132,11 @@ def _rows(job: "Acquisition") -> Iterator[Row]:
             "dark, reference",
             f"{extra.size} more points, with {setup.exposure_text(extra.sum())}",
         )
-    yield "slits", f"{geometry.slit_width_px} pixels wide, every {geometry.slit_pitch_px} pixels"
+    if setup.holograms:
+        yield from ((f"hologram {own.name}", own.description) for own in setup.holograms.regions)
+    else:
+        pitch_px = geometry.slit_pitch_px
+        yield "slits", f"{geometry.slit_width_px} pixels wide, every {pitch_px} pixels"
     yield "duration", f"{most}{duration(job.duration_s)} of bench time"
     yield "file size", f"{job.file_bytes / 1e6:.2f} MB"
     if job.condition_number:

@@ -148,6 +148,8 @@ def read_experiment(path: PathName) -> Experiment:
     config = place.validate(ExperimentConfig, place.document.data)
     if config.pulses_per_round and config.pulses_per_setting:
         raise (place / "pulses_per_setting").error("conflicts with pulses_per_round; keep one")
+    if config.scheme.bases and not config.subsystems:
+        raise (place / "scheme" / "bases").error("is only for a pair's fidelity; delete it")
     state = _state(config, place)
     if isinstance(config.bench, BenchConfig):
         return _in_one_unit(Experiment(config, state, config.bench, place, place / "bench"))

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from labtomo.config.fields import Amplitudes, Number, RelativePath, Section
+from labtomo.config.fields import Amplitudes, Number, RelativePath, Section, Whole
 
 
 class Alpha(Section):
@@ -44,6 +44,8 @@ class SchemeConfig(Section):
     """For multiply-symmetric: auto, the paper's {alpha_abs, alpha_arg_pi}, or D amplitudes."""
     kets: Kets | None = None
     """Your own kets: lists of D amplitudes, or a CSV file with the columns ket_0, ket_1, ..."""
+    bases: Whole | None = Field(default=None, ge=2, le=9)
+    """For a pair's fidelity alone: how many local bases to measure; up to 4 unless given."""
 
     @model_validator(mode="before")
     @classmethod

@@ -2,7 +2,8 @@
 
 It takes the ket itself, and masks whose projectors add up to all that is orthogonal to it. Those
 are nearly dark for a good state, so their shot noise is small. There are twice as many as the
-space needs, which lets each of them pass nearly all the light.
+space needs, which lets each of them pass nearly all the light. A pair cannot be projected on an
+entangled ket, and gives the counts of a few local bases instead.
 """
 
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ from labtomo.support.arrays import Complex, Real
 USUAL_INFIDELITY = 0.02
 _USUAL_COUNTS = 300  # in all the dark masks, for the balance of their light and their exactness
 _STEPS = 80
+_TIE_BREAK = 1e-3  # the weight of shot noise, where exactness comes first
 
 
 def dark_masks(target: Complex, dials: Dials, rng: np.random.Generator) -> Real:
@@ -65,13 +67,18 @@ def even_state(data: Measurements, target: Complex) -> Complex:
 
 
 def fidelity_alone(
-    data: Measurements, target: Complex, known: Systematics | None, field_variance: float = 0.0
+    data: Measurements,
+    target: Complex,
+    known: Systematics | None,
+    field_variance: float = 0.0,
+    certify: bool = False,
 ) -> Interval:
     """The interval from any rows that see both the target and the rest.
 
     The two weights are found by least squares. How the state differs from an `even_state` is
     unknown but bounded by positivity, and is an error as far as the masks do not cancel it.
-    `field_variance` is that of the fields which the masks really show.
+    `field_variance` is that of the fields which the masks really show. To `certify` is to take the
+    worst such state in full, for rows that leave some of it unseen.
     """
     known = known or Systematics.none(len(data))
     rows, dispersion = _Rows.of(data, target), known.dispersion
@@ -83,27 +90,35 @@ def fidelity_alone(
     tilted, overlaps = (bright.conj() * dark).view(float), dark @ dark.conj().T
     uneven = abs(overlaps) ** 2 - rows.others * np.outer(rows.design[:, 1], rows.design[:, 1])
     covariance = rate**2 * (2 * loss * tilted @ tilted.T + loss**2 * uneven) / rows.others
-    covariance += np.diag(dispersion * (mean + LEAST_VARIANCE))
+    covariance += np.diag(dispersion * (mean + LEAST_VARIANCE)) * (_TIE_BREAK if certify else 1)
     solved = np.linalg.solve(covariance, rows.design)
-    inside, outside = np.linalg.solve(rows.design.T @ solved, solved.T)
+    inside, outside = np.linalg.solve(solved.T @ rows.design, solved.T)
+
+    of_inside, of_outside = (projector_sum(rows.fields, each) for each in (inside, outside))
+
+    def left_over(truth: float) -> tuple[float, Real]:
+        """How the estimate follows a tilt of the state, and each way to spread its other weight."""
+        left = (1 - truth) * of_inside - truth * of_outside
+        spread = np.linalg.eigvalsh(left[1:, 1:])
+        return float(np.linalg.norm(left[0, 1:])), (1 - truth) * (spread - spread.mean())
 
     def mismatch(truth: float) -> float:
         """A tilt in a random direction, and the worst spread that positivity allows."""
+        tilt, spread = (0.0, np.zeros(1)) if certify else left_over(truth)
         contrast = (1 - truth) * inside - truth * outside
-        left = projector_sum(rows.fields, contrast)
-        blur = (
-            field_variance * contrast**2 @ overlaps.diagonal().real ** 2 * rows.others / len(target)
-        )
-        tilt = (
-            2 * truth * (1 - truth) * (np.vdot(left[0, 1:], left[0, 1:]).real + blur) / rows.others
-        )
-        spread = np.linalg.eigvalsh(left[1:, 1:])
-        return float(np.hypot(tilt**0.5, (1 - truth) * abs(spread - spread.mean()).max() / SIGMAS))
+        blur = field_variance * contrast**2 @ overlaps.diagonal().real ** 2 / len(target)
+        variance = 2 * truth * (1 - truth) * (tilt**2 / rows.others + blur)
+        return float(np.hypot(variance**0.5, abs(spread).max() / SIGMAS))
+
+    def hidden(truth: float) -> tuple[float, float]:
+        tilt, spread = left_over(truth) if certify else (0.0, np.zeros(1))
+        tilt *= 2 * np.sqrt(truth * (1 - truth))
+        return spread[0] - tilt, spread[-1] + tilt
 
     background, slopes = data.background / dispersion, known.slopes / dispersion
     scatter = Scatter(signal / dispersion, mean / dispersion, background, slopes, dispersion)
     coefficients = np.array([inside, inside + outside])
-    found = ratio_interval(scatter, coefficients, known.unseen, 1, mismatch, few_counts=True)
+    found = ratio_interval(scatter, coefficients, known.unseen, 1, mismatch, True, hidden)
     if found is None:
         raise InputError(NO_SIGNAL)
     return found
@@ -124,7 +139,10 @@ class _Rows:
     def of(cls, data: Measurements, target: Complex) -> "_Rows":
         data.require_counts()
         overlaps, others = abs(data.kets @ target.conj()) ** 2, len(target) - 1
-        if overlaps.min() > 0.5 or overlaps.max() < 0.5 or (overlaps < 0.5).sum() < others:
+        # One setting in each arm sees at most 1/d of a maximally entangled pair.
+        if (half := overlaps.max() / 2) < len(target) ** -0.5 / 4 or (
+            overlaps < half
+        ).sum() < others:
             raise InputError("too few settings have been measured; let the first round finish")
         fields = data.kets @ _basis(target).conj() * np.sqrt(data.exposure)[:, None]
         design = np.column_stack([overlaps, (1 - overlaps) / others]) * data.exposure[:, None]

@@ -96,13 +96,15 @@ def ratio_interval(
     excess: float,
     mismatch: Callable[[float], float] = lambda truth: 0.0,
     few_counts: bool = False,
+    hidden: Callable[[float], tuple[float, float]] = lambda truth: (0.0, 0.0),
 ) -> Interval | None:
     """`coefficients` (2, M) estimate <ψ|ϱ|ψ> and tr ϱ from the signal. None if there is no light.
 
     `unseen` is that of the `Systematics`, which is taken off and is as uncertain as it is large.
     `excess` multiplies the counts' variance, for a misfit that the fit test has measured.
     `mismatch` gives, for a fidelity, the error that coefficients which are not exact may leave.
-    With `few_counts` the test allows for the skew of Poisson's distribution.
+    With `few_counts` the test allows for the skew of Poisson's distribution. `hidden` gives the
+    least and the greatest bias that any state of a fidelity can cause, and is allowed for in full.
     """
     overlap, trace = coefficients
     if (total := trace @ scatter.signal) <= 0:
@@ -123,10 +125,11 @@ def ratio_interval(
 
     def plausibility(truth: float) -> float:
         sigma = np.sqrt(variances(truth).sum())
-        seen, contrast = estimate, (overlap - truth * trace) / total
+        contrast = (overlap - truth * trace) / total
+        seen = estimate - float(np.clip(estimate - truth, *hidden(truth)))
         if few_counts:
             skew = contrast**3 @ _means_if_zero(scatter, contrast) / sigma**3
-            seen = truth + sigma * _unskewed((estimate - truth) / sigma, np.clip(skew, -2, 2))
+            seen = truth + sigma * _unskewed((seen - truth) / sigma, np.clip(skew, -2, 2))
         inside = (1 - seen, 1 - truth) if truth > 0.5 else (seen, truth)
         return _unified_p_value(inside[0] / sigma, inside[1] / sigma) - _MISSES
 

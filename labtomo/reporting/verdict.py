@@ -13,6 +13,7 @@ from labtomo.support.words import decimals, interval_text, p_text
 
 # The published measurements of this method reach 0.92 and more.
 LOW_FIDELITY = 0.9
+_NOT_ENTANGLED = "The counts do not prove any."
 
 
 class Level(IntEnum):
@@ -42,6 +43,9 @@ def state_checks(findings: Findings) -> Iterator[Check]:
     """What the counts say about the state, and every warning."""
     if result := findings.result:
         yield _fidelity(result)
+        if number := result.schmidt_number:
+            proven = f"The counts prove entanglement in at least {number} dimensions."
+            yield Check(Level.NOTE, "Entanglement", proven if number > 1 else _NOT_ENTANGLED)
         yield _model(result)
     elif findings.run and not findings.run.complete:
         reason = findings.obstacle.partition(";")[0]  # without its cure, which here is to wait

@@ -35,6 +35,16 @@ def mub_kets(dimension: int) -> Complex:
     return np.vstack([np.eye(dimension), unbiased])
 
 
+def unbiased_bases(dimension: int) -> Complex:
+    """(bases, D, D): all D + 1 where they are known, and otherwise three. The slits come first."""
+    if dimension in PRIME_POWERS:
+        return mub_kets(dimension).reshape(-1, dimension, dimension)
+    slit = np.arange(dimension)
+    fourier = np.exp(2j * np.pi * np.outer(slit, slit) / dimension) / np.sqrt(dimension)
+    chirp = np.exp(1j * np.pi * slit * (slit + dimension) / dimension)
+    return np.array([np.eye(dimension), fourier, fourier * chirp])
+
+
 def _field_matrices(digits: Integer, p: int) -> Integer:
     """A linear space (D, n, n) of symmetric matrices modulo p, all invertible but the first.
 

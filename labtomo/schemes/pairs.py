@@ -1,4 +1,4 @@
-"""Two qudits, measured by local multiply symmetric settings.
+"""Two qudits, measured by local settings.
 
 Amplitude a·D_B + b of a pair's ket belongs to slit a of the first qudit and slit b of the second.
 """
@@ -11,14 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from labtomo.errors import InputError
+from labtomo.schemes.bases import unbiased_bases
 from labtomo.schemes.fiducials import auto_fiducial
 from labtomo.schemes.multiply_symmetric import povm_divisors, symmetric_kets
+from labtomo.states import normalised
 from labtomo.support import limits
 from labtomo.support.arrays import Complex
 from labtomo.support.spreadsheet import csv_bytes
 from labtomo.support.storage import PathName, publish, refuse_existing
 
 Subsystems = tuple[int, int]
+USUAL_BASES = 4  # which overstate the infidelity by a third at most
 
 
 def check_subsystems(subsystems: Sequence[int], dimension: int | None = None) -> None:
@@ -54,6 +57,26 @@ def pair_kets(subsystems: Subsystems) -> Complex:
     if len(subsystems) != 2:
         raise InputError("a pair has two dimensions, such as 3,3")
     return np.asarray(np.kron(*(symmetric_kets(auto_fiducial(size)) for size in subsystems)))
+
+
+def certifying_kets(target: Complex, subsystems: Subsystems, bases: int | None = None) -> Complex:
+    """The kets (bases · d², d²) that bound the fidelity with a maximally entangled target.
+
+    Arm A measures mutually unbiased bases. Arm B measures the states that the target leaves it
+    in, so that the target gives only equal outcomes. All d + 1 bases fix the fidelity.
+    """
+    size, amplitudes = subsystems[0], target.reshape(subsystems)
+    weights = np.linalg.svd(amplitudes, compute_uv=False) ** 2
+    if subsystems[1] != size or np.ptp(weights) > 1e-3:
+        raise InputError(
+            "a pair's fidelity alone needs a maximally entangled state of two equal subsystems; "
+            "give such a state, or write 'goal: state'"
+        )
+    known = unbiased_bases(size)
+    if (bases or 0) > len(known):
+        raise InputError(f"only {len(known)} unbiased bases are known here; lower scheme.bases")
+    chosen = known[: bases or USUAL_BASES]
+    return np.vstack([np.kron(own, normalised(own.conj() @ amplitudes)) for own in chosen])
 
 
 def write_pair_table(

@@ -51,6 +51,14 @@ class Region:
         return self.name == PREPARATION
 
     @property
+    def description(self) -> str:
+        modes = "slits of {0:g} x {2:g} pixels, every {1:g}".format(*self.slit_px)
+        if self.charges:
+            modes = f"l = {', '.join(map(str, self.charges))}, waist {self.waist_px:g} pixels"
+        column, row = self.centre_px
+        return f"{modes}, at ({column:g}, {row:g}) on panel {self.panel + 1}"
+
+    @property
     def room_px(self) -> tuple[float, float]:
         """From the centre to the window's nearer edge, sideways and up or down."""
         (left, top, width, height), (column, row) = self.window_px, self.centre_px
