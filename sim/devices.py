@@ -18,7 +18,7 @@ class World(ABC):
 
     @abstractmethod
     def show(self, frames: Sequence[Grey]) -> None:
-        """Put four pictures on the panels."""
+        """Put a picture (height, width) on each panel."""
 
     @abstractmethod
     def clicks(self, pulses: int) -> int:
@@ -44,7 +44,7 @@ class SimulatedSLM(_Simulated, SLM):
     part = "panels"
 
     def display(self, masks: Masks) -> None:
-        self.world.show([masks.frame(panel) for panel in range(4)])
+        self.world.show([masks.frame(panel) for panel in range(masks.panels)])
 
 
 class SimulatedAOM(_Simulated, AOM):

@@ -51,9 +51,9 @@ class IdealSettings(Section):
 class IdealWorld(World):
     """Poisson counts from the frames and the pulses."""
 
-    def __init__(self, settings: IdealSettings, setup: Setup) -> None:
+    def __init__(self, settings: IdealSettings, setup: Setup, optics: Light | None = None) -> None:
         self.name = f"ideal, seed {settings.seed}"
-        self.optics: Light = Optics(setup.geometry)
+        self.setup, self.optics = setup, optics or Optics(setup.geometry)
         self.seed = settings.seed
         self.pulses_fired = 0
         self.source, self.dead_s = settings, 0.0
@@ -77,24 +77,22 @@ class IdealWorld(World):
         """The photons a second of a continuous source that the APD would see with no dead time."""
         return self.optics.photons_at_pinhole()
 
+    def lone_hz(self, photons_hz: float, seconds: float) -> tuple[float, float]:
+        """The clicks a second with no partner, at the APD and at the second detector."""
+        source = self.source
+        return source.stray_counts_per_second, max(source.heralds_per_second - photons_hz, 0)
+
     def timed_clicks(self, seconds: float) -> tuple[int, ...]:
         photons_hz, source = self.detectable_hz(seconds), self.source
         key = self.pulses_fired, round(1e6 * photons_hz)
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
         self.pulses_fired += max(round(1000 * seconds), 1)
         photons = int(rng.poisson(photons_hz * seconds))
-        stray, heralds = rng.poisson(
-            seconds
-            * np.array(
-                [source.stray_counts_per_second, max(source.heralds_per_second - photons_hz, 0)]
-            )
-        ).tolist()
-        rates_hz = np.array(
-            [photons_hz + source.stray_counts_per_second, source.heralds_per_second]
-        )
-        apd_awake, herald_awake = 1 / (1 + rates_hz * self.dead_s)
+        lone_hz = np.array(self.lone_hz(photons_hz, seconds))
+        stray, heralds = rng.poisson(seconds * lone_hz).tolist()
+        apd_awake, herald_awake = 1 / (1 + (photons_hz + lone_hz) * self.dead_s)
         seen, stray = rng.binomial([photons, stray], apd_awake).tolist()
-        if not source.heralds_per_second:
+        if not self.setup.singles:
             return (seen + stray,)
         pairs, lone = rng.binomial([seen, photons - seen + heralds], herald_awake).tolist()
         singles = seen + stray, pairs + lone
@@ -118,6 +116,12 @@ class IdealBench(Simulator):
         super().__init__(*devices, SimulatedCounter(world, setup), setup)
 
     @classmethod
+    def with_holograms(cls) -> type[Simulator] | None:
+        from .holograms import IdealHolograms  # it builds on this module
+
+        return IdealHolograms
+
+    @classmethod
     def build(cls, settings: IdealSettings, setup: Setup) -> Self:
         clock = WallClock(settings.speed) if settings.speed else VirtualClock()
         fields = type(settings).model_fields
@@ -125,15 +129,16 @@ class IdealBench(Simulator):
             if name in (_PULSED_KEYS if setup.timed else _CONTINUOUS_KEYS):
                 key = fields[name].alias or name
                 raise InputError(f"{key} does not go with 'source: {setup.source}'; delete it")
-        if settings.stray_counts_per_second and not (settings.heralds_per_second or setup.flawed):
+        coincidences = setup.timed and (settings.heralds_per_second or setup.subsystems)
+        if settings.stray_counts_per_second and not (coincidences or setup.flawed):
             raise InputError(
                 "the ideal bench has no dark points to measure stray counts; use 'realistic'"
             )
-        if settings.heralds_per_second:
-            if settings.heralds_per_second < settings.photons_per_second:
-                raise InputError(
-                    "every photon has a herald; raise heralds_per_second above photons_per_second"
-                )
+        if 0 < settings.heralds_per_second < settings.photons_per_second:
+            raise InputError(
+                "every photon has a herald; raise heralds_per_second above photons_per_second"
+            )
+        if coincidences:
             setup = replace(setup, singles=2, window_s=settings.window_s)
         return cls(settings, replace(setup, clock=clock))
 

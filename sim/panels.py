@@ -14,7 +14,7 @@ def amplitude_panel(
     rng: np.random.Generator, nonlinearity: float, extinction: float, coupled_phase_rad: float
 ) -> Complex:
     """The field transmission (256,) of a panel between crossed polarisers."""
-    tilt = _tilt(rng, nonlinearity)
+    tilt = tilt_curve(rng, nonlinearity)
     # What leaks through a dark panel is elliptical light, out of step with the rest.
     leak = np.sqrt(extinction) * np.exp(1j * rng.uniform(0.5, 1.5))
     phase_rad = _about(rng, coupled_phase_rad) * (tilt - 1)
@@ -33,7 +33,7 @@ def overturned_panel(
     Below that level the polarisation has turned past the analyser's null, so the field changes
     sign. At the null only the elliptical part is left, a quarter of a wave out of step.
     """
-    tilt = _tilt(rng, nonlinearity)
+    tilt = tilt_curve(rng, nonlinearity)
     null = np.interp(_about(rng, darkest_level) / 255, _DRIVE, tilt)
     field = (tilt - null) / (1 - null)
     leak = 1j * np.sqrt(extinction) * (1 - field**2)
@@ -44,7 +44,7 @@ def phase_panel(
     rng: np.random.Generator, nonlinearity: float, range_rad: float, coupled_loss: float
 ) -> Complex:
     """The field transmission (256,) of a panel set for phase, which dims in mid-range."""
-    tilt = _tilt(rng, nonlinearity)
+    tilt = tilt_curve(rng, nonlinearity)
     dip = np.sin(np.pi * tilt ** rng.uniform(0.8, 1.25)) ** 2
     phase_rad = range_rad * tilt
     return np.asarray((1 - _about(rng, coupled_loss) * dip) * np.exp(1j * phase_rad))
@@ -63,7 +63,7 @@ def measured_panel(path: Path) -> Complex:
     return np.asarray((amplitude * np.exp(1j * phase_rad))[grey.argsort()])
 
 
-def _tilt(rng: np.random.Generator, nonlinearity: float) -> Real:
+def tilt_curve(rng: np.random.Generator, nonlinearity: float) -> Real:
     """How far the molecules have turned (256,), from 0 to 1: an S-curve with ripples on it."""
     curve = np.tanh(_about(rng, 3.5) * (_DRIVE - rng.uniform(0.47, 0.53)))
     curve = (curve - curve[0]) / np.ptp(curve)

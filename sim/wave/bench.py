@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from labtomo.bench import Setup
+from labtomo.bench import Setup, Simulator
 from labtomo.support.arrays import Complex
 
+from ..holograms import WaveHolograms
 from ..ideal import IdealBench
 from ..realistic import RealisticWorld
 from .optics import WaveOptics
@@ -59,6 +60,10 @@ class WaveBench(IdealBench):
     Settings = WaveSettings
     world_type = WaveWorld
     world: WaveWorld
+
+    @classmethod
+    def with_holograms(cls) -> type[Simulator] | None:
+        return WaveHolograms
 
     def true_state(self) -> Complex:
         self.world.feel_the_room(0.0)

@@ -1,0 +1,83 @@
+"""The three simulators with `encoding: grating`."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from labtomo.bench import Holograms, Setup
+from labtomo.errors import InputError
+from labtomo.support.arrays import Complex, Real
+
+from ..ideal import IdealBench
+from .optics import Centres, SourceOptics
+from .settings import IdealHologramSettings, RealisticHologramSettings, WaveHologramSettings
+from .strength import usual_strength
+from .world import HologramWorld
+
+
+class IdealHolograms(IdealBench):
+    """`simulator: ideal`: perfect 8-bit panels, with the beams where the holograms are drawn."""
+
+    Settings = IdealHologramSettings
+    world_type = HologramWorld
+    settings: IdealHologramSettings
+    world: HologramWorld
+
+    @classmethod
+    def build(cls, settings: Any, setup: Setup) -> Self:
+        assert setup.holograms
+        _check_source(settings, setup.holograms)
+        if setup.timed and "photons_per_second" not in settings.model_fields_set:
+            settings = settings.model_copy(update=usual_strength(settings, setup.holograms))
+        return super().build(settings, setup)
+
+    def emit(self, state: Complex) -> None:
+        if isinstance(optics := self.world.optics, SourceOptics):
+            optics.emit(np.array(self.settings.source_state or state))
+
+    @property
+    def true_centres_px(self) -> Centres:
+        """The column and row at which the beam meets each region, by the region's name."""
+        return self.world.optics.centres_px
+
+    def true_phase_rad(self, panel: int) -> Real:
+        """A panel's phase at each grey level (256,). Panels count from 0."""
+        return self.world.optics.panels[panel].phase_rad
+
+    def true_wavefront_rad(self, panel: int) -> Real:
+        """A panel's static phase (height, width). The `correction` that undoes it is minus this."""
+        optics = self.world.optics
+        pixels = (
+            np.arange(float(side)) for side in (optics.layout.width_px, optics.layout.height_px)
+        )
+        return optics.panels[panel].wavefront_rad(*pixels)
+
+
+class RealisticHolograms(IdealHolograms):
+    """`simulator: realistic`: flawed panels, fibres, source and detectors."""
+
+    Settings = RealisticHologramSettings
+
+
+class WaveHolograms(IdealHolograms):
+    """`simulator: wave`: those flaws, and beams that miss the middles of their windows."""
+
+    Settings = WaveHologramSettings
+
+
+def _check_source(settings: IdealHologramSettings, layout: Holograms) -> None:
+    given = settings.model_fields_set
+    for key in sorted(given & {"source_state", "source_mixing", "outside_modes"}):
+        if layout.preparation:
+            raise InputError(
+                f"{key} is for a source that prepares the state itself; delete it, or write "
+                "'holograms: {prepare: false}'"
+            )
+    if "outside_modes" in given and not layout.arms[0].charges:
+        raise InputError("outside_modes goes only with 'modes: oam'; delete it")
+    if (state := settings.source_state) is not None and (
+        len(state) != layout.dimension or not any(state)
+    ):
+        raise InputError(f"source_state must list {layout.dimension} amplitudes, not all of them 0")
+    if settings.heralds_per_second and len(layout.arms) > 1:
+        raise InputError("each photon of a pair heralds the other; delete heralds_per_second")

@@ -1,0 +1,149 @@
+"""The light on a hologram bench: frames in, photons in the fibres out."""
+
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from labtomo.bench import Holograms, Region
+from labtomo.support.arrays import Complex, Grey
+
+from .first_order import FirstOrder
+from .panel import Panel, Wavefront
+from .plane import Plane
+from .settings import RealisticHologramSettings
+from .source import Source, next_charges
+
+Centres = Mapping[str, tuple[float, float]]
+
+
+class HologramOptics(ABC):
+    """Each region's first order, with the beams at `centres_px`, and what each arm collects.
+
+    `fibres` has each arm's true mode on its plane, and `gains` the field factor of its modes.
+    """
+
+    def __init__(
+        self,
+        settings: RealisticHologramSettings,
+        layout: Holograms,
+        panels: Sequence[Panel],
+        centres_px: Centres,
+        rng: np.random.Generator,
+    ) -> None:
+        self.settings, self.layout, self.panels = settings, layout, panels
+        self.centres_px, self.power = centres_px, 0.0
+        self.planes = self._planes()
+        self.orders, self.fibres, self.gains = [], [], []
+        for region, plane in zip(layout.regions, self.planes, strict=True):
+            # A stream for each flaw, so that changing one leaves the others as they were.
+            optics, fibre, modes = rng.spawn(3)
+            aberration = Wavefront.drawn(optics, settings.aberration_rad, plane.size_px)
+            panel, centre_px = panels[region.panel], centres_px[region.name]
+            self.orders.append(FirstOrder(region, plane, panel, centre_px, aberration))
+            if not region.prepares:
+                error = settings.fibre_waist_error * fibre.choice([-1, 1])
+                self.fibres.append(plane.collected(region, error))
+                gains, drawn = np.ones(len(plane.modes)), modes.normal(size=region.dimension)
+                spread = settings.mode_efficiency_spread / drawn.std()
+                gains[: region.dimension] = np.exp(spread * (drawn - drawn.mean()) / 2)
+                self.gains.append(gains)
+
+    @abstractmethod
+    def _planes(self) -> list[Plane]:
+        """The plane on which each region is imaged."""
+
+    @abstractmethod
+    def set_attenuators(self, photons_per_pulse: float) -> None:
+        """Choose the power that gives that many photons or pairs, a pulse or a second."""
+
+    @abstractmethod
+    def photons_at_pinhole(self, lag: float = 0.0) -> float:
+        """The photons in the first arm's fibre; of pairs, those whose partner is detected."""
+
+    @abstractmethod
+    def prepared_state(self) -> Complex:
+        """The density matrix (D, D) that meets the measuring holograms."""
+
+    def show(self, frames: Sequence[Grey]) -> None:
+        for order in self.orders:
+            order.show(frames)
+
+    @property
+    def checksum(self) -> int:
+        return zlib.crc32(np.array([order.checksum for order in self.orders], dtype="<u4").data)
+
+
+class PreparedOptics(HologramOptics):
+    """A preparing hologram, imaged on a measuring one."""
+
+    _received: tuple[int, Complex] | None = None
+
+    def _planes(self) -> list[Plane]:
+        return [Plane(self.layout.regions)] * 2
+
+    def set_attenuators(self, photons_per_pulse: float) -> None:
+        # Most of a plain grating's light misses the modes, and counting it would leave them dim.
+        passed = min(float((abs(self._prepared()) ** 2).sum()), self.planes[0].usable_power())
+        self.power = photons_per_pulse / passed if passed else 0.0
+
+    def photons_at_pinhole(self, lag: float = 0.0) -> float:
+        return self.power * float(abs(self._weights(lag) @ self.orders[1].field(lag))) ** 2
+
+    def prepared_state(self) -> Complex:
+        ket = self.planes[0].modes.conj() @ self._prepared()
+        return np.asarray(np.outer(ket, ket.conj()) / (np.vdot(ket, ket).real or 1.0))
+
+    def _prepared(self, lag: float = 0.0) -> Complex:
+        return self.planes[0].root_cell * self.orders[0].field(lag).astype(complex)
+
+    def _weights(self, lag: float) -> Complex:
+        """The light that reaches the measuring hologram, times the fibre's mode."""
+        if not lag and self._received and self._received[0] == self.orders[0].checksum:
+            return self._received[1]
+        field, modes = self._prepared(lag), self.planes[0].modes
+        field += ((self.gains[0] - 1) * (modes @ field.conj()).conj()) @ modes
+        field *= self.fibres[0]
+        self._received = None if lag else (self.orders[0].checksum, field)
+        return field
+
+
+class SourceOptics(HologramOptics):
+    """A source's own state, and a measuring hologram for each of its photons."""
+
+    source: Source
+
+    def _planes(self) -> list[Plane]:
+        return [Plane([arm], self._outside(arm)) for arm in self.layout.arms]
+
+    def emit(self, ket: Complex) -> None:
+        """Have the source emit a ket (D,), with the noise that the settings give."""
+        sizes, settings = [arm.dimension for arm in self.layout.arms], self.settings
+        charges = [plane.charges for plane in self.planes]
+        self.source = Source(ket, sizes, charges, settings.source_mixing, settings.outside_modes)
+
+    def set_attenuators(self, photons_per_pulse: float) -> None:
+        self.power = photons_per_pulse
+
+    def photons_at_pinhole(self, lag: float = 0.0) -> float:
+        partner = self.settings.efficiency ** (len(self.orders) - 1)
+        return self.power * partner * self.source.together(self._couplings(lag))
+
+    def singles(self) -> list[float]:
+        """The photons in each fibre of a pair's bench."""
+        return [self.power * self.source.alone(*own) for own in enumerate(self._couplings())]
+
+    def prepared_state(self) -> Complex:
+        return self.source.state
+
+    def _outside(self, arm: Region) -> list[int]:
+        return next_charges(arm) if self.settings.outside_modes else []
+
+    def _couplings(self, lag: float = 0.0) -> list[Complex]:
+        """For each arm, the amplitude with which each mode enters its fibre."""
+        arms = zip(self.planes, self.orders, self.fibres, self.gains, strict=True)
+        return [
+            gains * (plane.modes @ (order.field(lag) * fibre))
+            for plane, order, fibre, gains in arms
+        ]
