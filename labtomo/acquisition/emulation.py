@@ -40,6 +40,11 @@ def emulate(
     bench = build_bench(experiment)
     if not isinstance(bench, Simulator):
         raise experiment.bench_place.error("names instruments; emulate needs 'simulator: ideal'")
+    if bench.setup.holograms:
+        raise (experiment.bench_place / "encoding").error(
+            "the emulated FPGA cannot draw holograms; give this file to 'labtomo acquire' as it "
+            "is, or try a counter's driver with 'bench: {simulator: ideal, source: continuous}'"
+        )
     refuse_existing(output, "delete it if an earlier emulator left it, or choose another name")
     _set_source(experiment, bench)
     serve = entry_points(group="labtomo.emulators")["loopback"].load()

@@ -22,6 +22,10 @@ def config_schema() -> Schema:
     simulators = _backends("simulator", definitions)
     bench["properties"]["simulator"]["enum"] = list(simulators)
     bench["allOf"] = _choices("simulator", simulators, common)
+    grating = {"properties": {"encoding": {"const": "grating"}}, "required": ["encoding"]}
+    with_holograms = _choices("simulator", _backends("simulator", definitions, True), common)
+    for usual, other in zip(bench["allOf"], with_holograms, strict=True):
+        usual["then"] = {"if": grating, "then": other["then"], "else": usual["then"]}
     for role in ROLES:
         drivers = _backends(role, definitions)
         bench["properties"][role] = {
@@ -37,13 +41,16 @@ def config_schema() -> Schema:
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **_tidied(schema)}
 
 
-def _backends(role: str, definitions: Schema) -> dict[str, Schema]:
+def _backends(role: str, definitions: Schema, holograms: bool = False) -> dict[str, Schema]:
     """Each backend's own keys, by name. Their definitions are added to the shared ones."""
     found: dict[str, Schema] = {}
     for entry in sorted(entry_points(group=f"labtomo.{role}s"), key=lambda entry: entry.name):
         found[entry.name] = {"properties": {}}
         with suppress(ImportError):  # its extra is missing, so any key passes
-            settings: type[BaseModel] = entry.load().Settings
+            backend = entry.load()
+            if holograms:
+                backend = backend.with_holograms() or backend
+            settings: type[BaseModel] = backend.Settings
             found[entry.name] = settings.model_json_schema()
             definitions.update(found[entry.name].pop("$defs", {}))
     return found

@@ -1,10 +1,11 @@
 """The three simulators with `encoding: grating`."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from labtomo.bench import Holograms, Setup
+from labtomo.config.fields import Section
 from labtomo.errors import InputError
 from labtomo.support.arrays import Complex, Real
 
@@ -18,7 +19,7 @@ from .world import HologramWorld
 class IdealHolograms(IdealBench):
     """`simulator: ideal`: perfect 8-bit panels, with the beams where the holograms are drawn."""
 
-    Settings = IdealHologramSettings
+    Settings: ClassVar[type[Section]] = IdealHologramSettings
     world_type = HologramWorld
     settings: IdealHologramSettings
     world: HologramWorld

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from labtomo.bench import Holograms, Region
-from labtomo.support.arrays import Complex, Grey
+from labtomo.support.arrays import Complex, Grey, Real
 
 from .first_order import FirstOrder
 from .panel import Panel, Wavefront
@@ -35,7 +35,9 @@ class HologramOptics(ABC):
         self.settings, self.layout, self.panels = settings, layout, panels
         self.centres_px, self.power = centres_px, 0.0
         self.planes = self._planes()
-        self.orders, self.fibres, self.gains = [], [], []
+        self.orders: list[FirstOrder] = []
+        self.fibres: list[Real] = []
+        self.gains: list[Real] = []
         for region, plane in zip(layout.regions, self.planes, strict=True):
             # A stream for each flaw, so that changing one leaves the others as they were.
             optics, fibre, modes = rng.spawn(3)
@@ -96,7 +98,7 @@ class PreparedOptics(HologramOptics):
         return np.asarray(np.outer(ket, ket.conj()) / (np.vdot(ket, ket).real or 1.0))
 
     def _prepared(self, lag: float = 0.0) -> Complex:
-        return self.planes[0].root_cell * self.orders[0].field(lag).astype(complex)
+        return np.asarray(self.planes[0].root_cell * self.orders[0].field(lag), dtype=complex)
 
     def _weights(self, lag: float) -> Complex:
         """The light that reaches the measuring hologram, times the fibre's mode."""
@@ -144,6 +146,6 @@ class SourceOptics(HologramOptics):
         """For each arm, the amplitude with which each mode enters its fibre."""
         arms = zip(self.planes, self.orders, self.fibres, self.gains, strict=True)
         return [
-            gains * (plane.modes @ (order.field(lag) * fibre))
+            np.asarray(gains * (plane.modes @ (order.field(lag) * fibre)))
             for plane, order, fibre, gains in arms
         ]

@@ -46,7 +46,8 @@ class Panel:
         size_px: tuple[int, int],
         rng: np.random.Generator | None,
     ) -> None:
-        tilt, level = np.linspace(0, 1, 256), settings.two_pi_level
+        tilt: Real = np.linspace(0, 1, 256)
+        level = settings.two_pi_level
         self._half_px = (np.array(size_px) - 1) / 2
         self._wavefront = Wavefront(np.zeros(0, dtype=complex), np.zeros((0, 2)))
         if rng:

@@ -59,4 +59,4 @@ def without_flaws(settings: IdealHologramSettings) -> RealisticHologramSettings:
     """The realistic bench that is the ideal one."""
     flaws = RealisticHologramSettings.model_fields.keys() - type(settings).model_fields.keys()
     none = dict.fromkeys(flaws - {"drift_time_s", "gate_width_s"}, 0.0) | {"two_pi_level": 256.0}
-    return RealisticHologramSettings().model_copy(update=none | dict(settings))
+    return RealisticHologramSettings.model_construct().model_copy(update=none | dict(settings))

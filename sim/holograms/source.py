@@ -63,7 +63,7 @@ class Source:
 
     def _partners(self, sizes: Sequence[int], charges: Sequence[Sequence[int]]) -> Real:
         """1 for each pair of modes outside the basis whose charges go together as the ket's do."""
-        alike = (np.outer(*charges) * abs(self._pure) ** 2).sum() > 1e-9
+        alike = (np.outer(charges[0], charges[1]) * abs(self._pure) ** 2).sum() > 1e-9
         partners = np.zeros(self._pure.shape)
         for (row, first), (column, second) in product(*map(enumerate, charges)):
             beyond = row >= sizes[0] or column >= sizes[1]

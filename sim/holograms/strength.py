@@ -10,7 +10,7 @@ from .plane import Plane
 from .settings import IdealHologramSettings
 
 _USUAL_HZ = 3000  # on an average setting
-_MOST_HZ = 6e5  # behind plain gratings
+_MOST_HZ = 8e5  # at one detector, on the brightest setting
 _PAIRS_HZ = 2e6  # in the usual window, accidentals are then 0.4 % of the coincidences
 _TRIAL_KETS = 8
 
@@ -18,7 +18,7 @@ _TRIAL_KETS = 8
 def usual_strength(settings: IdealHologramSettings, layout: Holograms) -> dict[str, float]:
     """The values of `photons_per_second` and `efficiency` that give a comfortable rate."""
     shares = [_shares(layout, arm) for arm in layout.arms]
-    average, plain = math.prod(own[0] for own in shares), max(own[1] for own in shares)
+    average, most = math.prod(own[0] for own in shares), max(own[1] for own in shares)
     efficiency, photons = settings.efficiency, len(shares)
     if photons > 1 and "efficiency" not in settings.model_fields_set:
         efficiency = min(efficiency, _rounded(math.sqrt(_USUAL_HZ / _PAIRS_HZ / average)))
@@ -26,9 +26,7 @@ def usual_strength(settings: IdealHologramSettings, layout: Holograms) -> dict[s
     assumed = efficiency if photons > 1 else type(settings).model_fields["efficiency"].default
     assumed = max(assumed, 0.01)
     rate_hz = min(
-        _USUAL_HZ / average / assumed**photons,
-        _MOST_HZ / plain / max(assumed, efficiency),
-        settings.heralds_per_second or 1e9,
+        _USUAL_HZ / average / assumed**photons, _MOST_HZ / most / max(assumed, efficiency)
     )
     capped_hz = min(_rounded(rate_hz), settings.heralds_per_second or 1e9)
     return {"photons_per_second": capped_hz, "efficiency": efficiency}
@@ -44,8 +42,10 @@ def _shares(layout: Holograms, arm: Region) -> tuple[float, float]:
     average = float(np.mean(abs((holograms * fibre) @ plane.modes.T) ** 2))
     if layout.preparation:
         return average, max(float(plane.beam() @ fibre) ** 2 / plane.usable_power(), 1.0)
-    # A pair's photon is spread over its modes, and no hologram takes more than one of them.
-    return average, 1.0 if len(layout.arms) == 1 else min(1.5 / arm.dimension, 1.0)
+    # A source's own state is brightest behind the hologram that matches it, or a plain grating.
+    moduli = abs(plane.modes)
+    matched, plain = moduli**2 @ fibre / moduli.max(axis=1), abs(plane.modes @ fibre)
+    return average, float(max(matched.max() ** 2, plain @ plain))
 
 
 def _rounded(value: float) -> float:
