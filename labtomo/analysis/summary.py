@@ -151,7 +151,7 @@ def _fidelity_rows(result: Estimate) -> Iterator[Row]:
         figure = with_interval(raw, result.fidelity_uncorrected_interval)
         yield "  uncorrected", f"{figure}, with the accidentals left in"
     if other := other_assumption(result):
-        yield "  otherwise", f"{other[1]:.{digits}f} if the slits' static phases arise {other[0]}"
+        yield "  otherwise", f"{other[1]:.{digits}f} if {other[0]}"
     if result.fit_test_failed:
         yield "", "The fit test fails. The interval is widened for that, and may be too narrow."
     elif result.warnings:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
+from labtomo.acquisition.live import BeamWatch
 from labtomo.acquisition.notifying import notifying
 from labtomo.acquisition.recording import Observer, Progress
 from labtomo.calibrating.folder import SURVEY
@@ -26,7 +27,22 @@ def attended(
     experiment: Experiment, where: Callable[[], Path], observer: Observer | None
 ) -> AbstractContextManager[Observer | None]:
     """`notifying`, for the calibration in the folder that `where` gives."""
-    return notifying(experiment, "calibration", where, SweepLight(where()).lost, observer)
+    watch = RepeatLight() if experiment.bench.encoding == "grating" else SweepLight(where())
+    return notifying(experiment, "calibration", where, watch.lost, observer)
+
+
+class RepeatLight:
+    """Holograms are shown in every round, so each of the two files is watched as a run is."""
+
+    def __init__(self) -> None:
+        self._watches: dict[Path, BeamWatch] = {}
+
+    def lost(self, progress: Progress) -> str | None:
+        """Take a point; gives a message if the counts have just collapsed."""
+        path = progress.path or Path()
+        if message := self._watches.setdefault(path, BeamWatch(path)).lost(progress):
+            log.warning("%s", message)
+        return message
 
 
 class SweepLight:

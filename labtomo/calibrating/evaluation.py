@@ -20,7 +20,7 @@ from labtomo.support.arrays import Boolean
 
 _LEAST_COUNTS = 200
 # No night's counts could show a misfit below this, so none smaller is ever claimed.
-_LEAST_MISFIT = 0.01
+LEAST_MISFIT = 0.01
 _LARGE_MISFIT = 0.06
 _CHANCE = 0.002  # that shot noise alone is taken for a misfit
 LARGE_PHASE_ERROR_RAD = 0.02
@@ -35,7 +35,7 @@ def evaluate(runs: Sequence[Run], phase_falls: bool) -> Columns:
     # Points held out of a blocked stretch are known by the gap in the fitted ones around them.
     times, lit = sweeps.time[~held_out], np.isin(sweeps.time[~held_out], fit.sweeps.time)
     held_out &= np.interp(sweeps.time, times, lit) == 1
-    misfit = max(_LEAST_MISFIT, _own_misfit(fit), _held_out_misfit(fit, sweeps.rows(held_out)))
+    misfit = max(LEAST_MISFIT, _own_misfit(fit), _held_out_misfit(fit, sweeps.rows(held_out)))
     calibration = replace(columns.calibration, misfit=misfit)
     caveats = " ".join(_caveats(runs, int((~lit).sum()), calibration))
     caveats = " ".join([caveats, *_advice(calibration, setup)]).strip()
@@ -44,10 +44,7 @@ def evaluate(runs: Sequence[Run], phase_falls: bool) -> Columns:
 
 def sweeps_of(runs: Sequence[Run]) -> tuple[Sweeps, Boolean]:
     """The finished points of a survey and any sweeps after it, and which are not to be fitted."""
-    if any(run.programme.plan.tomography.any() for run in runs):
-        raise InputError("a tomography run is not a calibration's sweeps")
-    if not runs[0].complete:
-        raise InputError("the survey is unfinished, so nothing can be fitted; go on with --resume")
+    require_survey(runs)
     _require_light(runs[0])
     parts, spans = [], ((0, SURVEY_KNOTS - 1), (SURVEY_KNOTS, TIME_KNOTS - 1))
     for number, (run, span) in enumerate(zip(runs, spans, strict=False)):
@@ -58,6 +55,14 @@ def sweeps_of(runs: Sequence[Run]) -> tuple[Sweeps, Boolean]:
         parts.append([column[readings.done] for column in (*columns, plan.kind == Kind.PROBE)])
     *joined, held_out = map(np.concatenate, zip(*parts, strict=True))
     return Sweeps(*joined), held_out
+
+
+def require_survey(runs: Sequence[Run]) -> None:
+    """Refuse runs that are no calibration's, or whose first is unfinished."""
+    if any(run.programme.plan.tomography.any() for run in runs):
+        raise InputError("a tomography run is not a calibration's sweeps")
+    if not runs[0].complete:
+        raise InputError("the survey is unfinished, so nothing can be fitted; go on with --resume")
 
 
 def _require_light(survey: Run) -> None:
@@ -97,17 +102,23 @@ def _held_out_misfit(fit: BenchFit, points: Sweeps) -> float:
     return 0.0 if excess(0) < 0 else 10.0 if excess(10) > 0 else float(brentq(excess, 0, 10))
 
 
-def _caveats(runs: Sequence[Run], blocked: int, calibration: Calibration) -> Iterator[str]:
+def common_caveats(runs: Sequence[Run], blocked: int, misfit: float, mode: str) -> Iterator[str]:
+    """Those that any calibration may have. `mode` is the bench's word for a basis state."""
     if len(runs) == 1 or not runs[-1].complete:
         done = sum(run.readings.done.sum() for run in runs)
         yield f"It is unfinished: only {done} of its points were measured."
     if blocked:
         yield f"The beam was blocked for {blocked} of its points, which are left out."
-    if (misfit := calibration.misfit or 0) > _LARGE_MISFIT:
+    if misfit > _LARGE_MISFIT:
         yield (
-            f"It does not explain its own counts: each slit's field is off by {100 * misfit:.0f} % "
-            "or more. Run 'labtomo align', check that the laser is steady, and calibrate again."
+            f"It does not explain its own counts: each {mode}'s field is off by "
+            f"{100 * misfit:.0f} % or more. Run 'labtomo align', check that the laser is steady, "
+            "and calibrate again."
         )
+
+
+def _caveats(runs: Sequence[Run], blocked: int, calibration: Calibration) -> Iterator[str]:
+    yield from common_caveats(runs, blocked, calibration.misfit or 0, "slit")
     assert calibration.phase_error_rad is not None
     if (error := np.median(calibration.phase_error_rad[3])) > LARGE_PHASE_ERROR_RAD:
         yield (

@@ -1,29 +1,29 @@
 """From a calibration's run files to its finished folder. It needs no bench."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
-import numpy as np
-
+from labtomo.bench import Setup
 from labtomo.calibrating.evaluation import evaluate, sweeps_of
 from labtomo.calibrating.folder import (
     OVERLAP,
     SURVEY,
     SWEEPS,
+    fitting,
     make_empty,
     publish_once,
     write_folder,
 )
+from labtomo.calibrating.holograms.evaluation import evaluate_holograms
+from labtomo.calibrating.holograms.folder import write_findings
+from labtomo.calibrating.holograms.points import survey_points
 from labtomo.calibrating.overlap import with_overlap
-from labtomo.errors import InputError, blamed
+from labtomo.errors import InputError
 from labtomo.masks.calibration import Calibration
 from labtomo.masks.calibration_folder import MANIFEST, read_calibration
 from labtomo.runfile.reader import read_run
 from labtomo.runfile.run import Run
-from labtomo.support.parallel import one_blas_thread
 from labtomo.support.storage import PathName
 
 SlitPhases = Literal["preparation", "measurement"] | None
@@ -33,31 +33,51 @@ def finish(folder: Path, phase_falls: bool, slit_phases: SlitPhases) -> Calibrat
     """Fit the sweeps in a folder, unless that has been done."""
     if not (folder / MANIFEST).exists():
         runs = _runs(folder)
-        with fitting(folder):
-            columns = evaluate(runs, phase_falls)
-        placed = replace(columns.calibration, slit_phases=slit_phases or "")
-        if (folder / OVERLAP).exists():
-            geometry = runs[0].programme.setup.geometry
-            placed = with_overlap(placed, folder / OVERLAP, geometry)
-        write_folder(folder, runs, replace(columns, calibration=placed))
+        if runs[0].programme.setup.holograms:
+            with fitting(folder):
+                findings = evaluate_holograms(runs, slit_phases or "")
+            write_findings(folder, runs, findings)
+        else:
+            _finish_panels(folder, runs, phase_falls, slit_phases)
     return read_calibration(folder)
 
 
-def check_stage(slit_phases: SlitPhases) -> None:
-    """Refuse a word that names neither stage."""
+def _finish_panels(
+    folder: Path, runs: list[Run], phase_falls: bool, slit_phases: SlitPhases
+) -> None:
+    with fitting(folder):
+        columns = evaluate(runs, phase_falls)
+    placed = replace(columns.calibration, slit_phases=slit_phases or "")
+    if (folder / OVERLAP).exists():
+        placed = with_overlap(placed, folder / OVERLAP, runs[0].programme.setup.geometry)
+    write_folder(folder, runs, replace(columns, calibration=placed))
+
+
+def check_options(setup: Setup, phase_falls: bool, slit_phases: SlitPhases) -> None:
+    """Refuse a word that names neither stage, and what does not apply to this bench."""
     if slit_phases not in (None, "preparation", "measurement"):
         raise InputError(f"slit_phases must be 'preparation' or 'measurement', not {slit_phases!r}")
+    if setup.holograms and phase_falls:
+        raise InputError(
+            "--phase-falls does not go with holograms, whose gratings must turn the right way "
+            "while they are measured; give the bench a phase_table whose phase falls"
+        )
+    if setup.holograms and slit_phases and not setup.holograms.preparation:
+        raise InputError(
+            "--slit-phases needs a preparing hologram, since the modes' static phases cannot be "
+            "told from the source's without one; leave it out"
+        )
 
 
 def refit_calibration(
     folder: PathName, output: PathName, *, phase_falls: bool = False, slit_phases: SlitPhases = None
 ) -> Calibration:
     """Fit the sweeps in a calibration's folder into the new folder `output`. It needs no bench."""
-    check_stage(slit_phases)
     folder, output = Path(folder), Path(output)
     runs = _runs(folder)
+    check_options(setup := runs[0].programme.setup, phase_falls, slit_phases)
     with fitting(folder):
-        sweeps_of(runs)
+        survey_points(runs[0]) if setup.holograms else sweeps_of(runs)
     make_empty(output, resumable=False)
     for name in (OVERLAP, SURVEY, SWEEPS):
         if (folder / name).exists():
@@ -76,16 +96,3 @@ def _runs(folder: Path) -> list[Run]:
                 f"{folder}: one of {SURVEY} and {SWEEPS} is simulated, and one is real"
             )
     return runs
-
-
-@contextmanager
-def fitting(folder: Path) -> Iterator[None]:
-    """Name the folder in errors. One thread makes the same counts give the same files."""
-    try:
-        with one_blas_thread(), blamed(folder):
-            yield
-    except np.linalg.LinAlgError:
-        raise InputError(
-            f"{folder}: no bench fits these counts; check that all four panels follow their masks "
-            "and are aligned, then calibrate again"
-        ) from None

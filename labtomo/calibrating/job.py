@@ -3,53 +3,43 @@
 A calibration is two runs: a survey with random masks, then sweeps chosen from what it found.
 """
 
-import logging
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from labtomo.acquisition.planning import config_texts
-from labtomo.acquisition.recording import Observer, Progress, record
+from labtomo.acquisition.recording import Observer
 from labtomo.acquisition.schedule import share_pulses
-from labtomo.bench import Bench, Setup
+from labtomo.bench import Setup
 from labtomo.bench.backends import build_bench
 from labtomo.calibrating import sweeps
 from labtomo.calibrating.attending import attended
 from labtomo.calibrating.columns import tabulate
 from labtomo.calibrating.evaluation import sweeps_of
-from labtomo.calibrating.finishing import SlitPhases, check_stage, finish, fitting
+from labtomo.calibrating.finishing import SlitPhases, check_options, finish
 from labtomo.calibrating.fit import fit_bench
-from labtomo.calibrating.folder import (
-    OVERLAP,
-    SURVEY,
-    SWEEPS,
-    is_empty,
-    make_empty,
-)
-from labtomo.calibrating.gathering import Gathering
+from labtomo.calibrating.folder import OVERLAP, SURVEY
+from labtomo.calibrating.holograms.job import HologramJob, usual_exposure
 from labtomo.calibrating.opening import OVERLAP_SHARE, opening_duration_s, try_bench
 from labtomo.calibrating.sweep_choice import informative_masks
-from labtomo.config.experiment import Experiment, read_experiment
-from labtomo.config.validation import plain
+from labtomo.calibrating.two_runs import TwoRuns
+from labtomo.config.experiment import read_experiment
 from labtomo.errors import InputError
-from labtomo.masks.calibration import Calibration, nominal_calibration
+from labtomo.masks.calibration import Calibration
 from labtomo.runfile.plan import Plan
 from labtomo.runfile.programme import Programme
 from labtomo.runfile.reader import read_run
 from labtomo.runfile.run import Run
-from labtomo.schemes.scheme import Scheme
 from labtomo.support import limits
 from labtomo.support.arrays import Grey, Integer
 from labtomo.support.storage import PathName, publish
-
-log = logging.getLogger(__name__)
-
+from labtomo.support.words import Row
 
 _NIGHT_S = 7.8 * 3600  # which leaves room under 8 h for talking to the instruments
 _NIGHT_RATE_HZ = 30
 _MIN_PULSES = 100_000
+_MIN_SECONDS, _MAX_SECONDS = 10, 1_000_000
 ROUNDS = 4  # the first is the survey
 POINTS = ROUNDS * sweeps.POINTS_PER_ROUND
 # The squared overlaps of the masks that check the fit, for each of four states.
@@ -57,67 +47,33 @@ _HELD_OUT = np.tile([0.0, 0.02, 0.1, 0.5], (4, 1))
 _HELD_OUT_REPEATS = 3  # in a round
 
 
-@dataclass(frozen=True, eq=False)
-class CalibrationJob:
-    """A calibration that has passed every check, with no instrument contacted yet."""
+class CalibrationJob(TwoRuns):
+    """That of the paper's four panels."""
 
-    experiment: Experiment
-    bench: Bench
-    pulses: int
+    @property
+    def pulses(self) -> int:
+        return int(self.exposure)
+
+    @property
+    def extent(self) -> tuple[int, int]:
+        return POINTS, ROUNDS
 
     @property
     def duration_s(self) -> float:
-        """The bench time that pulses and settling need."""
         setup = self.bench.setup
         return float(POINTS * setup.duration_s(self.pulses / POINTS) + opening_duration_s(setup))
 
-    def measure(
-        self,
-        folder: Path,
-        resume: bool = False,
-        progress: Observer | None = None,
-        tell: Callable[[str], None] = log.info,
-        *,
-        accept_changes: bool = False,
-        moved: Callable[[Path], None] | None = None,
-    ) -> Path:
-        """Measure what a folder lacks of the survey and the sweeps, and return where they are.
+    def advice(self) -> Iterator[Row]:
+        yield "attenuators", "set them with 'labtomo show', to about 0.6 counts a pulse"
 
-        That is another folder if their names in this one were lost, and `moved` is then told.
-        """
-        rng, setup = np.random.default_rng(0), self.bench.setup
-        resume = resume and not (folder.is_dir() and is_empty(folder))  # it ended in its opening
-        if not resume:
-            make_empty(folder)
-            publish(folder / OVERLAP, try_bench(self.bench, self.pulses, tell), replace=True)
+    def _open(self, folder: Path, tell: Callable[[str], None]) -> None:
+        publish(folder / OVERLAP, try_bench(self.bench, self.pulses, tell), replace=True)
+
+    def _survey(self, rng: np.random.Generator) -> Programme:
+        setup = self.bench.setup
         masks = sweeps.random_masks(rng, setup.geometry.dimension, sweeps.FREE_POINTS)
         shown = sweeps.in_rounds(rng, masks, masks[:0], self.bench.encoding.dark())
-        programme = self._programme(setup, *shown, self.pulses // ROUNDS)
-        files = Gathering(folder, moved)
-
-        def measure(name: str, programme: Programme, resume: bool, survey: Run | None) -> None:
-            with files.writing(name) as follow:
-                record(
-                    programme,
-                    self.bench,
-                    files.folder / name,
-                    resume=resume,
-                    observer=self._as_one_run(
-                        progress, survey.programme.plan.rounds if survey else 0
-                    ),
-                    accept_changes=accept_changes,
-                    follows=survey,
-                    moved=follow,
-                )
-
-        measure(SURVEY, programme, resume, None)
-        survey = read_run(files.folder / SURVEY)
-        # Sweeps that have begun follow the masks in their own file.
-        if not (begun := (files.folder / SWEEPS).exists()):
-            with fitting(files.folder):
-                programme = self._after(survey, rng)
-        measure(SWEEPS, programme, begun, survey)
-        return files.folder
+        return self._programme(setup, *shown, self.pulses // ROUNDS)
 
     def _after(self, survey: Run, rng: np.random.Generator) -> Programme:
         setup = self.bench.setup.with_margin(survey.programme.setup.geometry.phase_margin_px)
@@ -134,7 +90,7 @@ class CalibrationJob:
         )
 
     def _programme(self, setup: Setup, masks: Grey, kinds: Integer, pulses: int) -> Programme:
-        points, dimension = len(masks), setup.geometry.dimension
+        points = len(masks)
         plan = Plan(
             setting=np.full(points, -1),
             mask=np.arange(points),
@@ -143,58 +99,42 @@ class CalibrationJob:
             kind=kinds,
             exposure=share_pulses([pulses], points).ravel(),
         )
-        no_kets = np.zeros((0, dimension), dtype=complex)
-        return Programme(
-            state=np.full(dimension, dimension**-0.5, dtype=complex),
-            scheme=Scheme("calibration", no_kets, np.zeros(0)),
-            plan=plan,
-            kets=no_kets,
-            masks=masks,
-            chosen=np.ones(points, dtype=bool),
-            source_mask=self.bench.encoding.open(),
-            setup=setup,
-            calibration=nominal_calibration(),
-            identity={"scheme.name": "calibration", "--pulses": self.pulses}
-            | plain(setup.identity()),
-            **config_texts(self.experiment),
-        )
-
-    def _as_one_run(self, observer: Observer | None, rounds_before: int) -> Observer | None:
-        speed = self.bench.setup.clock.speed
-        later_s = (1 - 1 / ROUNDS) * self.duration_s / speed if speed else 0
-
-        def observe(progress: Progress) -> None:
-            assert observer
-            rounds = progress.rounds + (rounds_before or ROUNDS - 1)
-            whole = replace(
-                progress,
-                done=progress.done + rounds_before * sweeps.POINTS_PER_ROUND,
-                total=rounds * sweeps.POINTS_PER_ROUND,
-                round=progress.round + rounds_before,
-                rounds=rounds,
-                remaining_s=progress.remaining_s + (0 if rounds_before else later_s),
-            )
-            observer(whole)
-
-        return observe if observer else None
+        return self._planned(setup, masks, plan, self.bench.encoding.open())
 
 
 def calibration_job(
-    config: PathName, pulses: int | None = None, resumed: Path | None = None
-) -> CalibrationJob:
-    """Check the calibration of an experiment's bench. Its state and scheme play no part.
+    config: PathName,
+    pulses: int | None = None,
+    resumed: Path | None = None,
+    seconds: float | None = None,
+) -> TwoRuns:
+    """Check the calibration of an experiment's bench. Its scheme plays no part.
 
-    Without `pulses` it has those of the calibration to be `resumed`, or a night's at 30 Hz.
+    Without a budget it has that of the calibration to be `resumed`, or the bench's usual one.
     """
-    if pulses is None and resumed and (resumed / SURVEY).exists():
-        pulses = read_run(resumed / SURVEY).programme.identity.get("--pulses")
+    if pulses is None and seconds is None and resumed and (resumed / SURVEY).exists():
+        stored = read_run(resumed / SURVEY).programme.identity
+        pulses, seconds = stored.get("--pulses"), stored.get("--seconds")
     if pulses is not None and not _MIN_PULSES <= pulses <= limits.MAX_PULSES:
         raise InputError(
             f"pulses must be from {_MIN_PULSES:,} to {limits.MAX_PULSES:,}, not {pulses:,}"
         )
+    if seconds is not None and not _MIN_SECONDS <= seconds <= _MAX_SECONDS:
+        raise InputError(
+            f"seconds must be from {_MIN_SECONDS} to {_MAX_SECONDS:,}, not {seconds:g}"
+        )
     experiment = read_experiment(config)
-    experiment.require_pulses("calibrating")
+    if experiment.bench.encoding != "grating":
+        experiment.require_pulses("calibrating")
+    if (pulses if experiment.timed else seconds) is not None:
+        wrong, right = ("pulses", "seconds") if experiment.timed else ("seconds", "pulses")
+        raise InputError(
+            f"--{wrong} does not go with the bench's {experiment.bench.source} source; "
+            f"give --{right}"
+        )
     bench = build_bench(experiment)
+    if bench.setup.holograms:
+        return HologramJob(experiment, bench, pulses or seconds or usual_exposure(bench.setup))
     if pulses is None:
         slow = replace(bench.setup, repetition_rate_hz=_NIGHT_RATE_HZ)
         left_s = _NIGHT_S - POINTS * slow.settling_time_s - opening_duration_s(slow)
@@ -207,6 +147,7 @@ def calibrate(
     output: PathName,
     *,
     pulses: int | None = None,
+    seconds: float | None = None,
     resume: bool = False,
     phase_falls: bool = False,
     slit_phases: SlitPhases = None,
@@ -215,14 +156,15 @@ def calibrate(
 ) -> Calibration:
     """Calibrate the bench of an experiment file into the new folder `output`.
 
-    `resume` completes an unfinished one. Counts cannot show which way a phase turns: SLM4's is
-    taken to rise with the grey level, unless `phase_falls`. Nor can they show whether the slits'
-    static phases arise in the preparation, as is assumed, or in the measurement; `slit_phases` says
-    which if you know. `progress` follows every point. `accept_changes` resumes although the bench's
-    settings have changed. The result's `source` is the folder, another if `output` was lost.
+    The budget is `pulses`, or `seconds` of counting on a continuous source. `resume` completes an
+    unfinished one. Counts cannot show which way a phase turns: SLM4's is taken to rise with the
+    grey level, unless `phase_falls`. Nor can they show whether the slits' static phases arise in
+    the preparation, as is assumed, or in the measurement; `slit_phases` says which if you know.
+    `progress` follows every point. `accept_changes` resumes although the bench's settings have
+    changed. The result's `source` is the folder, another if `output` was lost.
     """
-    check_stage(slit_phases)
-    job = calibration_job(config, pulses, Path(output) if resume else None)
+    job = calibration_job(config, pulses, Path(output) if resume else None, seconds)
+    check_options(job.bench.setup, phase_falls, slit_phases)
     folders = [Path(output)]
     with attended(job.experiment, lambda: folders[-1], progress) as observer:
         job.measure(

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from labtomo.calibrating.columns import Columns
+from labtomo.config.holograms import ARMS
 from labtomo.masks.calibration import Calibration
 from labtomo.support import plotting
 from labtomo.support.arrays import Real
@@ -19,11 +20,43 @@ _QUANTITIES = ("field amplitude", "phase (rad)")
 def describe(calibration: Calibration) -> str:
     """The calibration's main figures, one part of the bench a line."""
     origin = " (simulated data)" if calibration.simulated else ""
-    return printable(f"{calibration.source}{origin}\n{aligned(_rows(calibration))}")
+    rows = [("measured", calibration.created[:16].replace("T", " "))]
+    rows += _hologram_rows(calibration) if calibration.regions else _rows(calibration)
+    return printable(f"{calibration.source}{origin}\n{aligned(rows)}")
+
+
+def _hologram_rows(calibration: Calibration) -> Iterator[Row]:
+    for number, name in enumerate(calibration.regions.split()):
+        text = f"phase range {np.ptp(calibration.phase_rad[number]) / np.pi:.2f} π"
+        if calibration.blaze is not None:
+            least, most = np.sort(calibration.blaze[number])[[0, -1]]
+            text += f", first order within {100 * (1 - least / most):.0f} % of that curve's"
+        yield f"arm {name}" if name in ARMS else name, text
+    if (gain := calibration.mode_gain) is None:
+        yield "efficiencies", "not measured"
+    else:
+        yield "efficiencies", f"{gain.min() ** 2:.2f} to {gain.max() ** 2:.2f} of the expected"
+        if calibration.slit_field is None:
+            yield "", "each photon's partner is assumed to lie within the other arm's modes"
+        else:
+            yield "", "these are assumed to be part of the measurement"
+    if (phases := calibration.slit_phase_rad) is None:
+        yield "static phases", "not measured; with any cross-talk, they pass for part of the state"
+    else:
+        yield "static phases", f"within {np.ptp(np.unwrap(phases)):.2f} rad"
+        yield _stage_row(calibration)
+    for name, share in (("cross-talk", calibration.crosstalk), ("misfit", calibration.misfit)):
+        if share is not None:
+            yield name, f"{100 * share:.1f} % of a mode's field is allowed for"
+
+
+def _stage_row(calibration: Calibration) -> Row:
+    stage = calibration.slit_phases or "preparation"
+    how = "given as" if calibration.slit_phases else "assumed to be"
+    return "", f"these phases are {how} part of the {stage}; see --slit-phases"
 
 
 def _rows(calibration: Calibration) -> Iterator[Row]:
-    yield "measured", calibration.created[:16].replace("T", " ")
     for panel, amplitude in enumerate(calibration.amplitude):
         # The phase of a nearly dark level is poorly known, and matters little.
         span_pi = np.ptp(calibration.phase_rad[panel, amplitude > 0.2]) / np.pi
@@ -34,9 +67,7 @@ def _rows(calibration: Calibration) -> Iterator[Row]:
     if (slits := calibration.slit_field) is not None:
         gain = f"amplitude {abs(slits).min():.2f} to {abs(slits).max():.2f}"
         yield "slits", f"{gain}, phases within {np.ptp(np.angle(slits)):.2f} rad"
-        stage = calibration.slit_phases or "preparation"
-        how = "given as" if calibration.slit_phases else "assumed to be"
-        yield "", f"these phases are {how} part of the {stage}; see --slit-phases"
+        yield _stage_row(calibration)
     if calibration.depth is not None:
         second, fourth = 100 * calibration.depth.std(axis=1)
         yield (
@@ -71,7 +102,7 @@ def calibration_figure(columns: Columns, title: str) -> Figure:
     grid = figure.subplots(2, 4)
     for part, (axes, quantity) in enumerate(zip(grid, _QUANTITIES, strict=True)):
         for panel, (values, errors) in enumerate(panels[:, part::2]):
-            _band(axes[panel % 2], np.arange(len(values)), values, errors, f"SLM{panel + 1}")
+            band(axes[panel % 2], np.arange(len(values)), values, errors, f"SLM{panel + 1}")
         for one, name in zip(axes, ("amplitude panels", "phase panels"), strict=False):
             one.set(xlabel="grey level", ylabel=quantity, title=None if part else name)
             one.legend()
@@ -81,7 +112,7 @@ def calibration_figure(columns: Columns, title: str) -> Figure:
         axes[2].xaxis.set_major_locator(MaxNLocator(integer=True))
     light, counts, error = detector[:, 1:]
     loss, depth = grid[:, 3]
-    _band(loss, counts, 100 * (1 - counts / light), 100 * error / light, "")
+    band(loss, counts, 100 * (1 - counts / light), 100 * error / light, "")
     loss.set(xlabel="counts a pulse", ylabel="photons lost (%)", title="detector")
     for panel, values, errors in zip((2, 4), slits[4:6], columns.depth_errors, strict=True):
         beside = np.arange(len(values)) + (panel - 3) / 8
@@ -93,7 +124,8 @@ def calibration_figure(columns: Columns, title: str) -> Figure:
     return figure
 
 
-def _band(axes: Axes, x: np.ndarray, values: Real, errors: Real, label: str) -> None:
+def band(axes: Axes, x: np.ndarray, values: Real, errors: Real, label: str) -> None:
+    """A curve, with two standard deviations on each side."""
     (line,) = axes.plot(x, values, label=label)
     low, high = values - 2 * errors, values + 2 * errors
     axes.fill_between(x, low, high, color=line.get_color(), alpha=0.25, linewidth=0)

@@ -11,11 +11,12 @@ import typer
 from labtomo.cli.acquire import AcceptChanges, resumable
 from labtomo.cli.options import whole_number
 from labtomo.cli.output import command_line, tell, warn
-from labtomo.errors import InputError
+from labtomo.errors import InputError, blamed
+from labtomo.support.durations import parse_seconds
 from labtomo.support.words import Row, aligned, duration, printable
 
 if TYPE_CHECKING:
-    from labtomo.calibrating.job import CalibrationJob
+    from labtomo.calibrating.two_runs import TwoRuns
     from labtomo.masks.calibration import Calibration
 
 _PHASE_SIGN = (
@@ -41,6 +42,10 @@ def calibrate(
             parser=whole_number, metavar="N", help="The pulse budget. [default: 8 h at 30 Hz]"
         ),
     ] = None,
+    seconds: Annotated[
+        str | None,
+        typer.Option(metavar="T", help="The time to count a continuous source. [default: 25 min]"),
+    ] = None,
     resume: Annotated[
         bool, typer.Option("--resume", help="Complete an unfinished calibration.")
     ] = False,
@@ -56,7 +61,7 @@ def calibrate(
     ] = None,
     accept_changes: AcceptChanges = False,
 ) -> None:
-    """Measure the flaws of the panels, the slits and the detector."""
+    """Measure the flaws of the panels, the slits or modes, and the detector."""
     from labtomo.calibrating import finishing, job
     from labtomo.calibrating.attending import attended
     from labtomo.calibrating.folder import SURVEY, SWEEPS
@@ -65,9 +70,9 @@ def calibrate(
     if config.name in (SURVEY, SWEEPS):
         config = config.parent
     if os.path.isdir(config):  # noqa: PTH112 (Path.is_dir raises on an over-long name)
-        if resume or dry_run or pulses is not None:
+        if resume or dry_run or pulses is not None or seconds is not None:
             raise InputError(
-                f"{config}: --resume, --dry-run and --pulses are for measuring; "
+                f"{config}: --resume, --dry-run, --pulses and --seconds are for measuring; "
                 "leave them out to fit these sweeps again, or give the experiment file"
             )
         _print_result(
@@ -77,8 +82,11 @@ def calibrate(
             phase_falls,
         )
         return
-    work = job.calibration_job(config, pulses, output if resume else None)
-    warn(work.experiment.warnings)
+    with blamed("--seconds"):
+        budget_s = None if seconds is None else parse_seconds(seconds)
+    work = job.calibration_job(config, pulses, output if resume else None, budget_s)
+    finishing.check_options(work.bench.setup, phase_falls, slit_phases)
+    warn([*work.experiment.warnings, *work.bench.warnings])
     if dry_run:
         print(printable(f"{config} (dry run)\n{aligned(_budget(work))}"))
         return
@@ -100,7 +108,7 @@ def calibrate(
             folder = work.measure(
                 folder, resume, observer, tell, accept_changes=accept_changes, moved=folders.append
             )
-        tell("The light is off. Fitting the sweeps.")
+        tell(f"{'' if work.bench.warnings else 'The light is off. '}Fitting the sweeps.")
         calibration = finishing.finish(folder, phase_falls, slit_phases)
     _print_result(calibration, phase_falls)
     with suppress(ValueError):  # on Windows, another drive has no relative path
@@ -114,14 +122,16 @@ def _required(output: Path | None) -> Path:
     return output
 
 
-def _budget(work: "CalibrationJob") -> Iterator[Row]:
-    from labtomo.calibrating.job import POINTS, ROUNDS
-
-    yield "bench", work.bench.setup.title
-    yield "points", f"{POINTS:,} in {ROUNDS} rounds, D = {work.experiment.config.dimension}"
-    yield "pulses", f"{work.pulses:,} at {work.bench.setup.repetition_rate_hz:g} Hz"
+def _budget(work: "TwoRuns") -> Iterator[Row]:
+    setup, (points, rounds) = work.bench.setup, work.extent
+    yield "bench", setup.title
+    yield "points", f"{points:,} in {rounds} rounds, D = {work.experiment.config.dimension}"
+    if setup.timed:
+        yield "seconds", f"{work.exposure:,.0f} of counting"
+    else:
+        yield "pulses", f"{work.exposure:,} at {setup.repetition_rate_hz:g} Hz"
     yield "duration", f"{duration(work.duration_s)} of bench time"
-    yield "attenuators", "set them with 'labtomo show', to about 0.6 counts a pulse"
+    yield from work.advice()
     if work.experiment.notify:
         yield "notify", str(work.experiment.notify)
 
@@ -131,5 +141,5 @@ def _print_result(calibration: "Calibration", phase_falls: bool) -> None:
 
     warn([calibration.caveats] if calibration.caveats else [])
     print(describe(calibration))
-    if not phase_falls and not calibration.simulated:
+    if not phase_falls and not calibration.simulated and not calibration.regions:
         warn([_PHASE_SIGN])

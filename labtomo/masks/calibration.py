@@ -45,11 +45,13 @@ class Calibration:
     `slit_phases` says in which stage the slits' static phases are known to arise, if it is known.
     `counter` is the JSON of the settings that the counter had, if they are known.
 
-    A bench with holograms has a row of `amplitude` and `phase_rad` for each region. `blaze`
-    (regions, points) is the first order's field over what that curve leads one to expect, at even
-    depths from 0 to a full turn, and `blaze_error` its relative error. `mode_gain` is the field
-    that each mode of each measuring region passes, over what the bench's waists lead one to
-    expect, and `slit_error` its relative error. `slit_field` holds the modes' static phases.
+    A bench with holograms names its `regions`, with spaces between them, and has a row of
+    `amplitude` and `phase_rad` for each. `blaze` (regions, points) is the first order's field over
+    what that curve leads one to expect, at even depths from 0 to a full turn, `blaze_phase_rad` is
+    its extra phase, and `blaze_error` and `blaze_error_rad` are their errors. `mode_gain` is the
+    field that each mode of each measuring region passes, over what the bench's waists lead one to
+    expect, and `gain_error` its relative error. With a preparing region, `slit_field` holds the
+    modes' static phases, and `crosstalk` is the relative field that changes its mode on the way.
     """
 
     source: str
@@ -80,6 +82,11 @@ class Calibration:
     blaze: Real | None = None
     blaze_error: float | None = None
     mode_gain: Real | None = None
+    blaze_phase_rad: Real | None = None
+    blaze_error_rad: float | None = None
+    gain_error: float | None = None
+    crosstalk: float | None = None
+    regions: str = ""
 
     def __post_init__(self) -> None:
         """Raises ValueError or TypeError, for the sake of a damaged run file."""
@@ -88,7 +95,8 @@ class Calibration:
         errors = (self.amplitude_error, self.phase_error_rad)
         sound = min(float(self.dark_per_pulse), float(self.dark_error_per_pulse)) >= 0
         sound &= np.isfinite(complex(self.gap_field)) and float(self.light_per_pulse or 1) > 0
-        sound &= all(np.shape(error) == (4, GREY_LEVELS) for error in errors if error is not None)
+        curves = np.shape(self.phase_rad)
+        sound &= all(np.shape(error) == curves for error in errors if error is not None)
         if self.slit_field is not None:
             sound &= np.ndim(self.slit_field) == 1 and bool(np.all(abs(self.slit_field) > 0))
         if self.detector is not None:
@@ -100,6 +108,7 @@ class Calibration:
             (self.overlap, (slits,)),
             (self.contrast_loss, (6,)),
             (self.wander, (2,)),
+            (self.blaze_phase_rad, () if self.blaze is None else self.blaze.shape),
         )
         sound &= all(np.shape(value) == shape for value, shape in shapes if value is not None)
         if (modes := self.error_modes) is not None:

@@ -1,24 +1,24 @@
 """Read a calibration's folder: calibration.yaml, and the tables that it names."""
 
 import json
-import math
 import os
 from collections.abc import Mapping
 from dataclasses import asdict
-from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import AfterValidator, Field
+from pydantic import Field
 
 from labtomo.config.bench import GeometryConfig
-from labtomo.config.fields import Metres, Number, RelativePath, Section, Text, Whole
+from labtomo.config.fields import Number, RelativePath, Text, Whole
 from labtomo.config.validation import Place
-from labtomo.errors import InputError, quoted, suggest
+from labtomo.errors import InputError, suggest
 from labtomo.masks.calibration import CONTRAST_LOSSES, Calibration
+from labtomo.masks.calibration_manifest import CURE, Heading
 from labtomo.masks.calibration_tables import read_detector, read_modes, read_panels, read_slits
 from labtomo.masks.geometry import PANELS, Geometry, fit_geometry
+from labtomo.masks.hologram_calibration import read_holograms
 from labtomo.support import limits
 from labtomo.support.arrays import Real
 from labtomo.support.numbers import parse_complex
@@ -27,22 +27,12 @@ from labtomo.support.yaml_tree import read_yaml
 
 MANIFEST = "calibration.yaml"
 FORMAT_VERSION = 2
+_BENCHES = {"amplitude-phase": "the paper's four panels", "grating": "holograms"}
 
 
-def _date(text: str) -> str:
-    try:
-        return datetime.fromisoformat(text).isoformat()
-    except ValueError:
-        raise InputError(f"{quoted(text)} is not a date; write it as 2025-01-31") from None
+class Manifest(Heading):
+    """The keys of calibration.yaml for the paper's four panels."""
 
-
-class Manifest(Section):
-    """The keys of calibration.yaml. docs/calibration.md explains them."""
-
-    format_version: Whole = Field(ge=1)
-    created: Annotated[Text, AfterValidator(_date)]
-    simulated: bool = False
-    wavelength_m: Metres = Field(alias="wavelength", gt=0)
     dimension: Whole = Field(ge=limits.MIN_DIMENSION, le=limits.MAX_DIMENSION)
     geometry: GeometryConfig = GeometryConfig()
     slm1: RelativePath
@@ -56,7 +46,6 @@ class Manifest(Section):
     light_per_pulse: Number | None = Field(None, gt=0, le=1e6)
     gap_field: Text | None = None
     stripe_field: Text | None = None
-    slit_phases: Literal["preparation", "measurement"] | None = None
     contrast_loss: dict[Text, Annotated[Number, Field(ge=-10, le=10)]] | None = None
     pointing_wander_rad: Number = Field(0.0, ge=0, le=100)
     depth_wander: Number = Field(0.0, ge=0, le=1)
@@ -64,8 +53,6 @@ class Manifest(Section):
     slit_error: Number | None = Field(None, ge=0, le=10)
     error_modes: RelativePath | None = None
     counter: dict[Text, Text] | None = None
-    caveats: Text = ""
-    notes: Text = ""
 
 
 def read_calibration(folder: PathName, bench: Mapping[str, Any] | None = None) -> Calibration:
@@ -80,6 +67,19 @@ def read_calibration(folder: PathName, bench: Mapping[str, Any] | None = None) -
     version = str(place.document.data.get("format_version"))
     if version.isdecimal() and float(version) > FORMAT_VERSION:
         raise (place / "format_version").error("is newer than this labtomo reads; upgrade labtomo")
+    source = str(path.parent).encode("utf-8", "replace").decode()
+    encoding = str(place.document.data.get("encoding") or "amplitude-phase")
+    if encoding not in _BENCHES:
+        raise (place / "encoding").error(f"is no encoding; {suggest(encoding, list(_BENCHES))}")
+    if "regions" in place.document.data and encoding != "grating":
+        raise (place / "regions").error("needs 'encoding: grating' beside it")
+    if encoding != (wanted := (bench or {}).get("bench.encoding", encoding)):
+        raise InputError(
+            f"{path}: the calibration is for {_BENCHES[encoding]}, and the run's bench has "
+            f"{_BENCHES[wanted]}; {CURE}"
+        )
+    if encoding == "grating":
+        return read_holograms(place, source, bench)
     manifest = place.validate(Manifest, place.document.data)
     geometry = fit_geometry(manifest.geometry, manifest.dimension, place / "geometry")
     if bench is not None:
@@ -94,7 +94,7 @@ def read_calibration(folder: PathName, bench: Mapping[str, Any] | None = None) -
         shut = (amplitude[:, 0] * np.exp(1j * phase_rad[:, 0])).prod()
         gap_field = complex((geometry.slit_pitch_px / geometry.slit_width_px - 1) * lit * shut)
     return Calibration(
-        source=str(path.parent).encode("utf-8", "replace").decode(),
+        source=source,
         amplitude=amplitude,
         phase_rad=phase_rad,
         amplitude_error=amplitude_error,
@@ -139,18 +139,12 @@ def _contrast_loss(given: dict[str, float] | None, place: Place) -> Real | None:
 def _require_same_bench(
     manifest: Manifest, geometry: Geometry, bench: Mapping[str, Any], place: Place
 ) -> None:
-    cure = "calibrate the bench as it is set up for this run"
-    wavelength_m = bench.get("bench.wavelength")
-    if isinstance(wavelength_m, float) and not math.isclose(wavelength_m, manifest.wavelength_m):
-        raise (place / "wavelength").error(
-            f"the calibration is for {manifest.wavelength_m * 1e9:g} nm, and the run's wavelength "
-            f"is {wavelength_m * 1e9:g} nm; {cure}"
-        )
+    manifest.require_wavelength(bench, place)
     for key, value in asdict(geometry).items():
         if key == "phase_margin_px":  # a run takes the calibration's
             continue
         if not np.array_equal(value, wanted := bench.get(f"bench.geometry.{key}", value)):
             raise (place / ("dimension" if key == "dimension" else "geometry")).error(
                 f"the calibration is for another geometry: its {key} is "
-                f"{np.array(value).tolist()}, and the run's is {wanted}; {cure}"
+                f"{np.array(value).tolist()}, and the run's is {wanted}; {CURE}"
             )

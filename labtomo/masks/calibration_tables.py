@@ -27,7 +27,13 @@ _LARGEST = 1e12
 def is_calibration_header(names: Sequence[str]) -> bool:
     """Whether these are the columns of a calibration's table, and so not those of counts."""
     known = {panel_column(name)[0] for name in names} - {""}
-    own = any({*columns[:2]} <= {*names} for columns in (DETECTOR_COLUMNS, ("slit", "overlap")))
+    marks = (
+        DETECTOR_COLUMNS,
+        ("slit", "overlap"),
+        ("depth", "amplitude"),
+        ("mode", "amplitude_error"),
+    )
+    own = any({*columns[:2]} <= {*names} for columns in marks)
     return own or (len(known) > 1 and "grey" in known) or {*SLIT_COLUMNS[:3]} <= {*names}
 
 
@@ -46,7 +52,7 @@ def read_panel(path: Path, sets_phase: bool) -> tuple[Real, list[str]]:
     if straight := straight_panel(path, sets_phase):
         return straight
     table, assumed = panel_table(path, sets_phase)
-    grey, *columns = _fields(table, PANEL_COLUMNS)
+    grey, *columns = sorted_fields(table, PANEL_COLUMNS)
     if grey[0] >= 1 and grey[-1] == GREY_LEVELS:
         grey = grey - 1
         assumed.append(f"The levels of {path.name} end at 256, and were taken as counted from 1.")
@@ -83,8 +89,8 @@ def _continued(grey: Real, column: Real) -> Real:
 
 def read_slits(path: Path, dimension: int) -> dict[str, Any]:
     """A calibration's `slit_field`, with a mean intensity of 1, its `depth` and its `overlap`."""
-    table = _table(path, SLIT_COLUMNS, 3)
-    slit, amplitude, phase_rad, _, _, *depths, overlap = _fields(table, SLIT_COLUMNS)
+    table = own_table(path, SLIT_COLUMNS, 3)
+    slit, amplitude, phase_rad, _, _, *depths, overlap = sorted_fields(table, SLIT_COLUMNS)
     if slit.tolist() != list(range(dimension)):
         raise table.error(f"give one row for each slit from 0 to {dimension - 1}")
     dark = table.reals("amplitude") < 1e-6 * amplitude.max()
@@ -118,7 +124,7 @@ def read_modes(path: Path, slits: int) -> Real:
 
 def read_detector(path: Path) -> Real:
     """Light and counts a pulse (2, points) from (0, 0), with the light in units of counts."""
-    table = _table(path, DETECTOR_COLUMNS, 2)
+    table = own_table(path, DETECTOR_COLUMNS, 2)
     light, counts, _ = _columns(table, DETECTOR_COLUMNS)
     curve = np.array([[0, *light[light > 0]], [0, *counts[light > 0]]])
     if curve.shape[1] < 2 or counts[light == 0].any() or np.diff(curve).min() < 1 / _LARGEST:
@@ -130,17 +136,21 @@ def read_detector(path: Path) -> Real:
     return curve
 
 
-def _fields(table: Table, names: Sequence[str]) -> list[Real]:
+def sorted_fields(table: Table, names: Sequence[str]) -> list[Real]:
+    """The checked columns of a table of amplitudes and phases, in the order of the first."""
     columns = _columns(table, names)
-    table.refuse(table.reals(names[0]) % 1 != 0, names[0], "is not a whole number")
-    too_large = abs(table.reals("phase_rad")) > 50
-    table.refuse(too_large, "phase_rad", "is too large for radians; convert the column")
+    if names[0] != "depth":
+        table.refuse(table.reals(names[0]) % 1 != 0, names[0], "is not a whole number")
+    if "phase_rad" in table.columns:
+        too_large = abs(table.reals("phase_rad")) > 50
+        table.refuse(too_large, "phase_rad", "is too large for radians; convert the column")
     if columns[1].max() < 1 / _LARGEST:
         raise table.error("every amplitude is zero; fill the column in")
     return columns
 
 
-def _table(path: Path, names: Sequence[str], required: int) -> Table:
+def own_table(path: Path, names: Sequence[str], required: int) -> Table:
+    """A table with labtomo's own names, of which so many must be there."""
     table = read_table(path, names.__contains__, f"the columns {', '.join(names[:required])}")
     table.check_columns(names[:required], names[required:])
     return table

@@ -71,7 +71,7 @@ def _fidelity(result: Result) -> Check:
     if (raw := result.fidelity_uncorrected) is not None:
         text += f" With the accidental coincidences left in, it is {raw:.{digits}f}."
     if other := other_assumption(result):
-        text += f" If the slits' static phases arise {other[0]}, it is {other[1]:.{digits}f}."
+        text += f" If {other[0]}, it is {other[1]:.{digits}f}."
     if high < LOW_FIDELITY:
         level, text = Level.CAUTION, f"{text} The state is far from the intended one."
     return Check(level, "Fidelity", text)

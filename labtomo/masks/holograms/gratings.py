@@ -19,6 +19,8 @@ from labtomo.masks.holograms.layout import Holograms
 from labtomo.masks.holograms.stage import BLAZE_ERRORS, Stage, by_arm, joined, parted
 from labtomo.support.arrays import Complex, Mask, Real
 
+_LEAST_ERROR, _CROWDED_ERROR = 0.005, 0.025
+
 
 @dataclass(frozen=True, eq=False)
 class Gratings(Encoding):
@@ -95,15 +97,22 @@ class Gratings(Encoding):
     def field_variance(self) -> float:
         return float(self.calibration.misfit or 0) ** 2
 
+    @property
+    def drawing_error(self) -> float:
+        """Rounded grey levels give the least. Fine modes add the light of neighbouring orders."""
+        errors = [max(_LEAST_ERROR, _CROWDED_ERROR * arm.crowding) for arm in self.layout.arms]
+        return float(np.linalg.norm(errors + [arm.ripple for arm in self.arms]))
+
     def respond(
         self, masks: Mask, state: Complex, errors: Real, drift: Real, jitter: Real
     ) -> Response:
-        calibration, own, ways = self.calibration, [], []
+        calibration, ways = self.calibration, []
+        own: list[Complex] = []
         shares = np.split(errors[:-1], [size + BLAZE_ERRORS for size in self._sizes[:-1]])
         for arm, amplitudes, share in zip(self.arms, self._amplitudes(masks), shares, strict=True):
             field = arm.fields(amplitudes)
-            by_gain = (calibration.slit_error or 0) * field
-            by_blaze = (calibration.blaze_error or 0) * arm.blaze_slopes(amplitudes)
+            by_gain = (calibration.gain_error or 0) * field
+            by_blaze = arm.blaze_errors(calibration)[:, None] * arm.blaze_slopes(amplitudes)
             own.append(field + by_gain * share[:-BLAZE_ERRORS] + share[-BLAZE_ERRORS:] @ by_blaze)
             ways.append((by_gain, by_blaze))
         fields, slopes = joined(own), []
@@ -117,7 +126,7 @@ class Gratings(Encoding):
         kets, throughput = _normalised(fields)
         # Errors that mix the modes light a setting whichever modes it has.
         speckle = throughput * np.trace(state).real / len(state)
-        scattered = self.field_variance * speckle
+        scattered = (self.field_variance + (calibration.crosstalk or 0) ** 2) * speckle
         return Response(
             kets=kets,
             throughput=throughput,

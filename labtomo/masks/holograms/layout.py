@@ -10,7 +10,8 @@ from labtomo.masks.calibration import Calibration
 from labtomo.masks.geometry import Geometry
 from labtomo.support import limits
 
-_BULKY = ("phase_rad", "blaze", "correction")
+_CURVES = ("phase_rad", "blaze", "blaze_phase_rad")
+_BULKY = (*_CURVES, "correction")
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,8 @@ class Region:
     or of the fibre's mode on a measuring one; None is even.
 
     The hologram is drawn for a panel that has `phase_rad` at its 256 grey levels, and for the
-    `blaze` of a `Calibration`. `correction` is the phase to add in the window, as a PNG picture in
-    base 64 with 2π in 256 levels.
+    `blaze` and `blaze_phase_rad` of a `Calibration`. `correction` is the phase to add in the
+    window, as a PNG picture in base 64 with 2π in 256 levels.
     """
 
     name: str
@@ -45,6 +46,7 @@ class Region:
     phase_rad: tuple[float, ...]
     blaze: tuple[float, ...] = ()
     correction: str = ""
+    blaze_phase_rad: tuple[float, ...] = ()
 
     @property
     def prepares(self) -> bool:
@@ -57,6 +59,15 @@ class Region:
             modes = f"l = {', '.join(map(str, self.charges))}, waist {self.waist_px:g} pixels"
         column, row = self.centre_px
         return f"{modes}, at ({column:g}, {row:g}) on panel {self.panel + 1}"
+
+    @property
+    def crowding(self) -> float:
+        """About how much of the way to the next order's iris the modes' spectrum takes up."""
+        period_px, (width, pitch, _) = 1 / math.hypot(*self.carrier), self.slit_px
+        if not self.charges:
+            return 0.6 * period_px / min(width, pitch - width)
+        ring = math.sqrt(max(map(abs, self.charges)) / 2)
+        return 2 * (ring + 1.5) / math.pi * period_px / self.waist_px
 
     @property
     def room_px(self) -> tuple[float, float]:
@@ -120,14 +131,12 @@ class Holograms:
 
     def drawn_for(self, calibration: Calibration) -> "Holograms":
         """With the curves that a calibration has measured."""
-        regions = (
-            replace(
-                region,
-                phase_rad=tuple(calibration.phase_rad[number].tolist()),
-                blaze=() if (blaze := calibration.blaze) is None else tuple(blaze[number].tolist()),
-            )
-            for number, region in enumerate(self.regions)
-        )
+
+        def curves(number: int) -> dict[str, Any]:
+            tables = {name: getattr(calibration, name) for name in _CURVES}
+            return {k: () if v is None else tuple(v[number].tolist()) for k, v in tables.items()}
+
+        regions = (replace(region, **curves(n)) for n, region in enumerate(self.regions))
         return self if calibration.nominal else replace(self, regions=tuple(regions))
 
     def identity(self) -> dict[str, Any]:

@@ -87,7 +87,7 @@ class Modes:
 def modes_of(region: Region) -> Modes:
     """The same for every place and table of the region."""
     nowhere = {"centre_px": (0, 0), "window_px": (0, 0, 0, 0), "correction": "", "blaze": ()}
-    return _modes(replace(region, **nowhere, phase_rad=()))  # type: ignore[arg-type]
+    return _modes(replace(region, **nowhere, phase_rad=(), blaze_phase_rad=()))  # type: ignore[arg-type]
 
 
 @lru_cache(maxsize=8)

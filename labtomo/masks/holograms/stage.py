@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from labtomo.masks.calibration import Calibration
 from labtomo.masks.holograms.blaze import STEPS, blaze_of
 from labtomo.masks.holograms.layout import Region
 from labtomo.masks.holograms.modes import Modes, modes_of
@@ -14,6 +15,8 @@ _AMPLITUDES = np.linspace(0, 1, STEPS)
 # The ways in which the first order of a shallow sawtooth may be wrong, relative to a deep one's.
 _BLAZE_ERRORS = (1 - _AMPLITUDES) * np.array(np.broadcast_arrays(1, 1j, 1 - 3 * _AMPLITUDES))
 BLAZE_ERRORS = len(_BLAZE_ERRORS)
+# What a run that was drawn without the calibration adds to each of those, and to a slit's field.
+_FOREIGN_ERROR, _RIPPLE = 0.05, 0.025
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,19 +40,45 @@ class Stage:
     @cached_property
     def gains(self) -> Complex:
         """The field (d,) of each amplitude 1, if the panel is as it is drawn for."""
-        return np.asarray(self.modes.gains * self.static * abs(self._response[-1]))
+        return np.asarray(self.modes.gains * self.static * abs(self.response[-1]))
 
     def amplitudes(self, kets: Complex) -> Complex:
         """The brightest (M, d) that give fields along those kets."""
         wanted = kets / self.gains
-        return np.asarray(wanted / self.modes.peaks(wanted)[:, None].clip(1e-300))
+        return self.drawable(wanted / self.modes.peaks(wanted)[:, None].clip(1e-300))
+
+    def drawable(self, amplitudes: Complex) -> Complex:
+        """A slit has one phase all over, so nothing averages its rounding out. Round it here."""
+        if self.drawn.charges:
+            return amplitudes
+        step_rad = 2 * np.pi / STEPS
+        turns = np.exp(1j * step_rad * np.rint(np.angle(amplitudes) / step_rad))
+        return np.asarray(abs(amplitudes) * turns)
 
     def fields(self, amplitudes: Complex) -> Complex:
         """(M, d) from (M, d)."""
         if self.real == self.drawn:
             return np.asarray(amplitudes * self.gains)
-        relative = self._response[1:] / _AMPLITUDES[1:]
-        return np.asarray(self._weighted(amplitudes, np.r_[0, relative][None])[:, 0] * self.static)
+        return self.fields_times(amplitudes, np.ones((1, STEPS), dtype=complex))[:, 0]
+
+    def fields_times(self, amplitudes: Complex, factors: Complex) -> Complex:
+        """The fields (M, K, d) if the `response` is multiplied by each of factors (K, STEPS)."""
+        relative = np.r_[0, self.response[1:] / _AMPLITUDES[1:]]
+        return np.asarray(self._weighted(amplitudes, relative * factors) * self.static)
+
+    def blaze_errors(self, calibration: Calibration) -> Real:
+        """The size of each of the `BLAZE_ERRORS`. A blaze holds best for its own sawteeth."""
+        size, phase_rad = calibration.blaze_error or 0, calibration.blaze_error_rad or 0
+        return np.asarray(np.hypot([size, phase_rad, size], _FOREIGN_ERROR * self._foreign))
+
+    @property
+    def ripple(self) -> float:
+        """The error of a slit's field from sawteeth that wrap, on a panel found to be flawed."""
+        return _RIPPLE * (self._foreign and not self.drawn.charges)
+
+    @cached_property
+    def _foreign(self) -> bool:
+        return self.real.phase_rad != self.drawn.phase_rad
 
     def blaze_slopes(self, amplitudes: Complex) -> Complex:
         """What a unit of each of the `BLAZE_ERRORS` adds to the fields: (M, errors, d)."""
@@ -59,8 +88,9 @@ class Stage:
         return np.asarray(self._slopes[key] * self.gains / self.modes.gains)
 
     @cached_property
-    def _response(self) -> Complex:
-        return blaze_of(self.drawn).response(self.real.phase_rad, self.real.blaze)
+    def response(self) -> Complex:
+        """The first order (STEPS,) that each amplitude really gives."""
+        return blaze_of(self.drawn).response(blaze_of(self.real))
 
     def _weighted(self, amplitudes: Complex, factors: Complex) -> Complex:
         """The fields (M, K, d) if T is multiplied by factors (K, STEPS) that depend on |T|."""
@@ -91,6 +121,16 @@ def parted(fields: Complex, sizes: list[int]) -> list[Complex]:
     first, values, second = np.linalg.svd(fields.reshape(-1, *sizes))
     roots: Real = np.sqrt(values[:, :1])
     return [first[:, :, 0] * roots, second[:, 0] * roots]
+
+
+def arm_phases(field: Complex, first_size: int) -> list[Complex]:
+    """A unit factor for each mode of two arms, whose product follows the phases of a field (D,)."""
+    square = field.reshape(first_size, -1)
+    second = np.exp(1j * np.angle(square[abs(square).sum(axis=1).argmax()]))
+    for _ in range(20):
+        first = np.exp(1j * np.angle(square @ second.conj()))
+        second = np.exp(1j * np.angle(first.conj() @ square))
+    return [first, second]
 
 
 def by_arm(gradient: Complex, fields: list[Complex]) -> list[Complex]:
