@@ -1,4 +1,4 @@
-"""Four panels on the computer's own video outputs.
+"""Panels on the computer's own video outputs.
 
 The windows belong to a process of their own (video_windows.py). They then stay responsive whatever
 this process waits for, and Qt gets the main thread that it insists on.
@@ -9,17 +9,19 @@ import queue
 import subprocess
 import sys
 import threading
-import zlib
+from collections.abc import Sequence
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
-from typing import IO, Any, Self
+from typing import IO, Annotated, Any, Self
 
-from pydantic import Field, model_validator
+import numpy as np
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from labtomo.bench import SLM, Masks, Setup
 from labtomo.config.fields import Seconds, Section, Text
 from labtomo.errors import InputError, InstrumentError
+from labtomo.support.arrays import Grey
 from labtomo.support.windows import own_console
 
 _START_S = 30
@@ -29,13 +31,19 @@ _LIBRARIES = (
     "libgl1 libglib2.0-0 libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 libxcb-image0 "
     "libxcb-keysyms1 libxcb-render-util0 libxcb-shape0 libxcb-xkb1. "
 )
+_NAME = ["string", "integer"]
+_Screens = Annotated[
+    tuple[Text, ...],
+    BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
+    WithJsonSchema({"type": ["array", *_NAME], "items": {"type": _NAME}}),
+]
 
 
 class VideoSettings(Section):
     """The keys of `driver: video`."""
 
-    screens: tuple[Text, Text, Text, Text]
-    """The screens of SLM1 to SLM4, each by its name, its serial number or its number."""
+    screens: _Screens
+    """A screen for each panel, in their order: its name, its serial number or its number."""
     allow_primary: bool = False
     """Let a panel be the primary screen, which is taken to be the operator's."""
     timeout_s: Seconds = Field(5.0, alias="timeout", ge=0.1, le=600)
@@ -43,7 +51,7 @@ class VideoSettings(Section):
 
     @model_validator(mode="after")
     def _all_differ(self) -> Self:
-        if len(set(self.screens)) < 4:
+        if len(set(self.screens)) < len(self.screens):
             raise InputError("screens names one screen twice; each panel needs its own")
         return self
 
@@ -52,15 +60,19 @@ class VideoSLM(SLM):
     """`driver: video`."""
 
     Settings = VideoSettings
+    draws_holograms = True
 
     def __init__(self, settings: VideoSettings, setup: Setup) -> None:
         super().__init__(settings, setup)
+        if len(settings.screens) != setup.panels:
+            raise InputError(_miscounted(len(settings.screens), setup))
         if not find_spec("PySide6"):
             raise InputError(
                 'the video driver needs Qt; in labtomo\'s folder, run: pip install ".[video]"'
             )
         self._process: subprocess.Popen[bytes] | None = None
         self._name = ""
+        self._sent: dict[int, Grey] = {}
 
     def open(self) -> None:
         self.close()
@@ -73,18 +85,21 @@ class VideoSLM(SLM):
             **own_console(),  # the masks must stay until the light is off
         )
         self._lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-        threading.Thread(
-            target=_relay, args=(self._process.stdout, self._lines), daemon=True
-        ).start()
+        self._requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+        self._unanswered = 0
+        for job, stream, items in (
+            (_relay, self._process.stdout, self._lines),
+            (_feed, self._process.stdin, self._requests),
+        ):
+            threading.Thread(target=job, args=(stream, items), daemon=True).start()
         geometry = self.setup.geometry
         request = self.settings.model_dump() | {"size": [geometry.width_px, geometry.height_px]}
-        self._name = self._ask({"open": request}, _START_S)
+        self._name = self._ask("open", request, extra_s=_START_S)
 
     def close(self) -> None:
-        process, self._process = self._process, None
-        if process and process.stdin:
-            with suppress(OSError):
-                process.stdin.close()  # which ends it, and does so too if this process is killed
+        process, self._process, self._sent = self._process, None, {}
+        if process:
+            self._requests.put(b"")  # its input's end ends it, also if this process is killed
             try:
                 process.wait(2)
             except subprocess.TimeoutExpired:
@@ -98,28 +113,54 @@ class VideoSLM(SLM):
         return True
 
     def display(self, masks: Masks) -> None:
-        # Packed, so that the request fits in a pipe and writing it cannot block.
-        rows = [zlib.compress(masks.frame(panel)[0].tobytes()).hex() for panel in range(4)]
-        self._ask({"show": rows})
+        self._send(masks)
+        self._ask("confirm", "all")
+
+    def show(self, masks: Masks) -> None:
+        """The liquid crystal settles while the screens are read back in full."""
+        clock = self.setup.clock
+        self._send(masks)
+        arrived_s = clock.now_s()
+        at_once = self._ask("confirm", "doubtful") == "at once"
+        settled_s = clock.now_s() - arrived_s if at_once else 0.0
+        clock.sleep(self.setup.settling_time_s - settled_s)
 
     def verify(self) -> None:
-        self._ask({"verify": None})
+        self._ask("verify")
 
-    def _ask(self, request: dict[str, Any], extra_s: float = 2) -> str:
-        if not self._process or not self._process.stdin:
+    def _send(self, masks: Masks) -> None:
+        """Send the frames that have changed, and wait until their first and last new rows show."""
+        before, self._sent = self._sent, {}  # after a failure, every frame is sent again
+        frames = {panel: _distinct_rows(masks.frame(panel)) for panel in range(masks.panels)}
+        changes, pixels = [], []
+        for panel, frame in frames.items():
+            if rows := _outer_changes(frame, before.get(panel)):
+                changes.append({"panel": panel, "rows": rows})
+                pixels.append(frame.tobytes())
+        self._ask("draw", changes, pixels)
+        self._sent = frames
+
+    def _ask(
+        self, command: str, argument: Any = None, pixels: Sequence[bytes] = (), extra_s: float = 2
+    ) -> str:
+        if not self._process:
             raise InstrumentError("the video SLMs are not open")
-        with suppress(OSError):  # if it has ended, its last words say why
-            self._process.stdin.write(json.dumps(request).encode() + b"\n")
-            self._process.stdin.flush()
+        line = json.dumps([command, argument, list(map(len, pixels))]).encode() + b"\n"
+        self._requests.put(b"".join([line, *pixels]))
+        self._unanswered += 1
         remarks = []
         try:
             while line := self._lines.get(timeout=self.settings.timeout_s + extra_s):
                 verdict, _, text = line.decode(errors="replace").strip().partition(" ")
-                if verdict == "OK":
-                    return text
+                if verdict not in ("OK", "REFUSED"):
+                    remarks.append(f"{verdict} {text}")
+                    continue
+                self._unanswered -= 1
+                if self._unanswered:  # it answers a request that was given up
+                    continue
                 if verdict == "REFUSED":
                     raise InstrumentError(f"video SLMs: {text}")
-                remarks.append(f"{verdict} {text}")
+                return text
         except queue.Empty:
             raise InstrumentError("video SLMs: their windows do not respond") from None
         self.close()
@@ -129,6 +170,39 @@ class VideoSLM(SLM):
             f"video SLMs: their windows are gone; check that a desktop is running. "
             f"{cure}{said[:400]}".strip()
         )
+
+
+def _miscounted(given: int, setup: Setup) -> str:
+    cure = "list the screens of SLM1 to SLM4"
+    if setup.holograms and setup.panels == 1:
+        cure = "name one screen, or give a region 'panel: 2' under holograms"
+    elif setup.holograms:
+        cure = "list the screens of panel 1 and panel 2"
+    return (
+        f"screens names {given} screen{'s' * (given != 1)}, and the bench has "
+        f"{setup.panels} panel{'s' * (setup.panels != 1)}; {cure}"
+    )
+
+
+def _distinct_rows(frame: Grey) -> Grey:
+    """A frame of slits is one row over and over, so that row stands for it."""
+    return frame if frame.strides[0] else frame[:1]
+
+
+def _outer_changes(frame: Grey, before: Grey | None) -> list[int]:
+    """The first and the last row that differ, or none."""
+    if before is None or before.shape != frame.shape:
+        return [0, len(frame) - 1]
+    rows = np.flatnonzero((frame != before).any(axis=1)).tolist()
+    return [*rows[:1], *rows[-1:]]
+
+
+def _feed(stream: IO[bytes], requests: "queue.SimpleQueue[bytes]") -> None:
+    """A frame does not fit in a pipe, so only this thread waits if the windows stop reading."""
+    with suppress(OSError), stream:  # if they have ended, their last words say why
+        while request := requests.get():
+            stream.write(request)
+            stream.flush()
 
 
 def _relay(stream: IO[bytes], lines: "queue.SimpleQueue[bytes]") -> None:

@@ -1,16 +1,19 @@
 """The program behind video.py: a window on each panel's screen.
 
-It reads one JSON request a line, answers `OK text` or `REFUSED text`, and ends with its input.
+A request is a line of JSON with a command, its argument and the lengths of the pictures that follow
+the line. The program answers `OK text` or `REFUSED text`, and ends with its input.
 """
 
 import json
+import math
+import queue
 import shutil
 import signal
 import subprocess
 import sys
 import threading
 import time
-import zlib
+from collections.abc import Callable
 from typing import Any
 
 from PySide6.QtCore import QEvent, QEventLoop, Qt, QTimer, Signal
@@ -19,6 +22,7 @@ from PySide6.QtGui import QGuiApplication, QImage, QPainter, QPaintEvent, QRaste
 from labtomo.support.windows import awake
 
 _WATCH_EVERY_MS = 5000
+_JUST_SEEN_S = 0.25  # within this, the look after one point serves as that before the next
 _RGB = QImage.Format.Format_RGB32
 
 
@@ -43,15 +47,19 @@ class Panel(QRasterWindow):
         self.setScreen(screen)
         self.setGeometry(screen.geometry())
         self.setCursor(Qt.CursorShape.BlankCursor)
+        self.picture = QImage(self.size(), _RGB)
         self.draw(bytes(self.width()))
         self.setVisible(True)
 
-    def draw(self, row: bytes) -> None:
-        """Fill the screen with equal rows of grey levels."""
-        pixels = row * self.height()
-        grey = QImage(pixels, len(row), self.height(), len(row), QImage.Format.Format_Grayscale8)
+    def draw(self, pixels: bytes) -> None:
+        """Fill the screen with grey levels, of which a single row stands for equal rows."""
+        width, height = self.picture.width(), self.picture.height()
+        pixels *= width * height // len(pixels)
+        grey = QImage(pixels, width, height, width, QImage.Format.Format_Grayscale8)
         self.picture = grey.convertToFormat(_RGB)
+        self.seen_s = -math.inf
         self.update()
+        QGuiApplication.sendEvent(self, QEvent(QEvent.Type.UpdateRequest))  # not on Qt's next tick
 
     def paintEvent(self, event: QPaintEvent) -> None:
         with QPainter(self) as painter:
@@ -63,19 +71,24 @@ class Panel(QRasterWindow):
             return True
         return super().event(event)
 
-    def on_screen(self) -> bool:
-        """Whether the screen, read back, holds the picture."""
+    def on_screen(self, row: int | None = None) -> bool:
+        """Whether the screen, read back, holds the picture or that row of it."""
         if self.home not in QGuiApplication.screens() or not self.isExposed():
             return False
-        found = self.home.grabWindow(0).toImage()
+        part = () if row is None else (0, row, self.picture.width(), 1)
+        found = self.home.grabWindow(0, *part).toImage()
+        wanted = self.picture.copy(*part) if part else self.picture
         # Wayland lets no program read the screen.
-        return found.isNull() or found.convertToFormat(_RGB) == self.picture
+        sound = found.isNull() or found.convertToFormat(_RGB) == wanted
+        if not part:
+            self.seen_s = time.monotonic() if sound else -math.inf
+        return sound
 
 
 class Panels(QGuiApplication):
-    """The four windows, and the requests to them."""
+    """The windows, and the requests to them."""
 
-    requested = Signal(str)
+    requested = Signal()
 
     def __init__(self) -> None:
         super().__init__([])
@@ -86,22 +99,30 @@ class Panels(QGuiApplication):
         self.watch.timeout.connect(self.look)
         self.nudge = QTimer(self, interval=_WATCH_EVERY_MS)  # requests do not restart this one
         self.nudge.timeout.connect(_put_off_screen_saver)
+        self.requests: queue.SimpleQueue[tuple[str, list[Any]]] = queue.SimpleQueue()
         self.requested.connect(self.answer)
         threading.Thread(target=self.listen, daemon=True).start()
 
     def listen(self) -> None:
-        for line in sys.stdin:
-            self.requested.emit(line)
-        self.requested.emit("")
+        stream = sys.stdin.buffer
+        while (line := stream.readline()).endswith(b"\n"):
+            command, argument, lengths = json.loads(line)
+            pictures = [stream.read(length) for length in lengths]
+            if list(map(len, pictures)) != lengths:
+                break
+            self.requests.put((command, [argument, *pictures]))
+            self.requested.emit()
+        self.requests.put(("", []))
+        self.requested.emit()
 
-    def answer(self, line: str) -> None:
-        if not line:
+    def answer(self) -> None:
+        command, arguments = self.requests.get()
+        if not command:
             self.exit()
             return
-        [(command, argument)] = json.loads(line).items()
         self.watch.stop()
         try:
-            reply = f"OK {getattr(self, command)(argument) or ''}"
+            reply = f"OK {getattr(self, command)(*arguments) or ''}"
         except RefusedError as error:
             reply = f"REFUSED {error}"
         sys.stdout.buffer.write(f"\n{reply}\n".encode())
@@ -116,15 +137,24 @@ class Panels(QGuiApplication):
         for screen in screens:
             _require_fit(screen, settings["size"], settings["allow_primary"])
         self.panels = [Panel(screen) for screen in screens]
-        self.wait_until_shown()
+        self.confirm("all")
         self.nudge.start()
         return "video screens " + ", ".join(map(_describe, screens))
 
-    def show(self, rows: list[str]) -> None:
-        for panel, row in zip(self.panels, rows, strict=True):
-            panel.draw(zlib.decompress(bytes.fromhex(row)))
+    def draw(self, changes: list[dict[str, Any]], *pictures: bytes) -> None:
+        """Draw the pictures, and wait until the given rows of each are on its screen."""
+        rows = {self.panels[change["panel"]]: change["rows"] for change in changes}
+        for panel, pixels in zip(rows, pictures, strict=True):
+            panel.draw(pixels)
+        for panel in self.panels:
             panel.raise_()
-        self.wait_until_shown()
+        self.wait_until(lambda panel: all(map(panel.on_screen, rows.get(panel, ()))))
+
+    def confirm(self, which: str) -> str:
+        """Wait until all the screens hold their pictures, or all but those just seen to."""
+        since_s = math.inf if which == "all" else time.monotonic() - _JUST_SEEN_S
+        looks = self.wait_until(lambda panel: panel.seen_s > since_s or panel.on_screen())
+        return "at once" if looks == 1 else "late"
 
     def verify(self, _: None) -> None:
         if trouble := self.disturbed or self.trouble():
@@ -134,27 +164,30 @@ class Panels(QGuiApplication):
         """Between requests: remember a disturbance, even if it passes."""
         self.disturbed = self.disturbed or self.trouble()
 
-    def trouble(self) -> str:
+    def trouble(self, sound: Callable[[Panel], bool] = Panel.on_screen) -> str:
         for number, panel in enumerate(self.panels, 1):
-            if not panel.on_screen():
+            if not sound(panel):
+                name = f"{'SLM' if len(self.panels) == 4 else 'panel '}{number}"
                 return (
-                    f"the screen of SLM{number} does not hold its mask; check its cable, turn "
+                    f"the screen of {name} does not hold its mask; check its cable, turn "
                     "off screen savers, notifications and colour management, and neither lock "
                     "the session nor use Remote Desktop"
                 )
         return ""
 
-    def wait_until_shown(self) -> None:
-        deadline_s = time.monotonic() + self.timeout_s
-        while True:
-            pause = QEventLoop()
-            QTimer.singleShot(8, pause.quit)
-            pause.exec()
-            self.disturbed = self.trouble()
-            if not self.disturbed:
-                return
+    def wait_until(self, sound: Callable[[Panel], bool]) -> int:
+        """Wait until every panel is sound, and return how many looks that took."""
+        deadline_s, looks = time.monotonic() + self.timeout_s, 1
+        while trouble := self.trouble(sound):
             if time.monotonic() > deadline_s:
-                raise RefusedError(self.disturbed)
+                self.disturbed = trouble
+                raise RefusedError(trouble)
+            pause = QEventLoop()
+            QTimer.singleShot(min(looks, 8), pause.quit)
+            pause.exec()
+            looks += 1
+        self.disturbed = ""
+        return looks
 
 
 def _describe(screen: QScreen) -> str:

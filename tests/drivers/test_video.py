@@ -1,28 +1,21 @@
 """The video SLMs under Xvfb. The screens are read back from the server's own frame buffers."""
 
-import os
-import shutil
-import struct
-import subprocess
 import sys
-from contextlib import contextmanager
-from importlib.util import find_spec
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from contract import OPEN, BenchContract
 from helpers import wait_until, write_config
+from screens import NEEDS_SCREENS, read_screen, running, use_desktop, xvfb
 
 import labtomo
 from labtomo import InputError, InstrumentError
-from labtomo.bench import Bench, Masks
+from labtomo.bench import Bench, Masks, VirtualClock
 from labtomo.bench.backends import build_bench
 from labtomo.config.experiment import read_experiment
 
-pytestmark = [
-    pytest.mark.skipif(not shutil.which("Xvfb"), reason="Xvfb is not installed"),
-    pytest.mark.skipif(not find_spec("PySide6"), reason="the video extra is not installed"),
-]
+pytestmark = NEEDS_SCREENS
 SIZES = ["800x600x24"] * 5 + ["640x480x24", "800x600x16"]
 COVER = """
 from PySide6.QtGui import *
@@ -37,38 +30,15 @@ app.exec()
 """
 
 
-@contextmanager
-def running(command, **options):
-    with subprocess.Popen(command, **options) as process:
-        try:
-            yield process
-        finally:
-            process.terminate()
-
-
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("screens")
-    screens = [word for n, size in enumerate(SIZES) for word in ("-screen", str(n), size)]
-    command = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-noreset", "-fbdir", folder]
-    with running([*command, *screens], stdout=subprocess.PIPE, text=True) as process:
-        yield folder, process.stdout.readline().strip()
+    with xvfb(tmp_path_factory.mktemp("screens"), SIZES) as server:
+        yield server
 
 
 @pytest.fixture(autouse=True)
 def desktop(server, monkeypatch):
-    for name in [name for name in os.environ if name.startswith(("QT_", "WAYLAND"))]:
-        monkeypatch.delenv(name)
-    monkeypatch.setenv("DISPLAY", f":{server[1]}")
-    monkeypatch.setenv("QT_QPA_PLATFORM", "xcb")
-
-
-def read_screen(server, number):
-    """Red, green and blue (3, height, width) of a screen, numbered from 1, from its XWD file."""
-    dump = (server[0] / f"Xvfb_screen{number - 1}").read_bytes()
-    width, height = struct.unpack_from(">2I", dump, 16)
-    pixels = np.frombuffer(dump[-4 * width * height :], np.uint8).reshape(height, width, 4)
-    return pixels[..., :3].transpose(2, 0, 1)
+    use_desktop(server, monkeypatch)
 
 
 def video_slm(folder, dimension=3, **keys):
@@ -80,6 +50,86 @@ def video_slm(folder, dimension=3, **keys):
     }
     experiment = write_config(folder, bench=bench, dimension=dimension, state=[1] * dimension)
     return build_bench(read_experiment(experiment)).slm
+
+
+def hologram_bench(folder, screens, panels=2, **keys):
+    holograms = {"panel_size_px": [800, 600], "regions": {"measurement": {"panel": panels}}}
+    bench = {
+        "source": "continuous",
+        "encoding": "grating",
+        "holograms": holograms,
+        "slm": {"driver": "video", "screens": screens} | keys,
+        "counter": {"driver": "sr400", "address": "COM99"},
+    }
+    return build_bench(read_experiment(write_config(folder, bench=bench)))
+
+
+def two_holograms(bench):
+    """Pictures that differ on the measuring panel alone."""
+    encoding = bench.encoding
+    prepared = encoding.preparing(np.array([1, 0.6j, -0.4]))
+    masks = encoding.projecting(prepared, np.array([[1, 1j, 0.5], [0.2, -1, 1j]]))
+    return [encoding.pictures(mask) for mask in masks]
+
+
+def test_holograms_reach_their_screens_and_only_changes_are_sent(server, tmp_path, monkeypatch):
+    bench, sent = hologram_bench(tmp_path, [5, 3], timeout="20 s"), []
+    first, second = two_holograms(bench)
+    with bench.slm as slm:
+        ask, slm.setup = slm._ask, replace(slm.setup, clock=VirtualClock())
+
+        def spy(command, argument=None, *rest, **options):
+            if command == "draw":
+                sent.append([change["panel"] for change in argument])
+            return ask(command, argument, *rest, **options)
+
+        monkeypatch.setattr(slm, "_ask", spy)
+        for number, frames in enumerate([first, second, second, first, first]):
+            if number == 4:
+                slm.open()
+            slm.show(frames)
+            for panel, screen in enumerate([5, 3]):
+                assert (read_screen(server, screen) == frames.frame(panel)).all()
+            slm.verify()
+        assert sent == [[0, 1], [1], [], [1], [0, 1]]
+        assert slm.setup.clock.now_s() == pytest.approx(5 * slm.setup.settling_time_s)
+
+
+def test_a_cover_on_an_unchanged_hologram_is_noticed(server, tmp_path):
+    bench = hologram_bench(tmp_path, [4, 2], timeout="20 s")
+    first, second = two_holograms(bench)
+    with bench.slm as slm:
+        slm.show(first)
+        slm.show(second)
+        with running([sys.executable, "-c", COVER]):
+            wait_until(lambda: (read_screen(server, 4) != second.frame(0)).any())
+            with pytest.raises(InstrumentError, match="screen of panel 1 does not hold its mask"):
+                slm.verify()
+            slm.show(first)  # which brings the panel to the top again
+            assert (read_screen(server, 4) == first.frame(0)).all()
+
+
+def test_windows_that_stop_reading_cannot_block_a_frame(tmp_path, monkeypatch):
+    program = tmp_path / "stuck.py"
+    program.write_text("import time\ninput()\nprint('OK stuck', flush=True)\ntime.sleep(60)\n")
+    monkeypatch.setattr("labtomo.drivers.video._WINDOWS", program)
+    bench = hologram_bench(tmp_path, [2, 3], timeout="0.1 s")
+    with bench.slm as slm:
+        process = slm._process
+        with pytest.raises(InstrumentError, match="do not respond"):
+            slm.display(two_holograms(bench)[0])
+    assert process.returncode
+
+
+def test_each_panel_needs_one_screen(tmp_path):
+    assert hologram_bench(tmp_path, "HDMI-2", panels=1).slm.settings.screens == ("HDMI-2",)
+    assert hologram_bench(tmp_path, 2, panels=1).slm.settings.screens == ("2",)
+    with pytest.raises(InputError, match=r"experiment.yaml.*slm.*1 screen, and .* 2 panels; list"):
+        hologram_bench(tmp_path, 2)
+    with pytest.raises(InputError, match=r"2 screens, and the bench has 1 panel; .*'panel: 2'"):
+        hologram_bench(tmp_path, [2, 3], panels=1)
+    with pytest.raises(InputError, match=r"3 screens, and the bench has 4 panels; .*SLM1 to SLM4"):
+        video_slm(tmp_path, screens=[2, 3, 4])
 
 
 def test_every_grey_level_reaches_its_screen_pixel_for_pixel(server, tmp_path, rng):
