@@ -1,15 +1,15 @@
 """`labtomo masks`: a run's masks as pictures and tables, for a lab's own gateware."""
 
-import io
+import hashlib
 import os
 import shutil
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
 
 from labtomo.acquisition.job import dry_run
+from labtomo.errors import blamed
 from labtomo.masks.encoding import Encoding
 from labtomo.runfile.reader import is_hdf5, read_run
 from labtomo.support.arrays import Mask
@@ -20,8 +20,8 @@ from labtomo.support.storage import PathName, refuse_existing, storage_errors
 def export_masks(source: PathName, folder: PathName) -> int:
     """Write the masks of a run or experiment file into a new folder; return how many there are.
 
-    The folder gets a PNG file for each mask and panel, `slits.csv` and `points.csv`. Masks that an
-    adaptive run has yet to choose are left out.
+    The folder gets a PNG file for each mask and panel, `points.csv`, and `slits.csv` or, for
+    holograms, `modes.csv`. Masks that an adaptive run has yet to choose are left out.
     """
     source, folder = Path(source), Path(folder)
     if run := read_run(source) if is_hdf5(source) else None:
@@ -32,19 +32,15 @@ def export_masks(source: PathName, folder: PathName) -> int:
     columns = np.arange(len(plan)), plan.round, plan.kind, plan.mask, plan.exposure
     points = [("point", "round", "kind", "mask", f"{programme.setup.unit}s")]
     points += zip(*(column[known[plan.mask]].tolist() for column in columns), strict=True)
-    slits = [
-        {"mask": row, **slit, "picture": _picture_name(row, slit["slm"] - 1)}
-        for row, mask in masks.items()
-        for slit in encoding.table(mask)
-    ]
+    table = "modes.csv" if programme.setup.holograms else "slits.csv"
     refuse_existing(folder, "name a new folder")
     unfinished = folder.with_name(f".{folder.name}.{os.urandom(4).hex()}.part")
     with storage_errors(folder):
         unfinished.mkdir()
         try:
-            for name, content in _pictures(encoding, masks):
-                (unfinished / name).write_bytes(content)
-            (unfinished / "slits.csv").write_bytes(csv_bytes([slits[0], *map(dict.values, slits)]))
+            with blamed(source):
+                _write_pictures(unfinished, encoding, masks)
+            _write_table(unfinished / table, encoding, masks)
             (unfinished / "points.csv").write_bytes(csv_bytes(points))
             unfinished.rename(folder)
         finally:
@@ -56,12 +52,26 @@ def _picture_name(row: int, panel: int) -> str:
     return f"mask-{row:04d}-slm{panel + 1}.png"
 
 
-def _pictures(encoding: Encoding, masks: dict[int, Mask]) -> Iterator[tuple[str, bytes]]:
-    encoded: dict[bytes, bytes] = {}  # most pictures come again and again
+def _write_table(path: Path, encoding: Encoding, masks: dict[int, Mask]) -> None:
+    with path.open("wb") as stream:
+        for row, mask in masks.items():
+            parts = [
+                {"mask": row, **part, "picture": _picture_name(row, part["slm"] - 1)}
+                for part in encoding.table(mask)
+            ]
+            header = [] if stream.tell() else parts[:1]
+            stream.write(csv_bytes([*header, *map(dict.values, parts)]))
+
+
+def _write_pictures(folder: Path, encoding: Encoding, masks: dict[int, Mask]) -> None:
+    written: dict[bytes, Path] = {}  # by their fingerprints, since many come again and again
     for row, mask in masks.items():
+        pictures = encoding.pictures(mask)
         for panel in encoding.panels:
-            frame = encoding.pictures(mask).frame(panel)
-            if (key := (frame if frame.strides[0] else frame[0]).tobytes()) not in encoded:
-                Image.fromarray(frame).save(stream := io.BytesIO(), "PNG")
-                encoded[key] = stream.getvalue()
-            yield _picture_name(row, panel), encoded[key]
+            frame, path = pictures.frame(panel), folder / _picture_name(row, panel)
+            equal_rows = not frame.strides[0]
+            key = hashlib.sha256((frame[0] if equal_rows else frame).tobytes()).digest()
+            if (earlier := written.setdefault(key, path)) != path:
+                shutil.copyfile(earlier, path)
+            else:  # packing a hologram harder takes far longer, and gains little
+                Image.fromarray(frame).save(path, compress_level=6 if equal_rows else 1)

@@ -12,8 +12,11 @@ def masks(
     source: Annotated[Path, typer.Argument(metavar="FILE", help="A run or an experiment file.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="A new folder.")],
 ) -> None:
-    """Write every mask as PNG files and a table of slits."""
+    """Write every mask as PNG files and a table of slits or modes."""
     from labtomo.acquisition.mask_export import export_masks
 
     written = export_masks(source, output)
-    print(printable(f"{output}: {written} masks of four pictures, slits.csv and points.csv"))
+    each = sum(1 for _ in output.glob("*.png")) // written
+    pictures = {1: "one picture", 2: "two pictures", 4: "four pictures"}[each]
+    table = "modes.csv" if (output / "modes.csv").exists() else "slits.csv"
+    print(printable(f"{output}: {written} masks of {pictures}, {table} and points.csv"))

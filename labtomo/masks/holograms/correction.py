@@ -14,6 +14,7 @@ from labtomo.support.arrays import Grey
 from labtomo.support.text_files import check_readable
 
 _MOST_BYTES = 600_000_000
+_LEAST_16_BIT_TOP = 4096  # below it, the levels are likely to be of 8, 10 or 12 bits
 
 
 def read_correction(path: Path, width_px: int, height_px: int) -> Grey:
@@ -42,14 +43,35 @@ def unpacked(text: str) -> Grey:
     return np.asarray(Image.open(io.BytesIO(base64.b64decode(text))))
 
 
+def stored_correction(text: str, width_px: int, height_px: int) -> Grey:
+    """A region's correction, which in a damaged run file may be no picture of its window."""
+    from PIL import Image
+
+    with suppress(OSError, ValueError, SyntaxError, Image.DecompressionBombError):
+        levels = unpacked(text)
+        if levels.shape == (height_px, width_px) and levels.dtype == np.uint8:
+            return levels
+    raise InputError(
+        "the stored wavefront correction is damaged; use a copy of the run, or its experiment file"
+    )
+
+
 def _array(path: Path) -> Grey:
+    values = np.zeros(0)
     with suppress(ValueError, EOFError, TypeError):
         values = np.lib.format.open_memmap(path, "r")
-        if values.ndim == 2 and values.dtype == np.uint8:
-            return np.array(values)
-        if values.ndim == 2 and values.dtype.kind == "f" and np.isfinite(values).all():
-            return np.asarray(np.rint(values / (2 * np.pi) % 1 * 256) % 256, dtype=np.uint8)
-    raise InputError(f"{path}: must hold a 2-D array of finite radians, or of uint8 grey levels")
+    if values.ndim == 2 and values.dtype == np.uint8:
+        return np.array(values)
+    if values.ndim != 2 or values.dtype.kind != "f" or not np.isfinite(values).all():
+        raise InputError(
+            f"{path}: must hold a 2-D array of finite radians, or of uint8 grey levels"
+        )
+    if abs(values).max(initial=0) > 2 * np.pi and (values % 1 == 0).all():
+        raise InputError(
+            f"{path}: holds only whole numbers, which look like grey levels and not like radians; "
+            "save levels as uint8, or convert them to radians"
+        )
+    return np.asarray(np.rint(values / (2 * np.pi) % 1 * 256) % 256, dtype=np.uint8)
 
 
 def _picture(path: Path) -> Grey:
@@ -57,11 +79,22 @@ def _picture(path: Path) -> Grey:
 
     try:
         with warnings.catch_warnings(action="ignore"), Image.open(path) as picture:
-            if picture.mode.startswith("I;16"):
-                return np.asarray(np.rint(np.asarray(picture) / 256) % 256, dtype=np.uint8)
-            colours = None if picture.mode in "IF" else np.asarray(picture.convert("RGB"))
+            pages = getattr(picture, "n_frames", 1)
+            # Older versions of Pillow give a PNG of 16 bits the mode I.
+            deep = picture.mode.startswith("I" if picture.format == "PNG" else "I;16")
+            raw = deep or picture.mode in ("I", "F")
+            values = np.asarray(picture if raw else picture.convert("RGB"))
     except (OSError, ValueError, SyntaxError, Image.DecompressionBombError):
         raise InputError(f"{path}: is no picture; give a BMP, PNG, TIFF or .npy file") from None
-    if colours is None or (colours != colours[..., :1]).any():
+    if pages > 1:
+        raise InputError(f"{path}: holds {pages} pictures; save the one for your wavelength alone")
+    if deep:
+        if 0 < values.max() < _LEAST_16_BIT_TOP:
+            raise InputError(
+                f"{path}: has 16 bits, in which 2 pi is 65536, but its levels end at "
+                f"{values.max()}; scale them to 8 or 16 bits, or give radians in a .npy file"
+            )
+        return np.asarray(np.rint(values / 256) % 256, dtype=np.uint8)
+    if raw or (values != values[..., :1]).any():
         raise InputError(f"{path}: is not a grey picture of 8 or 16 bits; save it as one")
-    return np.asarray(colours[..., 0])
+    return np.asarray(values[..., 0])

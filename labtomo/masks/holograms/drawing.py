@@ -9,10 +9,11 @@ import numpy as np
 
 from labtomo.masks.geometry import Masks
 from labtomo.masks.holograms.blaze import STEPS, blaze_of
-from labtomo.masks.holograms.correction import unpacked
+from labtomo.masks.holograms.correction import stored_correction
 from labtomo.masks.holograms.layout import Holograms, Region
 from labtomo.masks.holograms.modes import modes_of
 from labtomo.support.arrays import Complex, Grey, Integer
+from labtomo.support.parallel import one_blas_thread
 
 _CELLS = 256  # from 0 to 1, in the table that gives a complex number's amplitude and phase
 _SIDE = 2 * _CELLS + 1
@@ -107,10 +108,10 @@ class _Canvas:
             _DITHER_STEPS[0] * np.arange(len(x)) + _DITHER_STEPS[1] * np.arange(len(y))[:, None]
         )
         most = self._blaze.dither
-        dither = ((2 * most + 1) * (spread - np.floor(spread))).astype(np.int32)
+        dither = self._blaze.dither_weights.cumsum()[:-1].searchsorted(spread % 1).astype(np.int32)
         shifted = (np.floor(STEPS * turns + 1e-6).astype(np.int32) + dither - most).astype(np.uint8)
         if region.correction:
-            shifted += unpacked(region.correction)[rows, columns]
+            shifted += stored_correction(region.correction, *region.window_px[2:])[rows, columns]
         return shifted, 2 * most - dither
 
     def _table(self, hologram: Hologram) -> Grey:
@@ -123,21 +124,29 @@ class _Canvas:
             return np.asarray(np.where(lit, even, greys[0]))
         return greys
 
+    @one_blas_thread()  # more would only spin, on products this thin
     def _patch(self, hologram: Hologram) -> Grey:
         core: Complex = np.tensordot(np.array(hologram.amplitudes), self._core, 1)
         thin = _CELLS * self._down @ (core if self._region.prepares else core.conj())
         real, imaginary = thin.real.astype(np.float32), thin.imag.astype(np.float32)
         table, (shifted, dither) = self._table(hologram), self._boxed_grating
-        (amplitudes, phases), patch = _polar(), np.empty(shifted.shape, dtype=np.uint8)
-        starts, step = amplitudes.astype(np.int32) * len(table.T), _BLOCK // len(patch.T) + 1
+        polar, patch = _polar(len(table.T)), np.empty(shifted.shape, dtype=np.uint8)
+        step = _BLOCK // len(patch.T) + 1
         for rows in (slice(row, row + step) for row in range(0, len(patch), step)):
-            cell = self._cells(real[rows]) * _SIDE + self._cells(imaginary[rows])
-            place = starts.take(cell) + (phases.take(cell) + shifted[rows]) + dither[rows]
-            patch[rows] = table.take(place)
+            cell = self._cells(real[rows])
+            cell *= _SIDE
+            cell += self._cells(imaginary[rows])
+            place = polar.take(cell, mode="wrap")
+            phase = place.astype(np.uint8) + shifted[rows]
+            place >>= 8
+            place += phase
+            place += dither[rows]
+            table.take(place, out=patch[rows], mode="wrap")  # the other modes are slower
         return patch
 
     def _cells(self, thin: np.ndarray) -> Integer:
-        values = thin @ self._across + np.float32(_CELLS + 0.5)
+        values = thin @ self._across
+        values += np.float32(_CELLS + 0.5)
         return np.asarray(values.clip(0, _SIDE - 1, out=values).astype(np.int32))
 
 
@@ -145,10 +154,12 @@ _canvas = lru_cache(maxsize=4)(_Canvas)
 
 
 @cache
-def _polar() -> tuple[Grey, Grey]:
-    """The amplitude's step and the phase's in each cell of the complex plane."""
+def _polar(row_length: int) -> Integer:
+    """For each cell of the complex plane: the phase's step in the lowest byte, and above that the
+    start of the amplitude's row in a table of greys.
+    """
     axis = np.arange(-_CELLS, _CELLS + 1) / _CELLS
     points = (axis[:, None] + 1j * axis).ravel()
     amplitudes = np.rint((STEPS - 1) * abs(points).clip(0, 1))
     phases = np.rint(np.angle(points) * STEPS / math.tau) % STEPS
-    return amplitudes.astype(np.uint8), phases.astype(np.uint8)
+    return np.asarray(256 * row_length * amplitudes + phases, dtype=np.int32)
