@@ -59,21 +59,25 @@ def plates(findings: Findings) -> list[Plate]:
         )
         chosen.insert(len(chosen) if run.complete else 0, rate)
     calibration = (result and result.dataset.calibration) or run.programme.calibration
+    layout = run.programme.setup.holograms
+    shown = "The middle of each panel's picture, from grey level 0 (black) to 255 (white)."
+    assumed = "these perfect panels were assumed"
+    if layout:
+        shown = (
+            "Above, the amplitude and phase that each hologram gives to its first order, in a box "
+            "around its modes. Below, the panel's own pixels inside the red frame."
+        )
+        assumed = "the holograms were drawn for these phase curves, and taken to be perfect"
     return [
         *chosen,
-        Plate(
-            "masks",
-            "Example masks",
-            "The middle of each panel's picture, from grey level 0 (black) to 255 (white).",
-            partial(panels.masks, run),
-        ),
+        Plate("masks", "Example masks", shown, partial(panels.masks, run)),
         Plate(
             "calibration",
             "Calibration",
-            "No calibration was given, so these perfect panels were assumed."
+            f"No calibration was given, so {assumed}."
             if calibration.nominal
             else f"The measured response of the bench, from {calibration.source}.",
-            partial(panels.calibration_curves, calibration),
+            partial(panels.calibration_curves, calibration, layout),
         ),
     ]
 

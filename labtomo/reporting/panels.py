@@ -1,11 +1,14 @@
 """Figures of the SLMs: what they showed, and how they are believed to respond."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from labtomo.masks.amplitude_phase import AmplitudePhase
 from labtomo.masks.calibration import Calibration
+from labtomo.masks.holograms.layout import Holograms
+from labtomo.reporting import holograms
 from labtomo.runfile.run import Run
 from labtomo.support.plotting import BLACK, BLUE, GREY, ORANGE, SKY, new_figure
 
@@ -16,7 +19,8 @@ _LINES = (SKY, "-", 2), (ORANGE, "-", 2), (BLUE, "--", 0.9), (BLACK, ":", 0.9)
 def masks(run: Run) -> Figure:
     """The preparation's pictures, and the projection's for three of the settings."""
     programme, encoding = run.programme, run.programme.encoding
-    assert isinstance(encoding, AmplitudePhase)
+    if not isinstance(encoding, AmplitudePhase):
+        return holograms.masks(run)
     geometry, (settings, shown) = encoding.geometry, programme.stage(0)
     rows = {"Prepared\nstate": (shown[0], encoding.preparing_panels)}
     for setting in (0, min(len(settings) // 2 + 1, settings[-1]), settings[-1]):
@@ -39,13 +43,34 @@ def masks(run: Run) -> Figure:
     return figure
 
 
-def calibration_curves(calibration: Calibration) -> Figure:
-    """Each panel's amplitude and phase against grey level; the slits and detector if measured."""
-    slits, detector = calibration.slit_field, calibration.detector
-    rows = [["amplitude", "phase"]]
-    rows += [["gain", "offset"]] * (slits is not None) + [["detector"] * 2] * (detector is not None)
+def calibration_curves(calibration: Calibration, layout: Holograms | None = None) -> Figure:
+    """The response against grey level, and whatever else was measured.
+
+    A calibration of holograms has a curve for each region. Their `layout` names the regions, and
+    gives the curves that are drawn for if there is no calibration.
+    """
+    gratings = bool(layout) or len(calibration.phase_rad) != len(_LINES)
+    rows = [["amplitude", "phase"]] + [["gain", "offset"]] * (calibration.slit_field is not None)
+    rows = holograms.calibration_parts(calibration) if gratings else rows
+    rows += [["detector"] * 2] * (calibration.detector is not None)
     figure = new_figure(0.35 + 1.3 * len(rows))
     grid = figure.subplot_mosaic(rows)  # type: ignore[arg-type]
+    if gratings:
+        holograms.plot_calibration(grid, calibration, layout)
+    else:
+        _plot_four_panels(grid, calibration)
+    if calibration.detector is not None:
+        light, counts = calibration.detector
+        axes = grid["detector"]
+        axes.plot(light, counts, color=BLACK, label="detector")
+        axes.plot(light, light, ":", color=GREY, label="linear")
+        axes.set(xlabel="Counts per pulse if it were linear", ylabel="Counts per pulse")
+        axes.legend(loc="upper left")
+    figure.align_ylabels()
+    return figure
+
+
+def _plot_four_panels(grid: dict[str, Axes], calibration: Calibration) -> None:
     phase_pi = np.unwrap(calibration.phase_rad) / np.pi
     for panel, (colour, dashes, width) in enumerate(_LINES):
         for name, curves in (("amplitude", calibration.amplitude), ("phase", phase_pi)):
@@ -55,7 +80,7 @@ def calibration_curves(calibration: Calibration) -> Figure:
     grid["phase"].legend(
         loc="best", fontsize=6.5, labelspacing=0.1, handlelength=1.3, borderpad=0.1
     )
-    if slits is not None:
+    if (slits := calibration.slit_field) is not None:
         for name, label, values in (
             ("gain", "Field gain", abs(slits)),
             ("offset", "Static phase / π", np.angle(slits) / np.pi),
@@ -63,12 +88,3 @@ def calibration_curves(calibration: Calibration) -> Figure:
             grid[name].plot(values, "o", color=BLACK, ms=2.2)
             grid[name].set(xlabel="Slit", ylabel=label)
             grid[name].xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
-    if detector is not None:
-        light, counts = detector
-        axes = grid["detector"]
-        axes.plot(light, counts, color=BLACK, label="detector")
-        axes.plot(light, light, ":", color=GREY, label="linear")
-        axes.set(xlabel="Counts per pulse if it were linear", ylabel="Counts per pulse")
-        axes.legend(loc="upper left")
-    figure.align_ylabels()
-    return figure

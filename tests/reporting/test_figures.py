@@ -1,14 +1,15 @@
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from helpers import QUBIT, qubit
 from matplotlib.collections import PolyCollection
-from pages import acquired, rewrite
+from pages import Page, acquired, rewrite
 from scipy.integrate import trapezoid
 
 import labtomo
-from labtomo.masks.calibration import nominal_calibration
+from labtomo.masks.calibration import Calibration, nominal_calibration
 from labtomo.reporting import matrices, panels, residuals, timeline, trials
 from labtomo.runfile.reader import read_run
 from labtomo.runfile.run import Event
@@ -102,3 +103,50 @@ def test_the_masks_show_the_stored_grey_levels(tmp_path):
     run = read_run(acquired(tmp_path))
     shown = [axes.images[0].get_array()[0, 392:407:6] for axes in panels.masks(run).axes]
     assert (np.array(shown[:4]) == run.programme.masks[0]).all()
+
+
+def hologram_run(folder, holograms, **keys):
+    small = {"panel_size_px": [400, 200], "period_px": 5} | holograms
+    bench = {"simulator": "ideal", "encoding": "grating", "source": "continuous", "modes": "oam"}
+    return acquired(folder, 3, bench=bench | {"holograms": small}, rounds=1, **keys)
+
+
+@pytest.mark.parametrize(("mirror", "turns"), [(False, 2), (True, -2)])
+def test_a_hologram_is_shown_with_its_own_pixels_and_its_phase(mirror, turns, tmp_path):
+    keys = {"charges": [2, 0, -1], "regions": {"preparation": {"mirror": mirror}}}
+    run = read_run(hologram_run(tmp_path, keys, state=[1, 0, 0]))
+    amplitude, phase, pixels = panels.masks(run).axes[:12:4]
+    programme = run.programme
+    frame = programme.encoding.pictures(programme.masks[programme.stage(0)[1][0]]).frame(0)
+    left, top = (round(edge + 0.5) for edge in amplitude.patches[0].get_xy())
+    assert np.array_equal(pixels.images[0].get_array(), frame[top : top + 20, left : left + 20])
+    assert np.ptp(pixels.images[0].get_array()) > 200
+    shown, angles = phase.images[0].get_array(), np.linspace(0, 2 * np.pi, 50)
+    row, column = (np.array(shown.shape) - 1) / 2
+    ring = np.rint([row - 25 * np.sin(angles), column + 25 * np.cos(angles)]).astype(int)
+    anticlockwise = np.unwrap(shown[tuple(ring)], period=2)
+    assert anticlockwise[-1] - anticlockwise[0] == pytest.approx(2 * turns, abs=0.1)
+
+
+def test_a_pairs_figures_name_its_arms_and_show_their_curves(tmp_path):
+    pair = {"dimension": 6, "subsystems": [2, 3], "state": [1, 0, 0, 0, "1j", 0]}
+    path = hologram_run(tmp_path, {"regions": {"b": {"phase_table": "2 pi at 200"}}}, **pair)
+    programme = (run := read_run(path)).programme
+    layout = programme.setup.holograms
+    assert [axes.get_title()[-5:] for axes in panels.masks(run).axes[:4]] == ["arm a", "arm b"] * 2
+    (phase,) = panels.calibration_curves(programme.calibration, layout).axes
+    at_100 = {line.get_label(): line.get_ydata()[100] for line in phase.lines}
+    assert at_100 == pytest.approx({"arm a": 200 / 256, "arm b": 1})
+
+    curves, blaze = np.outer([1, 1.2], np.arange(256) / 40), np.array([[0.8, 1], [0.7, 1]])
+    gains = np.array([1, 0.9, 0.8, 1.1, 1.2])
+    measured = Calibration("cal", np.ones((2, 256)), curves, blaze=blaze, mode_gain=gains)
+    phase, first_order, gain = panels.calibration_curves(measured, layout).axes
+    assert phase.lines[1].get_ydata() == pytest.approx(curves[1] / np.pi)
+    assert first_order.lines[1].get_xydata().tolist() == [[0, 0.7], [2, 1]]
+    assert gain.lines[1].get_xydata().tolist() == [[-1, 0.8], [0, 1.1], [1, 1.2]]
+    assert len(panels.calibration_curves(measured).axes[0].lines) == 2
+
+    page = Page.at(labtomo.report(path, trials=0).path)
+    assert {"masks", "calibration"} <= set(page.figures)
+    assert not re.search(r"[Ss]lit|SLM\d", page.text)
