@@ -53,7 +53,7 @@ class CollapseWatch:
         overlap = abs(kets.conj() @ programme.state) ** 2
         self._brightness = np.zeros(len(programme.masks))
         self._brightness[programme.stage(0)[0]] = np.where(
-            len(overlap) * overlap > 0.9 * overlap.sum(), overlap / (abs(kets) ** 2).max(axis=1), 0
+            overlap > 0.9 * overlap.mean(), overlap / (abs(kets) ** 2).max(axis=1), 0
         )
         self._counts, self._exposure = np.zeros((2, len(programme.masks)))
         self._low: list[tuple[int, float]] = []

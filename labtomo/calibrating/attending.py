@@ -6,7 +6,6 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
-from labtomo.acquisition.live import BeamWatch
 from labtomo.acquisition.notifying import notifying
 from labtomo.acquisition.recording import Observer, Progress
 from labtomo.calibrating.folder import SURVEY
@@ -27,31 +26,16 @@ def attended(
     experiment: Experiment, where: Callable[[], Path], observer: Observer | None
 ) -> AbstractContextManager[Observer | None]:
     """`notifying`, for the calibration in the folder that `where` gives."""
-    watch = RepeatLight() if experiment.bench.encoding == "grating" else SweepLight(where())
-    return notifying(experiment, "calibration", where, watch.lost, observer)
-
-
-class RepeatLight:
-    """Holograms are shown in every round, so each of the two files is watched as a run is."""
-
-    def __init__(self) -> None:
-        self._watches: dict[Path, BeamWatch] = {}
-
-    def lost(self, progress: Progress) -> str | None:
-        """Take a point; gives a message if the counts have just collapsed."""
-        path = progress.path or Path()
-        if message := self._watches.setdefault(path, BeamWatch(path)).lost(progress):
-            log.warning("%s", message)
-        return message
+    return notifying(experiment, "calibration", where, SweepLight(where()).lost, observer)
 
 
 class SweepLight:
-    """No mask comes twice, but they are shuffled, so any 40 points are about equally bright."""
+    """The masks are shuffled, so any 40 points are about equally bright."""
 
     def __init__(self, folder: Path) -> None:
         self._survey = folder / SURVEY
         self._recent: deque[Progress] = deque()
-        self._counts = self._pulses = 0.0
+        self._counts = self._exposure = 0.0
         self._collapsed, self._of_survey = False, True
 
     def lost(self, progress: Progress) -> str | None:
@@ -60,7 +44,7 @@ class SweepLight:
             with suppress(InputError, OSError):
                 stored = read_run(self._survey).readings
                 self._counts = float(stored.counts[stored.done].sum())
-                self._pulses = float(stored.exposure[stored.done].sum())
+                self._exposure = float(stored.exposure[stored.done].sum())
         if progress.done > POINTS_PER_ROUND and self._of_survey:
             self._counts, self._of_survey = _SWEEPS_SHARE * self._counts, False
         self._recent.append(progress)
@@ -69,9 +53,9 @@ class SweepLight:
         oldest = self._recent.popleft()
         if not self._collapsed:
             self._counts += oldest.counts
-            self._pulses += oldest.pulses
+            self._exposure += _exposure(oldest)
         counts = sum(point.counts for point in self._recent)
-        expected = self._counts * sum(point.pulses for point in self._recent) / max(self._pulses, 1)
+        expected = self._counts * sum(map(_exposure, self._recent)) / max(self._exposure, 1)
         if self._collapsed:
             self._collapsed = counts < _BACK * expected
         elif min(expected, self._counts) >= _SURE_COUNTS and counts < _LOST * expected:
@@ -83,3 +67,8 @@ class SweepLight:
             log.warning("%s", message)
             return message
         return None
+
+
+def _exposure(point: Progress) -> float:
+    """Pulses, or the seconds of a continuous source."""
+    return point.pulses or point.duration_s

@@ -41,13 +41,15 @@ def _hologram_rows(calibration: Calibration) -> Iterator[Row]:
         else:
             yield "", "these are assumed to be part of the measurement"
     if (phases := calibration.slit_phase_rad) is None:
-        yield "static phases", "not measured; with any cross-talk, they pass for part of the state"
+        yield "static phases", "not measured, so they pass for part of the state"
     else:
         yield "static phases", f"within {np.ptp(np.unwrap(phases)):.2f} rad"
         yield _stage_row(calibration)
-    for name, share in (("cross-talk", calibration.crosstalk), ("misfit", calibration.misfit)):
-        if share is not None:
-            yield name, f"{100 * share:.1f} % of a mode's field is allowed for"
+    if calibration.crosstalk is not None:
+        how = "assumed" if calibration.slit_field is None else "allowed for"
+        yield "cross-talk", f"{100 * calibration.crosstalk:.1f} % of a mode's field is {how}"
+    if calibration.misfit is not None:
+        yield "misfit", f"{100 * calibration.misfit:.1f} % of a mode's field is allowed for"
 
 
 def _stage_row(calibration: Calibration) -> Row:

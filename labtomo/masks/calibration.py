@@ -52,6 +52,7 @@ class Calibration:
     field that each mode of each measuring region passes, over what the bench's waists lead one to
     expect, and `gain_error` its relative error. With a preparing region, `slit_field` holds the
     modes' static phases, and `crosstalk` is the relative field that changes its mode on the way.
+    Without one, `crosstalk` is only an allowance.
     """
 
     source: str

@@ -17,6 +17,8 @@ from labtomo.runfile.run import Run
 
 _LEAST_BLAZE_ERROR, _LEAST_GAIN_ERROR = 0.01, 0.003
 _UNKNOWN_BLAZE_ERROR, _UNKNOWN_MISFIT = 0.2, 0.05
+# Of each arm, where only the source could show it. It takes a wavefront flat to about λ/200.
+_LEAST_CROSSTALK = 0.03
 _ROUGH_BLAZE, _ROUGH_GAIN, _LARGE_CROSSTALK = 0.08, 0.03, 0.15
 _SAFE_COUNTS_A_PULSE, _SAFE_RATE_HZ = 0.2, 200_000
 _LEAST_SAWTEETH, _LEAST_MIXTURES = 6, 24
@@ -46,6 +48,7 @@ def evaluate_holograms(runs: Sequence[Run], slit_phases: str) -> Findings:
         blaze_error=_UNKNOWN_BLAZE_ERROR,
         blaze_error_rad=_UNKNOWN_BLAZE_ERROR / 2,
         misfit=_UNKNOWN_MISFIT,
+        crosstalk=_LEAST_CROSSTALK * len(names) ** 0.5,
     )
     found, blocked = Findings(curve_alone, {}, {}), survey.blocked
     if len(runs) > 1 and runs[1].readings.done[runs[1].programme.plan.round == 0].all():
@@ -130,14 +133,16 @@ def _caveats(found: Findings, run: Run) -> Iterator[str]:
             f"The modes' efficiencies are not measured, because {why}. Any differences among them "
             "pass for part of the state, and the error bars leave that out."
         )
-    if (calibration.blaze_error or 0) > _ROUGH_BLAZE or (calibration.gain_error or 0) > _ROUGH_GAIN:
-        yield f"It is rough, and widens every interval. Calibrate with more {setup.unit}s or light."
     if (crosstalk := calibration.crosstalk or 0) > _LARGE_CROSSTALK:
         yield (
             f"About {100 * crosstalk**2:.0f} % of the light changes its mode between the two "
             "holograms, which is not corrected and widens every interval. Run 'labtomo align', "
             "and give the panel's wavefront correction."
         )
+    elif (calibration.blaze_error or 0) > _ROUGH_BLAZE or (
+        calibration.gain_error or 0
+    ) > _ROUGH_GAIN:
+        yield f"It is rough, and widens every interval. Calibrate with more {setup.unit}s or light."
     bright = run.readings.done & (run.programme.plan.kind == Kind.REFERENCE)
     clicks = np.column_stack([run.readings.counts, run.readings.singles])[bright].sum(axis=0).max()
     rate = clicks / run.readings.exposure[bright].sum()

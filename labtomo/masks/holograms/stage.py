@@ -16,7 +16,7 @@ _AMPLITUDES = np.linspace(0, 1, STEPS)
 _BLAZE_ERRORS = (1 - _AMPLITUDES) * np.array(np.broadcast_arrays(1, 1j, 1 - 3 * _AMPLITUDES))
 BLAZE_ERRORS = len(_BLAZE_ERRORS)
 # What a run that was drawn without the calibration adds to each of those, and to a slit's field.
-_FOREIGN_ERROR, _RIPPLE = 0.05, 0.025
+_FOREIGN_ERROR, _RIPPLE = 0.05, 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,15 +45,7 @@ class Stage:
     def amplitudes(self, kets: Complex) -> Complex:
         """The brightest (M, d) that give fields along those kets."""
         wanted = kets / self.gains
-        return self.drawable(wanted / self.modes.peaks(wanted)[:, None].clip(1e-300))
-
-    def drawable(self, amplitudes: Complex) -> Complex:
-        """A slit has one phase all over, so nothing averages its rounding out. Round it here."""
-        if self.drawn.charges:
-            return amplitudes
-        step_rad = 2 * np.pi / STEPS
-        turns = np.exp(1j * step_rad * np.rint(np.angle(amplitudes) / step_rad))
-        return np.asarray(abs(amplitudes) * turns)
+        return np.asarray(wanted / self.modes.peaks(wanted)[:, None].clip(1e-300))
 
     def fields(self, amplitudes: Complex) -> Complex:
         """(M, d) from (M, d)."""
