@@ -95,7 +95,7 @@ def _amplitudes(stage: Stage, shares: Real) -> Real:
 def _brightest(stage: Stage, amplitudes: Complex) -> Complex:
     """The rows (M, d), as deep as a calibrated run would draw them."""
     top = 1 if stage.drawn.charges else _amplitudes(stage, np.ones(1))
-    return stage.drawable(top * amplitudes / stage.modes.peaks(amplitudes)[:, None] + 0j)
+    return np.asarray(top * amplitudes / stage.modes.peaks(amplitudes)[:, None], dtype=complex)
 
 
 def _holograms(encoding: Gratings, amplitudes: Iterable[Complex]) -> list[Hologram]:
