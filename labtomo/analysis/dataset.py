@@ -193,7 +193,7 @@ def from_run(
     by_dark = (rows.exposure * conditions.dark_error)[:, None]
     known = Systematics(by_dark, 0 * rows.exposure) if programme.setup.flawed else None
     bench = Refined(rows.measurements(kets, throughput), known)
-    if refined and not calibration.nominal:
+    if refined and (encoding.drawing_error or not calibration.nominal):
         with suppress(InputError, np.linalg.LinAlgError):  # too few settings, as the estimate says
             ket = programme.state if programme.fidelity_alone else None
             bench = refine(rows, bench.measurements, encoding, conditions, ket)

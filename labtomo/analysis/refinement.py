@@ -104,7 +104,10 @@ def refine(
     Rows that measure only the fidelity with a `target` say nothing of the bench.
     """
     bench, calibration = _Bench(rows, encoding), encoding.calibration
-    misfit = _USUAL_MISFIT if calibration.misfit is None else calibration.misfit
+    usual = 0 if calibration.nominal else _USUAL_MISFIT
+    misfit = max(
+        usual if calibration.misfit is None else calibration.misfit, encoding.drawing_error
+    )
     centre, spread = _from_probes(bench, rows, conditions)
     dark, unknowns, scatter = 0.0, centre, 0.0
     by_dark = rows.exposure * conditions.dark_error

@@ -55,7 +55,7 @@ def build_bench(experiment: Experiment) -> Bench:
         with place.blamed():
             bench: Simulator = simulator.build(settings, setup)
             bench.emit(experiment.state)
-        keys = plain(settings.model_dump())
+        keys = plain(getattr(bench, "settings", settings).model_dump())
         bench.setup = replace(bench.setup, simulator=config.simulator, backends=keys)
         return bench
     for key in config.model_extra or ():

@@ -103,6 +103,11 @@ class Encoding(ABC):
     def field_variance(self) -> float:
         """The variance of each amplitude of a mask's field, where 1 is fully open."""
 
+    @property
+    def drawing_error(self) -> float:
+        """The relative error of a mask's field that `measured` leaves even on perfect panels."""
+        return 0.0
+
     @abstractmethod
     def respond(
         self, masks: Mask, state: Complex, errors: Real, drift: Real, jitter: Real

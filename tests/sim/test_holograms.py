@@ -163,16 +163,10 @@ def without_noise(make, rng, modes, dimension):
 
 @pytest.mark.parametrize("modes", ["slits", "oam"])
 @pytest.mark.parametrize("dimension", [5, pytest.param(15, marks=pytest.mark.slow)])
-def test_tomography_finds_the_leading_ket_to_a_thousandth(modes, dimension, make, rng):
+def test_the_encoding_alone_costs_the_estimate_under_a_thousandth(modes, dimension, make, rng):
     ket, rho, mean_hz = without_noise(make, rng, modes, dimension)
-    assert 1 - abs(np.vdot(np.linalg.eigh(rho)[1][:, -1], ket)) ** 2 < 1e-3
-    assert 1500 < mean_hz < 6000
-
-
-@pytest.mark.xfail(strict=True, reason="the pictures differ from the stated kets by about 0.3 %")
-def test_the_encoding_alone_costs_the_whole_estimate_under_a_thousandth(make, rng):
-    ket, rho, _ = without_noise(make, rng, "slits", 5)
     assert 1 - labtomo.fidelity(ket, rho) < 1e-3
+    assert 1500 < mean_hz < 6000
 
 
 @pytest.mark.parametrize("modes", ["slits", "oam"])

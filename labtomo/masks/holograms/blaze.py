@@ -81,11 +81,12 @@ class Blaze:
     def _sawteeth(self, depths: Real) -> Grey:
         curve = np.array(self.phase_rad)[self._used]
         middle = curve[abs(curve - (curve.min() + curve.max()) / 2).argmin()]
-        wanted = middle + 2 * np.pi * np.arange(_FINE) / _FINE
+        wanted = middle + 2 * np.pi * (np.arange(_FINE) + 0.5) / _FINE
         nearest = np.cos(wanted[:, None] - curve).argmax(axis=1).astype(np.uint8)
         offsets_rad = _at(depths, self.blaze_phase_rad or (0.0,))[:, None]
         turns = (np.outer(depths, self._places_rad) - offsets_rad) / (2 * np.pi)
-        return np.asarray(nearest[np.rint(_FINE * turns).astype(int) % _FINE])
+        # A tie goes towards the middle, since a lopsided sawtooth would turn the phase.
+        return np.asarray(nearest[np.floor((_FINE - 1e-6) * turns).astype(int) % _FINE])
 
     def _first_order(self, greys: Grey, depths: Real) -> Complex:
         weights = np.convolve(np.ones(STEPS), self.dither_weights)

@@ -12,7 +12,7 @@ from labtomo.masks.holograms.blaze import STEPS, blaze_of
 from labtomo.masks.holograms.correction import stored_correction
 from labtomo.masks.holograms.layout import Holograms, Region
 from labtomo.masks.holograms.modes import modes_of
-from labtomo.support.arrays import Complex, Grey, Integer
+from labtomo.support.arrays import Complex, Grey, Integer, Real
 from labtomo.support.parallel import one_blas_thread
 
 _CELLS = 256  # from 0 to 1, in the table that gives a complex number's amplitude and phase
@@ -20,8 +20,11 @@ _SIDE = 2 * _CELLS + 1
 _BLOCK = 40_000  # pixels at a time, which stay in the processor's cache
 _LIT = STEPS // 3  # a test pattern covers the pixels whose amplitude would be above this
 _KEPT_BYTES = 96_000_000  # of each region's pictures, since every round shows them again
-# Steps along and down the panel that spread the dither most evenly.
-_DITHER_STEPS = 0.7548776662466927, 0.5698402909980532
+# Steps along and across the grating's lines, for patterns that spread their values evenly.
+_EDGE, _PHASE = (0.6180339887, 0.4142135624), (0.8191725134, 0.6710436067)
+_FIELD = (0.4142135624, 0.7320508076), (0.2360679775, 0.6457513111)
+# A slit has one value all over, so only noise can average its rounding out.
+_PHASE_NOISE, _FIELD_NOISE = 2, 3.0  # steps and cells either way
 
 
 @dataclass(frozen=True)
@@ -104,15 +107,36 @@ class _Canvas:
         """Each pixel's place in the sawtooth with the dither added, and what takes that off."""
         region, x, y = self._region, self._x[columns], self._y[rows, None]
         turns = region.carrier[0] * x + region.carrier[1] * y + 0.5
-        spread = (
-            _DITHER_STEPS[0] * np.arange(len(x)) + _DITHER_STEPS[1] * np.arange(len(y))[:, None]
-        )
         most = self._blaze.dither
-        dither = self._blaze.dither_weights.cumsum()[:-1].searchsorted(spread % 1).astype(np.int32)
+        dither = (
+            self._blaze.dither_weights.cumsum()[:-1]
+            .searchsorted(self._spread(_EDGE, turns.shape))
+            .astype(np.int32)
+        )
         shifted = (np.floor(STEPS * turns + 1e-6).astype(np.int32) + dither - most).astype(np.uint8)
+        if not region.charges:
+            noise = (2 * _PHASE_NOISE + 1) * self._spread(_PHASE, turns.shape)
+            shifted += (noise.astype(np.int32) - _PHASE_NOISE).astype(np.uint8)
         if region.correction:
             shifted += stored_correction(region.correction, *region.window_px[2:])[rows, columns]
         return shifted, 2 * most - dither
+
+    def _spread(self, steps: tuple[float, float], shape: tuple[int, ...]) -> Real:
+        """Values from 0 to 1 that are even over any small patch."""
+        across, down = steps[
+            :: 1 if abs(self._region.carrier[1]) > abs(self._region.carrier[0]) else -1
+        ]
+        return np.asarray((across * np.arange(shape[1]) + down * np.arange(shape[0])[:, None]) % 1)
+
+    @cached_property
+    def _offsets(self) -> Real:
+        """What turns the field's two parts (2, rows, columns) into cells. Slits get noise too."""
+        shape = 2, len(self._down), len(self._across.T)
+        if self._region.charges:
+            return np.broadcast_to(np.float32(_CELLS + 0.5), shape)
+        noise = np.array([2 * self._spread(steps, shape[1:]) - 1 for steps in _FIELD])
+        lit = self._across.any(axis=0)
+        return np.asarray(_CELLS + 0.5 + _FIELD_NOISE * noise * lit, dtype=np.float32)
 
     def _table(self, hologram: Hologram) -> Grey:
         greys, lit = self._blaze.greys, np.arange(STEPS)[:, None] > _LIT
@@ -133,9 +157,9 @@ class _Canvas:
         polar, patch = _polar(len(table.T)), np.empty(shifted.shape, dtype=np.uint8)
         step = _BLOCK // len(patch.T) + 1
         for rows in (slice(row, row + step) for row in range(0, len(patch), step)):
-            cell = self._cells(real[rows])
+            cell = self._cells(real[rows], self._offsets[0, rows])
             cell *= _SIDE
-            cell += self._cells(imaginary[rows])
+            cell += self._cells(imaginary[rows], self._offsets[1, rows])
             place = polar.take(cell, mode="wrap")
             phase = place.astype(np.uint8) + shifted[rows]
             place >>= 8
@@ -144,9 +168,9 @@ class _Canvas:
             table.take(place, out=patch[rows], mode="wrap")  # the other modes are slower
         return patch
 
-    def _cells(self, thin: np.ndarray) -> Integer:
+    def _cells(self, thin: Real, offsets: Real) -> Integer:
         values = thin @ self._across
-        values += np.float32(_CELLS + 0.5)
+        values += offsets
         return np.asarray(values.clip(0, _SIDE - 1, out=values).astype(np.int32))
 
 

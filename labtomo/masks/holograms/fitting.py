@@ -23,7 +23,7 @@ from labtomo.masks.holograms.correction import packed, read_correction
 from labtomo.masks.holograms.layout import Holograms, Region
 
 _PERIOD_PX, _ANGLE_DEG = 8.0, 90.0
-_USUAL_ROOM_PX = 300  # from the centre: enough periods, and still quick to draw and to simulate
+_USUAL_ROOM_PX = 430  # from the centre: enough periods, and still quick to draw and to simulate
 # Beyond the outermost ring, in waists: where its field ends, and where 0.01 % of its light is.
 _TAIL, _LEAST_TAIL = 2.4, 1.75
 _LEAST_PERIODS = 10  # in a slit, or the zeroth order leaks into the first
@@ -190,12 +190,12 @@ def _with_rings(region: Region, keys: _Keys, real: bool) -> Region:
     room = min(*_usual_room(region), _USUAL_ROOM_PX)
     waist_px = keys.pixels("waist_m") or float(math.floor(room / (ring + _TAIL)))
     beam_px = region.beam_px or (None if region.prepares else round(waist_px * max(2, 1.5 * ring)))
-    region = replace(region, charges=charges, waist_px=waist_px, beam_px=beam_px)
-    finest_px = 2 * (ring + 1.5) / np.pi / math.hypot(*region.carrier)
-    if waist_px < finest_px:
+    region = replace(region, charges=charges, waist_px=max(waist_px, 1e-3), beam_px=beam_px)
+    if region.crowding > 1:
+        finest_px = 1.01 * region.waist_px * region.crowding
         raise keys.at("waist_m").error(
             f"the modes of {region.name} are too fine for the grating to part their first order "
-            f"from the others; give a waist of at least {keys.length(1.01 * finest_px)}, a shorter "
+            f"from the others; give a waist of at least {keys.length(finest_px)}, a shorter "
             "period_px or a larger panel"
         )
     if not in_its_window(region):
@@ -218,7 +218,7 @@ def _slit(region: Region, keys: _Keys) -> Region:
     period_px = 1 / math.hypot(*region.carrier)
     pitch = keys.pixels("slit_pitch_m") or float(min(2 * across // region.dimension, 64))
     width = keys.pixels("slit_width_m") or float(pitch // 2)
-    length = keys.pixels("slit_length_m") or period_px * min(2 * down // period_px, 32)
+    length = keys.pixels("slit_length_m") or period_px * min(2 * down // period_px, 64)
     region = replace(region, slit_px=(width, pitch, length))
     if not 2 <= width <= pitch - 2:
         raise keys.at("slit_width_m" if keys.get("slit_width_m") else "slit_pitch_m").error(

@@ -19,7 +19,7 @@ from labtomo.masks.holograms.layout import Holograms
 from labtomo.masks.holograms.stage import BLAZE_ERRORS, Stage, by_arm, joined, parted
 from labtomo.support.arrays import Complex, Mask, Real
 
-_LEAST_ERROR, _CROWDED_ERROR = 0.005, 0.025
+_LEAST_ERROR, _CROWDED_ERROR = 0.003, 0.015
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,8 @@ from labtomo.masks.holograms.layout import Region
 from labtomo.support.arrays import Complex, Real
 
 _TAIL = 2.6  # waists beyond the outermost ring, where its field is below the finest grey step
-_HEADROOM = 1.02  # for the peak of rings that falls between the samples
+_HEADROOM = 1.015  # for a peak that falls between the samples, and for the noise on slits
+_TAPER_PERIODS = 3  # at each end of a slit; a sharp end would spread other orders into the first
 _CHUNK = 2_000_000  # samples at a time
 
 
@@ -42,7 +43,7 @@ class Modes:
         found = [
             abs(part.astype(np.complex64) @ basis).max(axis=1) for part in self.parts(amplitudes)
         ]
-        return np.asarray(np.concatenate(found) * (_HEADROOM if self.region.charges else 1), float)
+        return np.asarray(np.concatenate(found) * _HEADROOM, float)
 
     def parts(self, amplitudes: Complex) -> list[Complex]:
         """The rows in groups whose samples fit in memory."""
@@ -62,7 +63,7 @@ class Modes:
         region = self.region
         if not region.charges:
             width, _, length = region.slit_px
-            down = _edged(y, length) * _undone(region, y**2)
+            down = _tapered(region, y) * _undone(region, y**2)
             across = _edged(x[:, None] - _slit_centres(region), width)
             across = across * _undone(region, x**2)[:, None]
             core = np.eye(region.dimension, dtype=complex)[:, None] / math.sqrt(width * length)
@@ -92,8 +93,8 @@ def modes_of(region: Region) -> Modes:
 
 @lru_cache(maxsize=8)
 def _modes(region: Region) -> Modes:
-    squared, area, modes = _ring_samples(region) if region.charges else _slit_samples(region)
-    basis = modes * _undone(region, squared)[:, None]
+    squared, area, modes, drawn = (_ring_samples if region.charges else _slit_samples)(region)
+    basis = modes * (drawn * _undone(region, squared))[:, None]
     scale = float(abs(basis).max())
     if region.prepares:
         weight = scale / _undone(region, squared)
@@ -104,8 +105,8 @@ def _modes(region: Region) -> Modes:
     return Modes(region, basis / scale, modes.conj() * (area * weight)[:, None], scale)
 
 
-def _ring_samples(region: Region) -> tuple[Real, Real, Complex]:
-    """Each point's squared radius (P,) and area (P,), and the normalised modes (P, d) there."""
+def _ring_samples(region: Region) -> tuple[Real, Real, Complex, Real]:
+    """Each point's squared radius and area, the unit modes (P, d), and the share that is drawn."""
     charges, reach_px = np.array(region.charges), _reach_px(region)
     nodes, weights = np.polynomial.legendre.leggauss(math.ceil(8 * reach_px / _drawn_waist(region)))
     radii, count = reach_px * (nodes + 1) / 2, 6 * int(np.ptp(charges)) + 6
@@ -114,19 +115,32 @@ def _ring_samples(region: Region) -> tuple[Real, Real, Complex]:
     radial = (math.sqrt(2) * scaled) ** abs(charges) * np.exp(-(scaled**2))
     radial = radial * [_norm(region, charge) for charge in region.charges]
     turns = np.exp(2j * np.pi * np.outer(np.arange(count) / count, charges))
-    return np.repeat(radii**2, count), area, (radial[:, None] * turns).reshape(len(area), -1)
+    modes = (radial[:, None] * turns).reshape(len(area), -1)
+    return np.repeat(radii**2, count), area, modes, np.ones(len(area))
 
 
-def _slit_samples(region: Region) -> tuple[Real, Real, Complex]:
-    """The same. A Gaussian needs Simpson's points, which include the brightest corner."""
-    width, _, length = region.slit_px
+def _slit_samples(region: Region) -> tuple[Real, Real, Complex, Real]:
+    """The same, for half of each slit's length. A Gaussian needs points up to its corners."""
+    (width, _, length), taper = region.slit_px, _taper_px(region)
     nodes, weights = np.zeros(1), np.ones(1)
     if region.beam_px:
-        nodes, weights = np.linspace(-0.5, 0.5, 5), np.array([7, 32, 12, 32, 7]) / 90
-    x = _slit_centres(region)[:, None, None] + width * nodes[:, None]
-    area = np.tile(width * length * np.outer(weights, weights).ravel(), region.dimension)
-    modes = np.repeat(np.eye(region.dimension, dtype=complex), len(nodes) ** 2, axis=0)
-    return (x**2 + (length * nodes) ** 2).ravel(), area, modes / math.sqrt(width * length)
+        nodes, weights = np.linspace(0, 1, 5), np.array([7, 32, 12, 32, 7]) / 90
+    x = _slit_centres(region)[:, None, None] + width * (nodes[:, None] - nodes.mean())
+    y = np.r_[(length / 2 - taper) * nodes, length / 2 - taper * (np.arange(4) + 0.5) / 4]
+    heights = np.r_[(length - 2 * taper) * weights, np.full(4, taper / 2)]
+    area = np.tile(width * np.outer(weights, heights).ravel(), region.dimension)
+    modes = np.repeat(np.eye(region.dimension, dtype=complex), len(nodes) * len(y), axis=0)
+    drawn = np.resize(_tapered(region, y), len(area))
+    return (x**2 + y**2).ravel(), area, modes / math.sqrt(width * length), drawn
+
+
+def _taper_px(region: Region) -> float:
+    return min(_TAPER_PERIODS / math.hypot(*region.carrier), region.slit_px[2] / 4)
+
+
+def _tapered(region: Region, y: Real) -> Real:
+    inside = (region.slit_px[2] / 2 - abs(y)) / _taper_px(region)
+    return np.asarray(np.sin(np.pi / 2 * inside.clip(0, 1)) ** 2)
 
 
 def _slit_centres(region: Region) -> Real:
