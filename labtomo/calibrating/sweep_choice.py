@@ -36,11 +36,11 @@ def informative_masks(
     precision, chosen, aims = np.linalg.inv(survey.covariance), [], _aims(bench)
     for _ in range(_BATCHES):
         some = rng.choice(len(masks), _CANDIDATES, replace=False)
-        gain = np.zeros(len(some))
+        gain, candidates = np.zeros(len(some)), slopes[some]
         solved = np.linalg.solve(precision, np.vstack([aim for aim, _ in aims]).T)
         ends = np.cumsum([len(aim) for aim, _ in aims])[:-1]
         for (aim, worth), moved in zip(aims, np.hsplit(solved, ends), strict=True):
-            gain += worth * ((slopes[some] @ moved) ** 2).sum(axis=1) / np.vdot(aim.T, moved)
+            gain += worth * ((candidates @ moved) ** 2).sum(axis=1) / np.vdot(aim.T, moved)
         chosen.append(best := some[gain.argsort()[-(count // _BATCHES + 1) :]])
         precision += slopes[best].T @ slopes[best]
     return masks[np.concatenate(chosen)[:count]]

@@ -38,7 +38,10 @@ class Measurements:
         background: ArrayLike = 0.0,
     ) -> None:
         try:
-            array = np.array([as_array(ket) for ket in cast(Iterable[Any], kets)])
+            if type(kets) is np.ndarray and kets.ndim > 1 and 1 not in kets.shape[1:]:
+                array = np.array(kets, dtype=complex, order="C")  # no ket needs a look of its own
+            else:
+                array = np.array([as_array(ket) for ket in cast(Iterable[Any], kets)])
         except (TypeError, ValueError):
             array = np.zeros(0)
         if array.ndim not in (2, 3) or array.size == 0:

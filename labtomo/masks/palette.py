@@ -1,5 +1,7 @@
 """The fields that an amplitude panel and a phase panel can show together."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 from scipy.spatial import KDTree
@@ -15,14 +17,9 @@ class Palette:
     """Every pair of grey levels as a point in the complex plane, from two responses (256,)."""
 
     def __init__(self, amplitude_panel: Complex, phase_panel: Complex) -> None:
-        fields = np.outer(amplitude_panel, phase_panel).ravel()
-        # Flat stretches of a response repeat a point, which a k-d tree copes badly with.
-        self._fields, self._pairs = np.unique(fields / abs(fields).max(), return_index=True)
-        self._tree = KDTree(_plane(self._fields), compact_nodes=False, balanced_tree=False)
+        responses = (panel.astype(complex).tobytes() for panel in (amplitude_panel, phase_panel))
+        self._fields, self._pairs, self._tree, self._miss = _maps(*responses)
         self._levels = len(phase_panel)
-        empty = np.ones((_CELLS + 1,) * 2, dtype=bool)
-        empty.flat[_cell(self._fields)] = False
-        self._miss = (distance_transform_edt(empty).ravel() * 2 / _CELLS) ** 2
 
     def greys(
         self,
@@ -70,6 +67,18 @@ class Palette:
             old, new = (abs(self._fields[p] * turn(p) - wanted) for p in (best, tried))
             best = np.where(new < old, tried, best)
         return np.asarray(best)
+
+
+@lru_cache(maxsize=4)  # by content, since every reading of a file gives a new calibration
+def _maps(*responses: bytes) -> tuple[Complex, np.ndarray, KDTree, Real]:
+    """The distinct fields, their pairs of levels, a tree of them, and each cell's squared miss."""
+    fields = np.outer(*(np.frombuffer(response, complex) for response in responses)).ravel()
+    # Flat stretches of a response repeat a point, which a k-d tree copes badly with.
+    fields, pairs = np.unique(fields / abs(fields).max(), return_index=True)
+    tree = KDTree(_plane(fields), compact_nodes=False, balanced_tree=False)
+    empty = np.ones((_CELLS + 1,) * 2, dtype=bool)
+    empty.flat[_cell(fields)] = False
+    return fields, pairs, tree, (distance_transform_edt(empty).ravel() * 2 / _CELLS) ** 2
 
 
 def _plane(fields: Complex) -> Real:

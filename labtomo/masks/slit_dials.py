@@ -1,6 +1,7 @@
 """SLM3 and SLM4 as dials: for each slit, the amplitude of the one and the phase of the other."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -28,16 +29,18 @@ class SlitDials(Dials):
         )[0]
         waves = np.exp(-1j * np.outer(phase_rad[1], np.arange(_DEGREE + 1)))
         self._loss = np.linalg.lstsq(waves.view(float), amplitude[1], 1e-3)[0].view(complex)
+        self._twist_slope, self._loss_slope = map(polynomial.polyder, (self._twist, self._loss))
 
         self._third = calibration.response[2]
         deeper_rad = np.outer(optics.depth[1], optics.swing_rad[1])
         self._fourth = calibration.response[3] * np.exp(1j * deeper_rad)
         shown_rad = phase_rad[1] + deeper_rad
-        self._ends_rad = np.array([shown_rad.min(axis=1), shown_rad.max(axis=1)])
+        ends_rad = np.array([shown_rad.min(axis=1), shown_rad.max(axis=1)])
+        self._middle_rad = ends_rad.mean(axis=0)
         full = np.ptp(shown_rad, axis=1) >= _FULL_RANGE_RAD
         self.bounds = np.empty((2, 2, optics.dimension))
         self.bounds[:, 0] = [[rising[0].min()], [rising[0].max()]]
-        self.bounds[:, 1] = np.where(full, [[-np.inf], [np.inf]], self._ends_rad)
+        self.bounds[:, 1] = np.where(full, [[-np.inf], [np.inf]], ends_rad)
 
         self._static = optics.static[1] / np.sqrt(optics.dimension)
         self._gap = calibration.gap_field / np.sqrt(optics.dimension)
@@ -52,8 +55,8 @@ class SlitDials(Dials):
         def back(gradient: Complex) -> Real:
             by_product = gradient * self._static
             by_fourth = by_product * third + np.outer(gradient @ self._along, self._stripe)
-            twisting = polynomial.polyval(positions[:, 0], polynomial.polyder(self._twist))
-            losing = (1j * turn * polynomial.polyval(turn, polynomial.polyder(self._loss))).real
+            twisting = _curve(positions[:, 0], self._twist_slope)
+            losing = (1j * turn * _curve(turn, self._loss_slope)).real
             by_amplitude = by_product * fourth * (twist + 1j * twisting * third)
             return np.stack([by_amplitude, by_fourth * (1j * fourth + losing * turn)], axis=1).real
 
@@ -82,17 +85,28 @@ class SlitDials(Dials):
     def _responses(self, positions: Real) -> tuple[Complex, Complex, Complex, Complex]:
         """SLM4's phase factor and SLM3's, then the whole responses of SLM3 and of SLM4 (M, D)."""
         amplitude, turn = positions[:, 0], np.exp(1j * positions[:, 1])
-        twist = np.exp(1j * polynomial.polyval(amplitude, self._twist))
-        fourth = polynomial.polyval(turn, self._loss).real * turn
+        twist = np.exp(1j * _curve(amplitude, self._twist))
+        fourth = _curve(turn, self._loss).real * turn
         return turn, twist, np.asarray(amplitude * twist), fourth
 
     def _near(self, wanted: Complex) -> tuple[Real, Real]:
         """The positions for products of the two responses, and each mask's squared miss."""
-        middle_rad, (low, high) = self._ends_rad.mean(axis=0), self.bounds
-        twist_rad = polynomial.polyval(abs(wanted).clip(low[0], high[0]), self._twist)
+        middle_rad, (low, high), size = self._middle_rad, self.bounds, abs(wanted)
+        twist_rad = _curve(size.clip(low[0], high[0]), self._twist)
         aim_rad = middle_rad + np.angle(wanted * np.exp(-1j * (twist_rad + middle_rad)))
         phase_rad = aim_rad.clip(low[1], high[1])
-        passed = polynomial.polyval(np.exp(1j * phase_rad), self._loss).real
-        amplitude = (abs(wanted) * np.cos(aim_rad - phase_rad) / passed).clip(low[0], high[0])
-        miss = abs(amplitude * passed * np.exp(1j * (phase_rad - aim_rad)) - abs(wanted)) ** 2
+        passed = _curve(np.exp(1j * phase_rad), self._loss).real
+        amplitude = (size * np.cos(aim_rad - phase_rad) / passed).clip(low[0], high[0])
+        miss = abs(amplitude * passed * np.exp(1j * (phase_rad - aim_rad)) - size) ** 2
         return np.stack([amplitude, phase_rad], axis=1), miss.sum(axis=1)
+
+
+def _curve(x: Real | Complex, coefficients: Real | Complex) -> Any:
+    """NumPy's `polyval` without its preparations, which on a few masks outlast the sums."""
+    *lower, highest = coefficients.tolist()
+    value = highest * x
+    for coefficient in lower[:0:-1]:
+        value += coefficient
+        value *= x
+    value += lower[0]
+    return value

@@ -81,7 +81,7 @@ class SlitOptics:
         return len(self.modes["gap"].T) + 1
 
     def prepared(self, masks: Grey) -> Complex:
-        return np.asarray(self.calibration.response[0, masks[..., 0, :]] * self.behind(masks))
+        return np.asarray(self._response[0, masks[..., 0, :]] * self.behind(masks))
 
     def passed(self, masks: Grey) -> Complex:
         """The field (M,) at the pinhole, in units of one open slit's."""
@@ -158,6 +158,10 @@ class SlitOptics:
         )
 
     @cached_property
+    def _response(self) -> Complex:
+        return self.calibration.response
+
+    @cached_property
     def _across(self) -> Real:
         return np.linspace(-1, 1, self.dimension)
 
@@ -178,14 +182,16 @@ class SlitOptics:
         return {name: modes @ errors[:-1] for name, modes in self.modes.items()}
 
     def _curves(self, shift: dict[str, Real]) -> Complex:
+        if not shift["curves"].any():
+            return self._response[2:]
         parts = shift["curves"].reshape(4, -1) @ self._to_levels.T
-        return np.asarray(self.calibration.response[2:] + parts[::2] + 1j * parts[1::2])
+        return np.asarray(self._response[2:] + parts[::2] + 1j * parts[1::2])
 
     def behind(self, masks: Grey) -> Complex:
         """The prepared field, SLM1's response aside."""
         levels = masks[..., 1, :]
         deeper = np.exp(1j * self.depth[0] * self.swing_rad[0, levels])
-        return np.asarray(self.static[0] * self.calibration.response[1, levels] * deeper)
+        return np.asarray(self.static[0] * self._response[1, levels] * deeper)
 
     def along(self, masks: Grey) -> Complex:
         """The bra that takes a field of 1 from the prepared state."""
