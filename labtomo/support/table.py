@@ -23,6 +23,7 @@ from labtomo.support.sheet import (
 
 T = TypeVar("T")
 _WORD = re.compile(r"[^\W\d_]{3,}")
+_PLAIN = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]+)?")
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,12 @@ class Table:
 
     def reals(self, column: str) -> Real:
         """A column of real numbers."""
-        marks = _marks(self.columns[column])
+        cells = self.columns[column]
+        if self._pointed and all(map(_PLAIN.fullmatch, cells)):  # as programs write them
+            values = np.array([float(cell) or 0.0 for cell in cells])
+            if np.isfinite(values).all():
+                return values
+        marks = _marks(cells)
         mark = self._decimal_mark(column, marks) if None in marks else None
 
         def parse(cell: str) -> float:
@@ -110,18 +116,22 @@ class Table:
 
         return np.array(self.parsed(column, parse))
 
+    @property
+    def _pointed(self) -> bool:
+        """Whether the delimiter implies decimal points. A workbook's text may have either mark."""
+        return self.delimiter in ", " and self.unit != "row"
+
     def _decimal_mark(self, column: str, own: set[str | None]) -> str | None:
         """What settles 1,234 or 1.234 in a column, if anything does."""
         if shown := own & {".", ","}:
             return shown.pop() if len(shown) == 1 else None
         doubtful = "," if any("," in cell for cell in self.columns[column]) else "."
-        pointed = self.delimiter in ", " and self.unit != "row"  # a workbook's text may be either
-        if pointed and doubtful == ".":
+        if self._pointed and doubtful == ".":
             return "."
         shown = {mark for cells in self.columns.values() for mark in _marks(cells) if mark}
         # A spreadsheet leaves complex cells as text, so their points say little about its own
         # numbers: 34.749 among whole numbers, or 34,749 between semicolons, stays ambiguous.
-        if shown == {"."} and not pointed and (doubtful == "," or "" in own):
+        if shown == {"."} and not self._pointed and (doubtful == "," or "" in own):
             return None
         return shown.pop() if len(shown) == 1 else None
 
