@@ -25,12 +25,15 @@ class Wire(ABC):
     def __init__(self, instrument: Instrument, faults: Faults) -> None:
         self._instrument, self._faults = instrument, faults
         self._closing = False
+        self._alarm, self._waker = socket.socketpair()  # so that closing need not wait for a look
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
 
     def close(self) -> None:
         self._closing = True
+        self._waker.close()
         self._thread.join()
+        self._alarm.close()
 
     @abstractmethod
     def _serve(self) -> None:
@@ -38,8 +41,10 @@ class Wire(ABC):
 
     def _readable(self, source: socket.socket | int) -> bool:
         """Wait for input. False once the wire is closing."""
+        # Other threads may outlive the alarm.
+        alarms = [self._alarm] if threading.current_thread() is self._thread else []
         while not self._closing:
-            if select.select([source], [], [], _LOOK_EVERY_S)[0]:
+            if source in select.select([source, *alarms], [], [], _LOOK_EVERY_S)[0]:
                 return True
         return False
 
