@@ -1,3 +1,5 @@
+import gc
+import os
 from types import SimpleNamespace
 
 import numpy as np
@@ -18,6 +20,20 @@ def _one_blas_thread():
 
     with threadpool_limits(1):
         yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _no_wait_for_the_disk():
+    """Only a power cut could tell. Commands in a process of their own still use the real call."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "fsync", os.fstat)  # which refuses a closed file too
+        yield
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from searching the imported libraries again and again."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture
