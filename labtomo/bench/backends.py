@@ -1,7 +1,9 @@
 """Build the bench that a config names, from backends found through entry points."""
 
+import sys
 from dataclasses import replace
-from importlib.metadata import entry_points
+from functools import lru_cache
+from importlib.metadata import EntryPoints, entry_points
 from typing import Any
 
 from labtomo.bench.assembly import Bench, EmulatedBench, Simulator
@@ -136,8 +138,16 @@ def _driver(role: str, config: BenchConfig, place: Place, own: dict[str, Any]) -
     return driver, settings
 
 
+@lru_cache(maxsize=16)
+def _installed(role: str, search_path: tuple[str, ...]) -> EntryPoints:
+    """Remembered for each search path, since a look opens a file of every installed package."""
+    return entry_points(group=f"labtomo.{role}s")
+
+
 def _backend(role: str, name: str, place: Place) -> Any:
-    installed = entry_points(group=f"labtomo.{role}s")
+    if name not in _installed(role, tuple(sys.path)).names:
+        _installed.cache_clear()  # it may have been installed since
+    installed = _installed(role, tuple(sys.path))
     if name not in installed.names:
         cure = suggest(name, sorted(installed.names))
         raise place.error(f"no {role} called {quoted(name)} is installed; {cure}")

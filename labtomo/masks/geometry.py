@@ -1,6 +1,7 @@
 """Slits in whole pixels, and the frames that show them."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -75,12 +76,17 @@ class Masks:
     def frame(self, panel: int) -> Grey:
         """A panel's read-only picture (height, width), with grey level 0 around the slits."""
         geometry = self.geometry
-        edges, levels = geometry.left_edges(panel), self.grey[panel]
         row = np.zeros(geometry.width_px, dtype=np.uint8)
-        margin = geometry.margin_px(panel)
-        columns = edges[:, None] + np.arange(-margin, geometry.slit_width_px + margin)
-        row[columns.clip(0, len(row) - 1)] = levels[:, None]
+        row[_columns(geometry, panel)] = self.grey[panel, :, None]
         return np.broadcast_to(row, (geometry.height_px, geometry.width_px))
+
+
+@lru_cache(maxsize=16)
+def _columns(geometry: Geometry, panel: int) -> Integer:
+    """The columns (D, stripe's width) of each slit's stripe on a panel."""
+    margin = geometry.margin_px(panel)
+    across = np.arange(-margin, geometry.slit_width_px + margin)
+    return np.asarray((geometry.left_edges(panel)[:, None] + across).clip(0, geometry.width_px - 1))
 
 
 def fit_geometry(config: GeometryConfig, dimension: int, place: Place) -> Geometry:

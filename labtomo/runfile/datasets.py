@@ -1,10 +1,11 @@
 """Checked reading of a run file's datasets. A file may hold anything."""
 
 import json
+import math
 from typing import Any
 
-import h5py
 import numpy as np
+from h5py import h5d, h5g, h5l, h5o, h5s
 
 from labtomo.runfile import checksums
 from labtomo.support import limits
@@ -27,11 +28,14 @@ def require(holds: Any, name: str) -> None:
 
 
 class Datasets:
-    """An open file. If it is `sealed`, each fixed dataset is compared with its checksum."""
+    """An open file. If it is `sealed`, each fixed dataset is compared with its checksum.
+
+    It is read through h5py's low-level interface, which takes a fraction of the time.
+    """
 
     def __init__(self, file: Any, sealed: bool) -> None:
         self.sealed = sealed
-        self._groups = {"": file}
+        self._file, self._groups = file, {"": file.id}
         self._sums: dict[str, int] = {}
         if sealed:
             self._sums = {"checksums/fixed": int(self.read("checksums/of_fixed", "u"))}
@@ -39,28 +43,30 @@ class Datasets:
 
     def __contains__(self, name: str) -> bool:
         """Whether a fixed dataset was stored. In a sealed file, one that has gone is missed."""
-        return name in (self._sums if self.sealed else self._groups[""])
+        return name in (self._sums if self.sealed else self._file)
 
     def names(self, group: str) -> list[str]:
         """The fixed datasets in a group."""
         if not self.sealed:
-            return list(self._groups[""].get(group, ()))
+            return list(self._file.get(group, ()))
         return [name.partition("/")[2] for name in self._sums if name.startswith(f"{group}/")]
 
     def raw(self, name: str, kinds: str, shape: Shape = ()) -> Any:
         """An array of one of NumPy's `kinds`. None in a shape is any length; no shape is any."""
         try:
             dataset = self._find(name)
-            if not isinstance(dataset, h5py.Dataset) or dataset.is_virtual or dataset.external:
+            if not isinstance(dataset, h5d.DatasetID) or _is_elsewhere(dataset):
                 raise DamagedError(f"/{name} is not stored in the file")
+            stored, dtype = dataset.shape, dataset.dtype
             fits = shape is None or (
-                len(shape) == dataset.ndim
-                and all(want in (None, got) for want, got in zip(shape, dataset.shape, strict=True))
+                len(shape) == len(stored)
+                and all(want in (None, got) for want, got in zip(shape, stored, strict=True))
             )
-            too_large = dataset.nbytes > limits.MAX_RUN_BYTES // 4
-            if not fits or dataset.dtype.kind not in kinds or too_large:
+            too_large = math.prod(stored) * dtype.itemsize > limits.MAX_RUN_BYTES // 4
+            if not fits or dtype.kind not in kinds or too_large:
                 raise DamagedError(f"/{name} has the wrong shape or type")
-            value = dataset[...]
+            if (value := np.zeros(stored, dtype)).size:
+                dataset.read(h5s.ALL, h5s.ALL, value)
         except PermissionError:
             raise
         except HDF5_ERRORS:
@@ -86,8 +92,13 @@ class Datasets:
         parent, _, own = name.rpartition("/")
         if parent not in self._groups:
             self._groups[parent] = self._find(parent)
-        group = self._groups[parent]
-        link = isinstance(group, h5py.Group) and group.get(own, getlink=True)
-        if not isinstance(link, h5py.HardLink):
+        group, link = self._groups[parent], own.encode()
+        linked = isinstance(group, h5g.GroupID) and group.links.exists(link)
+        if not linked or group.links.get_info(link).type != h5l.TYPE_HARD:
             raise DamagedError(f"/{name} is missing")
-        return group[own]
+        return h5o.open(group, link)
+
+
+def _is_elsewhere(dataset: Any) -> bool:
+    creation = dataset.get_create_plist()
+    return bool(creation.get_layout() == h5d.VIRTUAL or creation.get_external_count())
