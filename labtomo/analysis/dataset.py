@@ -48,7 +48,8 @@ class Dataset:
     `systematics` are the errors of a run's bench. Where a table's form gives them, `labels` name
     the rows, `basis` names the D basis states and `subsystems` are the particles' dimensions.
     `notes` are (label, text) pairs that say how the table was read, and `intended` is the state
-    in the experiment file that gave its settings.
+    in the experiment file that gave its settings. The measurements of a `process` are those of its
+    Choi matrix, on the kets conj(input) ⊗ ket.
     """
 
     source: str
@@ -70,6 +71,7 @@ class Dataset:
     held_out: Real | None = None
     dark_rate: float = 0.0
     accidentals: Real | None = None
+    process: bool = False
 
     def uncorrected(self) -> "Dataset":
         """The same with no allowance for accidental coincidences."""

@@ -1,12 +1,14 @@
 """The experiment file as a whole."""
 
 import os
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
+from labtomo.channels import given_unitary
 from labtomo.config.bench import BenchConfig
 from labtomo.config.fields import (
     Amplitudes,
@@ -22,7 +24,7 @@ from labtomo.config.notify import Arguments, NotifyCommand
 from labtomo.config.scheme import SchemeConfig, form_of
 from labtomo.config.validation import Place
 from labtomo.errors import InputError
-from labtomo.states import given_ket, maximally_entangled
+from labtomo.states import given_ket, maximally_entangled, normalised
 from labtomo.support import limits
 from labtomo.support.arrays import Complex
 from labtomo.support.storage import PathName
@@ -38,6 +40,18 @@ def _state_form(value: object) -> str:
     return "<word>" if isinstance(value, str) and value[:1].isalpha() else "<list>"
 
 
+State = Annotated[
+    Annotated[Literal["psi1", "psi2", "psi3", "maximally-entangled"], Tag("<word>")]
+    | Annotated[Amplitudes, Tag("<list>")],
+    Discriminator(_state_form),
+]
+Process = Annotated[
+    Annotated[Literal["identity"], Tag("<word>")]
+    | Annotated[tuple[Amplitudes, ...], Tag("<list>")],
+    Discriminator(_state_form),
+]
+
+
 def _named_scheme(value: Any) -> Any:
     return {"name": value} if isinstance(value, str) else value
 
@@ -49,12 +63,12 @@ class ExperimentConfig(Section):
     """The number of slits or modes, D. A pair's is the product of its subsystems."""
     subsystems: tuple[Qudit, Qudit] | None = None
     """The dimensions of a pair's two photons, which are measured in coincidence."""
-    state: Annotated[
-        Annotated[Literal["psi1", "psi2", "psi3", "maximally-entangled"], Tag("<word>")]
-        | Annotated[Amplitudes, Tag("<list>")],
-        Discriminator(_state_form),
-    ]
+    state: State | None = None
     """D amplitudes; psi1, psi2 or psi3 at D = 6 and 15; or a pair's maximally-entangled."""
+    states: dict[Text, State] | None = None
+    """In place of state: several by their names, each measured into a run file of its own."""
+    process: Process | None = None
+    """In place of state: measure the channel between the stages, and compare it with this one."""
     bench: Annotated[
         Annotated[BenchConfig, Tag("<mapping>")] | Annotated[RelativePath, Tag("<word>")],
         Discriminator(lambda value: "<word>" if form_of(value) == "<word>" else "<mapping>"),
@@ -93,13 +107,19 @@ class ExperimentConfig(Section):
 
 @dataclass(frozen=True)
 class Experiment:
-    """A checked experiment file. The places let later checks point at its lines."""
+    """A checked experiment file. The places let later checks point at its lines.
+
+    With a `process`, which is the intended unitary, `state` is the brightest input there could be.
+    With a series of `states` it is the first of them.
+    """
 
     config: ExperimentConfig
     state: Complex
     bench: BenchConfig
     place: Place
     bench_place: Place
+    process: Complex | None = None
+    states: Mapping[str, Complex] = field(default_factory=dict)
 
     @property
     def path(self) -> Path:
@@ -150,30 +170,69 @@ def read_experiment(path: PathName) -> Experiment:
         raise (place / "pulses_per_setting").error("conflicts with pulses_per_round; keep one")
     if config.scheme.bases and not config.subsystems:
         raise (place / "scheme" / "bases").error("is only for a pair's fidelity; delete it")
-    state = _state(config, place)
+    if (sizes := config.subsystems) and sizes[0] * sizes[1] != config.dimension:
+        raise (place / "dimension").error(
+            f"must be {sizes[0] * sizes[1]}, the product of the subsystems"
+        )
+    state, process, states = _subject(config, place)
+    return _in_one_unit(Experiment(config, state, *_bench(config, place), process, states))
+
+
+def _bench(config: ExperimentConfig, place: Place) -> tuple[BenchConfig, Place, Place]:
+    """The bench, the experiment's place and the bench's."""
     if isinstance(config.bench, BenchConfig):
-        return _in_one_unit(Experiment(config, state, config.bench, place, place / "bench"))
+        return config.bench, place, place / "bench"
     if not os.path.isfile(config.bench):  # noqa: PTH113 (Path.is_file raises on an over-long name)
         raise (place / "bench").error(
             f"there is no file {config.bench}; give a bench file's path, "
             "or a mapping such as {simulator: ideal}"
         )
     bench_place = Place(read_yaml(config.bench))
-    bench = bench_place.validate(BenchConfig, bench_place.document.data)
-    return _in_one_unit(Experiment(config, state, bench, place, bench_place))
+    return bench_place.validate(BenchConfig, bench_place.document.data), place, bench_place
 
 
-def _state(config: ExperimentConfig, place: Place) -> Complex:
-    if (sizes := config.subsystems) and sizes[0] * sizes[1] != config.dimension:
-        raise (place / "dimension").error(
-            f"must be {sizes[0] * sizes[1]}, the product of the subsystems"
-        )
-    with (place / "state").blamed():
-        if config.state != "maximally-entangled":
-            return given_ket(config.state, config.dimension)
-        if not sizes:
+def _subject(
+    config: ExperimentConfig, place: Place
+) -> tuple[Complex, Complex | None, dict[str, Complex]]:
+    """The `state`, `process` and `states` of the Experiment."""
+    given = [key for key in ("state", "states", "process") if getattr(config, key) is not None]
+    if len(given) > 1:
+        raise (place / given[1]).error(f"conflicts with {given[0]}; keep one")
+    if config.process is not None:
+        return normalised([1] * config.dimension), _process(config, place), {}
+    if config.states is not None:
+        if not config.states:
+            raise (place / "states").error("is empty; give each state as 'name: [amplitudes]'")
+        states = {k: _state(v, config, place / "states" / k) for k, v in config.states.items()}
+        return next(iter(states.values())), None, states
+    if config.state is None:
+        raise (place / "state").error("is missing; add it, or 'states' or 'process' in its place")
+    return _state(config.state, config, place / "state"), None, {}
+
+
+def _state(given: State, config: ExperimentConfig, place: Place) -> Complex:
+    with place.blamed():
+        if given != "maximally-entangled":
+            return given_ket(given, config.dimension)
+        if not config.subsystems:
             raise InputError("is a state of two photons; add their 'subsystems', such as [3, 3]")
-        return maximally_entangled(sizes)
+        return maximally_entangled(config.subsystems)
+
+
+def _process(config: ExperimentConfig, place: Place) -> Complex:
+    if config.dimension > limits.MAX_PROCESS_DIMENSION:
+        raise (place / "dimension").error(
+            f"a process has D⁴ parameters, and D can be at most {limits.MAX_PROCESS_DIMENSION}"
+        )
+    for key, used in (
+        ("subsystems", config.subsystems),
+        ("adaptive", config.adaptive),
+        ("goal", config.goal != "state"),
+    ):
+        if used:
+            raise (place / key).error("does not go with process; delete one of them")
+    with (place / "process").blamed():
+        return given_unitary(config.process, config.dimension)
 
 
 def _in_one_unit(experiment: Experiment) -> Experiment:

@@ -2,6 +2,7 @@
 
 MIN_DIMENSION = 2
 MAX_DIMENSION = 64
+MAX_PROCESS_DIMENSION = 8  # whose Choi matrix has the greatest dimension
 MAX_PANEL_PX = 8192
 MAX_ROUNDS = 10_000
 MAX_POINTS = 2_000_000

@@ -192,7 +192,7 @@ def test_a_real_bench_must_state_its_waists_and_have_a_driver_for_holograms(tmp_
     real = bench("oam") | {"slm": {"driver": "fpga", "address": "COM98"}}
     real |= {"counter": {"driver": "sr400", "address": "COM99"}}
     del real["simulator"]
-    with pytest.raises(InputError, match="holograms.waist: is missing"):
+    with pytest.raises(InputError, match=r"holograms\.waist: is missing"):
         labtomo.dry_run(write_config(tmp_path, bench=real))
     real["holograms"] |= {"waist": "0.3 mm", "fibre_waist": "0.6 mm"}
     with pytest.raises(InputError, match="cannot draw holograms"):
