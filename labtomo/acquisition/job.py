@@ -51,7 +51,7 @@ class Acquisition:
     @property
     def condition_number(self) -> float | None:
         """None for a run that measures only the fidelity."""
-        return None if self.programme.fidelity_alone else self.programme.scheme.condition_number
+        return None if self.programme.fidelity_alone else self.programme.condition_number
 
     @cached_property
     def prediction(self) -> Prediction:

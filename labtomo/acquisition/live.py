@@ -37,9 +37,14 @@ def estimate_after(path: Path, round_index: int) -> str:
         fit = maximum_likelihood(dataset.measurements)
     except InputError as error:
         return f"{title}: no estimate ({getattr(error, 'obstacle', '') or error})"
+    figures = f"fidelity {states.fidelity(run.programme.target, fit.rho):.3f}"
+    figures = (
+        f"process {figures}"
+        if dataset.process
+        else f"{figures}, purity {states.purity(fit.rho):.3f}"
+    )
     return (
-        f"{title}: fidelity {states.fidelity(run.programme.state, fit.rho):.3f}, purity "
-        f"{states.purity(fit.rho):.3f}, from {dataset.measurements.counts.sum():,.0f} counts"
+        f"{title}: {figures}, from {dataset.measurements.counts.sum():,.0f} counts"
         f"{'' if fit.converged else ' (not converged)'}"
     )
 

@@ -15,6 +15,7 @@ from labtomo.acquisition.monitoring import (
     with_monitored_rounds,
     with_monitoring,
 )
+from labtomo.acquisition.process_plan import process_inputs, process_settings, process_watching
 from labtomo.acquisition.schedule import (
     TICKS_PER_S,
     build_plan,
@@ -66,13 +67,18 @@ def build_programme(experiment: Experiment, setup: Setup) -> Programme:
     encoding = setup.encoding_with(calibration)
     prepared, alone = encoding.preparing(experiment.state), experiment.config.goal == "fidelity"
     watching = monitoring_masks(encoding, prepared) if setup.flawed else prepared[None][:0]
-    probes = len(watching) - 2
+    if setup.flawed and experiment.process is not None:
+        watching = process_watching(experiment, encoding, prepared)
+    probes, inputs = len(watching) - 2, None
     # Coincidences have no dark rate but the accidentals, which the singles give.
     shares = FIDELITY_SHARES if alone and not setup.singles else USUAL_SHARES
     if alone:
         choose = _for_a_pair if setup.subsystems else _for_the_fidelity
         share = 1 / (1 + shares[: len(watching)].sum())
         scheme, plan, kets, masks = choose(experiment, encoding, prepared, share)
+    elif experiment.process is not None:
+        scheme, plan, kets, masks = process_settings(experiment, encoding)
+        inputs = np.resize(process_inputs(len(experiment.state)), kets.shape)
     else:
         scheme, plan, kets, masks = _for_the_state(experiment, encoding, prepared)
     undecided, first_round = plan.mask[plan.stage > 0], int((plan.round == 0).sum())
@@ -91,7 +97,9 @@ def build_programme(experiment: Experiment, setup: Setup) -> Programme:
         kets=kets,
         masks=masks,
         chosen=~np.isin(np.arange(len(masks)), undecided),
-        source_mask=masks[0],
+        source_mask=encoding.behind(prepared, masks[:1])[0],
+        process=experiment.process,
+        inputs=inputs,
         setup=setup,
         calibration=calibration,
         identity=plain(
@@ -203,6 +211,7 @@ def _identity(experiment: Experiment, scheme: Scheme, points: int) -> dict[str, 
     return {
         "dimension": config.dimension,
         "subsystems": config.subsystems,
+        "process": experiment.process,
         "goal": config.goal,
         "stop_at": config.stop_at,
         "state": experiment.state,

@@ -60,7 +60,7 @@ def predicted_error(programme: Programme, bench: Bench, end: End | None = None) 
     else:
         had = plan.exposure * (plan.round < (end.rounds if end else plan.rounds))
         exposures = replace(plan, exposure=had).setting_exposures
-        errors = mean_errors(programme, light, exposures, programme.state)
+        errors = mean_errors(programme, light, exposures, programme.target)
     return replace(errors, coincidences=bool(programme.setup.singles))
 
 
@@ -71,7 +71,7 @@ def mean_errors(programme: Programme, light: Light, exposures: Real, ket: Comple
     Enough seeded runs are rehearsed to fix their mean to about a tenth, or a sixth if they are
     adaptive. The error's scatter falls with D as the cost of a fit rises, so few are needed there.
     """
-    dimension, rng = programme.dimension, np.random.default_rng(0)
+    dimension, rng = len(ket), np.random.default_rng(0)
     runs = int(min(400 // dimension, 3e7 // (len(programme.scheme.kets) * dimension**2)))
     runs = min(runs, 16, 1000 // dimension**2) if programme.adaptive else runs
     rehearsal = Rehearsal(programme, light)

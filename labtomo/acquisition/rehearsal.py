@@ -1,6 +1,7 @@
 """Runs played through on paper, on the bench that the calibration describes."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -58,7 +59,12 @@ def bench_light(bench: Bench, calibration: Calibration) -> Light:
 
 
 def prepared_ket(programme: Programme) -> Complex:
-    """The unit ket (D,) that the preparation's grey levels give, by the calibration."""
+    """The unit ket (D,) that the preparation's grey levels give, by the calibration.
+
+    A channel is taken to be the intended one, and this is its Choi ket.
+    """
+    if programme.process is not None:
+        return programme.target
     return normalised(programme.encoding.prepared(programme.source_mask))
 
 
@@ -70,11 +76,16 @@ class Rehearsal:
     light: Light
     mixed: float = 0.0
 
+    @cached_property
+    def _source_field(self) -> float:
+        programme = self.programme
+        return float(np.linalg.norm(programme.encoding.prepared(programme.source_mask)))
+
     def rates(self, masks: Mask) -> Real:
         """The mean counts (M,) in a unit of exposure."""
         encoding = self.programme.encoding
         (kets, throughput), fields = encoding.measured(masks), encoding.prepared(masks)
-        fields = fields / np.linalg.norm(encoding.prepared(self.programme.source_mask))
+        fields = self.programme.arriving(fields) / self._source_field
         pure, even = abs((kets.conj() * fields).sum(axis=1)) ** 2, (abs(fields) ** 2).mean(axis=1)
         seen = throughput * (pure + self.mixed * (even - pure))
         return np.asarray(self.light.detected * seen + self.light.dark)
@@ -90,10 +101,13 @@ class Rehearsal:
         masks, dials, state = programme.masks.copy(), encoding.dials(programme.source_mask), None
         noise = Noise(light.dark, encoding.field_variance)
         rough = programme.dimension > most_exact
+        measuring = (
+            encoding if programme.process is None else programme.measuring(programme.calibration)
+        )
         parts: list[tuple[Any, ...]] = []
 
         def measure(settings: Integer, rows: Integer) -> tuple[Measurements, Real]:
-            (kets, throughput), given = encoding.measured(masks[rows]), exposures[settings]
+            (kets, throughput), given = measuring.measured(masks[rows]), exposures[settings]
             counts = rng.poisson(given * self.rates(masks[rows]))
             held = rng.binomial(counts, HELD_OUT).astype(float)
             parts.append((held, kets, counts, given * throughput, given * light.dark))
@@ -115,7 +129,12 @@ class Rehearsal:
         data, ket = self.play(exposures, rng)[0], prepared_ket(self.programme)
         if not data.counts.any():
             return np.diag(np.full(len(ket), 1 / len(ket), dtype=complex))
-        state = hedged(data, 1, self.light.detected * np.outer(ket, ket.conj()))
+        scale = (
+            1.0
+            if self.programme.process is None
+            else self.programme.dimension / self._source_field**2
+        )
+        state = hedged(data, 1, scale * self.light.detected * np.outer(ket, ket.conj()))
         state = hedged(data, _NO_HEDGE, state)
         return np.asarray(state / np.trace(state).real)
 

@@ -62,6 +62,7 @@ def _unexpected(result: Estimate) -> Iterator[str]:
         or not calibration
         or calibration.contrast_loss is None
         or not result.fidelity_interval
+        or result.process
     ):
         return
     field = run.programme.setup.encoding_with(calibration).prepared(run.programme.source_mask)

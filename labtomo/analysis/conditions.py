@@ -107,5 +107,6 @@ def _leak_rate(run: Run, calibration: Calibration) -> float:
     masks = [plan.mask[plan.kind == kind][0] for kind in (Kind.DARK, Kind.REFERENCE)]
     shown, encoding = run.programme.masks[masks], run.programme.setup.encoding_with(calibration)
     kets, throughput = encoding.measured(shown)
-    shut, bright = throughput * abs((kets.conj() * encoding.prepared(shown)).sum(1)) ** 2
+    fields = run.programme.arriving(encoding.prepared(shown))
+    shut, bright = throughput * abs((kets.conj() * fields).sum(1)) ** 2
     return float(counts / exposure * shut / bright) if bright else 0.0

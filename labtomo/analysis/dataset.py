@@ -1,5 +1,6 @@
 """A run file or a counts table, turned into measurements."""
 
+import math
 import os
 from collections.abc import Sequence
 from contextlib import suppress
@@ -16,6 +17,7 @@ from labtomo.analysis.refinement import Refined, refine
 from labtomo.analysis.repeats import rounds_p_value
 from labtomo.analysis.rows import Rows
 from labtomo.analysis.warnings import point_warnings, run_warnings
+from labtomo.channels import choi_ket
 from labtomo.errors import InputError, NoEstimateError, blamed
 from labtomo.estimation.measurements import Measurements
 from labtomo.estimation.steering import Steering, held_out
@@ -82,6 +84,12 @@ class Dataset:
         return replace(self, measurements=measurements, accidentals=None)
 
     @property
+    def dimension(self) -> int:
+        """That of the state, or of a channel's input."""
+        size = self.measurements.dimension
+        return math.isqrt(size) if self.process else size
+
+    @property
     def setting_count(self) -> int:
         """How many settings have been measured. One shown with several masks has a row for each."""
         return len(self.measurements) if self.settings is None else len(np.unique(self.settings))
@@ -105,8 +113,10 @@ class Dataset:
 
     @property
     def target(self) -> Complex | None:
-        """The ket that a run meant to prepare."""
-        return self.run.programme.state if self.run else self.intended
+        """The ket that a run meant to prepare. A channel's is the intended unitary's Choi ket."""
+        if self.process and not self.run and self.intended is None:
+            return choi_ket(np.eye(self.dimension, dtype=complex))
+        return self.run.programme.target if self.run else self.intended
 
 
 def load(
@@ -187,7 +197,7 @@ def from_run(
         raise NoEstimateError(f"{source}: {obstacle}", obstacle)
     rows, encoding = (
         Rows.of(kept, used, conditions, calibration),
-        programme.setup.encoding_with(calibration),
+        programme.measuring(calibration),
     )
     kets, throughput = encoding.measured(rows.masks)
     if not throughput.all():
@@ -226,6 +236,7 @@ def from_run(
         rounds_p_value=p_value,
         calibration=calibration,
         caveat=run.caveat,
+        process=programme.process is not None,
         subsystems=programme.setup.subsystems,
         systematics=bench.systematics,
         held_out=held,

@@ -6,6 +6,7 @@ import numpy as np
 
 from labtomo import states
 from labtomo.analysis.dataset import Dataset
+from labtomo.analysis.process import Process
 from labtomo.errors import InputError
 from labtomo.estimation.goodness import FAILS_BELOW
 from labtomo.estimation.likelihood import Fit
@@ -22,6 +23,7 @@ class Estimate:
     """The state, its errors, and the figures that follow from them.
 
     A run for the fidelity alone has no `fit`, no `rho` and none of the figures that need them.
+    A channel has a `process`. `rho` is then its Choi matrix, and the fidelities are the process's.
     """
 
     dataset: Dataset
@@ -48,6 +50,7 @@ class Estimate:
     rho_bayes: Complex | None = None
     fidelity_uncorrected: float | None = None
     fidelity_uncorrected_interval: tuple[float, float] | None = None
+    process: Process | None = None
 
     @property
     def source(self) -> str:
@@ -55,7 +58,7 @@ class Estimate:
 
     @property
     def dimension(self) -> int:
-        return self.dataset.measurements.dimension
+        return self.dataset.dimension
 
     @property
     def simulated(self) -> bool:
@@ -89,12 +92,18 @@ class Estimate:
         return max(abs(end - self.fidelity_unbiased) for end in self.fidelity_interval)
 
     @property
+    def intended(self) -> bool:
+        """Whether the target is the dataset's own."""
+        own = self.dataset.target
+        return own is not None and self.target is not None and np.array_equal(own, self.target)
+
+    @property
     def missed_stop(self) -> bool:
         """Whether a run with `stop_at` has used all its pulses without reaching it."""
         run = self.dataset.run
         if not run or not run.programme.stop_at or not run.readings.done.all():
             return False
-        return self.target is self.dataset.target and (self.reach or 1) > run.programme.stop_at
+        return self.intended and (self.reach or 1) > run.programme.stop_at
 
     @property
     def fidelity_if_phases_downstream(self) -> float | None:
@@ -110,6 +119,8 @@ class Estimate:
         """The fidelity if each slit's field is multiplied by its factor (D,)."""
         if self.target is None:
             return None
+        if self.process:  # the inputs gain the factors, and the kets' conjugates lose them
+            factors = np.kron(1 / factors, factors)
         if self.rho is None:  # the state is taken to be the target, with even noise
             return (self.fidelity or 0) * states.fidelity(self.target, factors * self.target)
         rho = self.rho * np.outer(factors, factors.conj())

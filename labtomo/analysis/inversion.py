@@ -16,9 +16,9 @@ def condition_number(dataset: Dataset, gram: Real | None = None) -> float:
     if dataset.run and dataset.settings is not None:
         programme = dataset.run.programme
         if np.isin(programme.stage(0)[0], dataset.settings).all():
-            return programme.scheme.condition_number
+            return programme.condition_number
         # The displayed kets' small errors would make too few settings look complete.
-        kets = programme.kets[np.unique(dataset.settings)]
+        kets = programme.asked_kets[np.unique(dataset.settings)]
     try:
         return projectors.condition_number(kets, gram)
     except InputError as error:

@@ -50,7 +50,7 @@ class CollapseWatch:
         # A setting's other masks differ only in their global phase, and count as its first.
         self._masks = np.where(plan.kind == Kind.TOMOGRAPHY, plan.setting, plan.mask)
         kets = programme.scheme.kets
-        overlap = abs(kets.conj() @ programme.state) ** 2
+        overlap = abs(programme.asked_kets[: len(kets)].conj() @ programme.target) ** 2
         self._brightness = np.zeros(len(programme.masks))
         self._brightness[programme.stage(0)[0]] = np.where(
             overlap > 0.9 * overlap.mean(), overlap / (abs(kets) ** 2).max(axis=1), 0

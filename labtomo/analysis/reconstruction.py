@@ -8,20 +8,20 @@ from typing import Any, Literal, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from labtomo.analysis import fidelity_run, inversion
+from labtomo.analysis import fidelity_run, inversion, process_run
 from labtomo.analysis.assumptions import bench_warnings
 from labtomo.analysis.dataset import Dataset, Ranges, describe_progress, load
 from labtomo.analysis.intervals import intervals
 from labtomo.analysis.readers.options import TableOptions
 from labtomo.analysis.result import Result
-from labtomo.analysis.targets import target_state
+from labtomo.analysis.targets import target_process, target_state
 from labtomo.errors import InputError, NoEstimateError, blamed
 from labtomo.estimation.bayes import bayesian_mean
 from labtomo.estimation.entanglement import negativities
 from labtomo.estimation.goodness import FAILS_BELOW, fit_test
 from labtomo.estimation.information import Information
-from labtomo.estimation.likelihood import Fit, divergence
-from labtomo.estimation.measurements import NO_SIGNAL, Measurements
+from labtomo.estimation.likelihood import divergence
+from labtomo.estimation.measurements import Measurements
 from labtomo.estimation.mle import maximum_likelihood
 from labtomo.estimation.monte_carlo import monte_carlo
 from labtomo.projectors import ILL_CONDITIONED
@@ -74,7 +74,8 @@ def reconstruct(
     """Rebuild the density matrix from a run file, a counts table or measurements.
 
     `target` is a ket, a density matrix, a name such as 'psi+', or a .npy or .csv file; a run's
-    intended state unless given. The Monte Carlo makes
+    intended state unless given. For a process it is a unitary, and there is no Monte Carlo.
+    The Monte Carlo makes
     `trials` fits (0 skips it) around the counts summed over the rounds, or around their `mean` as
     the paper does; the fidelity's interval and the fit test do not need it, but the Bayesian
     mean state is skipped with it. `subsystems`, the
@@ -97,7 +98,11 @@ def analyse(
     dataset: Dataset, options: Options, workers: Map, progress: TrialObserver | None = None
 ) -> Result:
     """A dataset's result, with the Monte Carlo's trials left to `workers`."""
-    dimension = dataset.measurements.dimension
+    dimension = dataset.dimension
+    if dataset.process and options.subsystems:
+        raise InputError(
+            f"{dataset.source}: holds a process, which has no subsystems; leave them out"
+        )
     options = replace(options, subsystems=options.subsystems or dataset.subsystems)
     if options.subsystems:
         with blamed(dataset.source):
@@ -105,7 +110,11 @@ def analyse(
     target = dataset.target
     if options.target is not None:
         with blamed(f"{dataset.source}: target"):
-            target = target_state(options.target, dimension, options.subsystems)
+            target = (
+                target_process(options.target, dimension)
+                if dataset.process
+                else target_state(options.target, dimension, options.subsystems)
+            )
     if dataset.fidelity_alone:
         fidelity_run.require_own_target(dataset, target, options.subsystems)
     try:
@@ -118,7 +127,7 @@ def analyse(
                     fidelity_uncorrected=raw.fidelity_unbiased,
                     fidelity_uncorrected_interval=raw.fidelity_interval,
                 )
-            if options.trials and result.fit:
+            if options.trials and result.fit and not result.process:
                 result = _with_trials(result, options, workers, progress)
     except InputError as error:
         run = dataset.run
@@ -141,11 +150,13 @@ def _dataset(source: Source, **reading: Any) -> Dataset:
 def _estimate(dataset: Dataset, target: Complex | None, options: Options) -> Result:
     if dataset.fidelity_alone:
         return fidelity_run.result(dataset, options.resample)
+    if dataset.process:
+        return process_run.result(dataset, np.asarray(target), options.resample)
     rows = dataset.measurements
     pooled, group = (rows, np.arange(len(rows))) if dataset.run else rows.pooled()
     condition_number, rho_linear = inversion.invert(dataset, pooled, np.bincount(group))
     fit = maximum_likelihood(pooled)
-    _require_signal(pooled, fit)
+    pooled.require_signal(fit.unnormalised)
     unpooled = None if pooled is rows else (rows, group)
     if unpooled:
         fit = replace(fit, deviance=2 * divergence(rows.counts, rows.mean_counts(fit.unnormalised)))
@@ -193,12 +204,6 @@ def _with_trials(
     )
     mean = None if result.fit_test_failed else bayesian_mean(around, result.fitted, options.seed)
     return replace(result, monte_carlo=trials, rho_bayes=mean)
-
-
-def _require_signal(measurements: Measurements, fit: Fit) -> None:
-    signal = (measurements.mean_counts(fit.unnormalised) - measurements.background).sum()
-    if signal < 1e-5 * measurements.background.sum():
-        raise InputError(NO_SIGNAL)
 
 
 def _warnings(result: Result) -> Iterator[str]:

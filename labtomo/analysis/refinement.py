@@ -19,6 +19,7 @@ from labtomo.estimation.measurements import Measurements
 from labtomo.estimation.mle import maximum_likelihood
 from labtomo.estimation.systematics import Systematics
 from labtomo.masks.encoding import Encoding, Response
+from labtomo.masks.through import Through
 from labtomo.runfile.plan import Kind
 from labtomo.support.arrays import Complex, Real
 from labtomo.support.smoothing import correlation, interpolation
@@ -53,7 +54,7 @@ class Refined:
 class _Bench:
     """The mean counts of rows, for the unknowns: the calibration's errors, then the drifts."""
 
-    def __init__(self, rows: Rows, encoding: Encoding) -> None:
+    def __init__(self, rows: Rows, encoding: Encoding | Through) -> None:
         self.encoding, readings = encoding, rows.run.readings
         wander = encoding.calibration.wander
         self.wander = np.zeros(2) if wander is None else wander
@@ -95,7 +96,7 @@ class _Bench:
 def refine(
     rows: Rows,
     start: Measurements,
-    encoding: Encoding,
+    encoding: Encoding | Through,
     conditions: Conditions,
     target: Complex | None = None,
 ) -> Refined:
@@ -112,9 +113,10 @@ def refine(
     dark, unknowns, scatter = 0.0, centre, 0.0
     by_dark = rows.exposure * conditions.dark_error
     state = maximum_likelihood(start).unnormalised if target is None else even_state(start, target)
-    # A short run's probes leave the pointing open, and any pointing at all lights a dark mask.
+    # A short run's probes leave the pointing open, and a channel's run has none. Any pointing at
+    # all lights a dark mask.
     doubt, by_doubt = 0 * by_dark, np.zeros((len(by_dark), 0))
-    if target is not None:
+    if target is not None or isinstance(encoding, Through):
         doubt = bench.pointing_variance(rows, spread)
         lit, steady = (bench.respond(rows, state, unknowns, x)[1] for x in (doubt, 0))
         by_doubt = np.sqrt(2) * (lit - steady)[:, None]
@@ -167,7 +169,7 @@ def _from_probes(bench: _Bench, rows: Rows, conditions: Conditions) -> tuple[Rea
     """The unknowns' mean, and a factor of their covariance, from the calibration and the probes."""
     run, encoding, size = rows.run, bench.encoding, bench.size
     chosen = conditions.usable & (run.programme.plan.kind == Kind.PROBE)
-    if not chosen.any() or not bench.wander.any():
+    if not chosen.any() or not bench.wander.any() or isinstance(encoding, Through):
         return np.zeros(size), np.eye(size)
     probes = Rows.of(run, chosen, conditions, encoding.calibration, pooled=False)
     field = encoding.prepared(probes.masks[0])

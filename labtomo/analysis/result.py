@@ -24,6 +24,7 @@ class Result(Estimate):
     `error_budget`. `fidelity` is that of `rho`; near a pure state it is low, and may lie outside.
     `rho_bayes` is the Bayesian mean state, given only where it should be closer to the truth.
     `fidelity_uncorrected` is what a run of coincidences gives if its accidentals are ignored.
+    `process` is the channel, where one was measured.
     """
 
     def __repr__(self) -> str:
@@ -33,8 +34,14 @@ class Result(Estimate):
         return summary.as_html(self)
 
     def to_qutip(self, dims: Sequence[int] | None = None) -> Any:
-        """`rho` as a `qutip.Qobj`; `dims` such as [2, 2] split it into subsystems."""
+        """`rho` as a `qutip.Qobj`; `dims` such as [2, 2] split it into subsystems.
+
+        A channel is given as a superoperator.
+        """
         import qutip
+
+        if self.process:
+            return self.process.to_qutip()
 
         sizes = list(dims or [self.dimension])
         if math.prod(sizes) != self.dimension:
@@ -46,7 +53,7 @@ class Result(Estimate):
         return {
             "source": self.source,
             "dimension": self.dimension,
-            "goal": "state" if self.fit else "fidelity",
+            "goal": "process" if self.process else "state" if self.fit else "fidelity",
             "warnings": list(self.warnings),
             "simulated": self.simulated,
             "total_counts": float(self.dataset.measurements.counts.sum()),
@@ -64,6 +71,7 @@ class Result(Estimate):
             "fidelity_interval": self.fidelity_interval and list(self.fidelity_interval),
             "fidelity_unbiased": self.fidelity_unbiased,
             **{name: _listed(getattr(self, name)) for name in _FURTHER.split()},
+            "process": self.process and self.process.to_dict(),
             "notes": dict(self.dataset.notes),
             "error_budget": self.error_budget and asdict(self.error_budget),
             "fidelity_if_phases_downstream": self.fidelity_if_phases_downstream,

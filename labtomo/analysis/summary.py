@@ -60,7 +60,7 @@ def result_rows(result: Estimate) -> Iterator[Row]:
             yield "stop_at", f"±{stop_at:g} {met}, after {spent} in {duration(run.elapsed_s)}"
     yield from result.dataset.notes
     yield from _fidelity_rows(result)
-    yield from figure_rows(result)
+    yield from result.process.rows() if result.process else figure_rows(result)
     if result.fit:
         yield from _state_rows(result, result.fit)
     else:
@@ -71,8 +71,9 @@ def result_rows(result: Estimate) -> Iterator[Row]:
 
 
 def _state_rows(result: Estimate, fit: Fit) -> Iterator[Row]:
-    yield "entropy", f"{result.entropy_bits:.4f} bits"
-    yield "eigenvalues", _largest_eigenvalues(fit.rho)
+    if not result.process:
+        yield "entropy", f"{result.entropy_bits:.4f} bits"
+    yield "Kraus weights" if result.process else "eigenvalues", _largest_eigenvalues(fit.rho)
     if result.rho_bayes is not None:
         yield "  Bayesian mean", _largest_eigenvalues(result.rho_bayes)
         yield "", "If the state has full rank, this rho_bayes is closer to it than ρ is."
@@ -83,7 +84,8 @@ def _state_rows(result: Estimate, fit: Fit) -> Iterator[Row]:
         result.fidelity is not None
         and abs(result.fidelity - (result.fidelity_unbiased or 0)) > 5e-5
     ):
-        yield "  fidelity of ρ", f"{result.fidelity:.4f}, which noise pulls down near a pure state"
+        own, near = ("χ", "a unitary") if result.process else ("ρ", "a pure state")
+        yield f"  fidelity of {own}", f"{result.fidelity:.4f}, which noise pulls down near {near}"
     if result.p_value is not None:
         yield "fit test", _fit_test(result, result.p_value)
 
@@ -141,7 +143,10 @@ def _fidelity_rows(result: Estimate) -> Iterator[Row]:
     if interval is None or result.fidelity_unbiased is None:
         yield "fidelity", f"{result.fidelity:.4f}"
         return
-    yield "fidelity", with_interval(result.fidelity_unbiased, interval)
+    yield (
+        "process " * bool(result.process) + "fidelity",
+        with_interval(result.fidelity_unbiased, interval),
+    )
     if (budget := result.error_budget) and result.dataset.systematics:
         yield (
             "  its parts, σ",

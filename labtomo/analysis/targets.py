@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from labtomo.channels import choi_ket, given_unitary
 from labtomo.errors import InputError, blamed, quoted, suggest
 from labtomo.states import (
     PAPER_STATES,
@@ -56,6 +57,17 @@ def target_state(given: Any, dimension: int, subsystems: Sequence[int] | None = 
     if weights[-2] <= max(-2 * weights[0], 1e-12):  # pure, but for rounding
         return np.asarray(vectors[:, -1])
     return np.asarray((vectors * weights.clip(0) / weights.clip(0).sum()) @ vectors.conj().T)
+
+
+def target_process(given: Any, dimension: int) -> Complex:
+    """The Choi ket (D²,) of a unitary: a matrix, its rows one after another, a file or identity."""
+    if isinstance(given, os.PathLike) or str(given).lower().endswith((".npy", ".csv")):
+        numbers = _read(Path(given))
+        with blamed(given):
+            return target_process(numbers, dimension)
+    if not isinstance(given, str) and (flat := as_array(given)).shape == (dimension**2,):
+        given = flat.reshape(dimension, dimension)
+    return choi_ket(given_unitary(given, dimension))
 
 
 def _named(given: str, dimension: int, subsystems: Sequence[int] | None) -> Complex:

@@ -103,7 +103,7 @@ def _print_estimate(path: Path) -> None:
         return
     warn(result.warnings)
     print(summarise(result))
-    if result.fit:
+    if result.fit and not result.process:
         print(f"Next, for the Monte Carlo: {command_line('reconstruct', path)}")
 
 
@@ -118,6 +118,8 @@ def _rows(job: "Acquisition") -> Iterator[Row]:
         yield "goal", f"the fidelity alone, with no density matrix, D = {config.dimension}"
     else:
         yield "scheme", f"{scheme.name}, D = {config.dimension}"
+    if job.programme.process is not None:
+        yield "process", f"{config.dimension**2} inputs, and the error below is its Choi matrix's"
     yield "settings", f"{len(scheme.kets)}"
     if later := len(set(plan.setting[tomography & (plan.stage > 0)])):
         yield "adaptive", f"{later} more settings, chosen in {plan.stages - 1} later stages"

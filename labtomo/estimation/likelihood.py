@@ -38,13 +38,14 @@ class Whitened:
 
     With ϱ = basis · X · basis†, the mean counts are <k|X|k> + background, and tr X is the expected
     number of signal counts. A `cost` is what the projectors lack of the identity, and so adds
-    tr(cost · X) to the objective.
+    tr(cost · X) to the objective. X must have tr(C · X) = 0 for each of the `conditions` C.
     """
 
     kets: Complex
     background: Real
     basis: Complex
     cost: Complex | None = None
+    conditions: Complex | None = None
 
     @classmethod
     def of(cls, measurements: Measurements) -> "Whitened":
@@ -63,14 +64,15 @@ class Whitened:
     def mean_counts(self, x: Complex) -> Real:
         return np.asarray(expectations(self.kets, x).clip(0) + self.background)
 
-    def gap(self, x: Complex, counts: Real, ratios: Real) -> float:
+    def gap(self, x: Complex, counts: Real, ratios: Real, pull: Complex | float = 0) -> float:
         """An upper bound on L(X) − min L, from any guess y ≥ 0 at the optimum's counts / mean.
 
         Each term obeys N − n ln N ≥ (1 − y) N + n + n ln(y/n). Once y is scaled so that
         Z = I − Σ y |k><k| is positive, the sum's least value over X ≥ 0 is known, and its distance
-        from L(X) is tr ZX + Σ (yN − n − n ln(yN/n)).
+        from L(X) is tr ZX + Σ (yN − n − n ln(yN/n)). Any `pull`, a sum of the conditions,
+        may be added to Z, since it adds nothing to the objective.
         """
-        seen = projector_sum(self.kets, ratios)
+        seen = projector_sum(self.kets, ratios) - pull
         scale = 1 / max(1.0, np.linalg.eigvalsh(seen)[-1])
         slack = np.trace(x).real - scale * np.vdot(seen, x).real
         return max(0.0, float(slack + divergence(counts, scale * ratios * self.mean_counts(x))))

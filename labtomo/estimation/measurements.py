@@ -104,6 +104,11 @@ class Measurements:
             background=self.background * factor,
         )
 
+    def require_signal(self, unnormalised: Complex) -> None:
+        """Refuse a fit that leaves all the counts to the background."""
+        if (self.mean_counts(unnormalised) - self.background).sum() < 1e-5 * self.background.sum():
+            raise InputError(NO_SIGNAL)
+
     def require_counts(self) -> None:
         """Refuse data that hold no light."""
         if not self.counts.any():

@@ -5,7 +5,7 @@ n. Each step linearises these with XZ = μI in the Nesterov-Todd scaling, and sh
 Mehrotra's rule.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import LinAlgError
@@ -21,13 +21,18 @@ _TO_BOUNDARY = 0.98
 _CENTRING_STEPS = 40
 
 
-def maximum_likelihood(measurements: Measurements, max_iterations: int = 100) -> Fit:
+def maximum_likelihood(
+    measurements: Measurements, max_iterations: int = 100, conditions: Complex | None = None
+) -> Fit:
     """Minimise Σ (N − n ln N) over ϱ ≥ 0, with N = exposure · <k|ϱ|k> + background.
 
-    Rows without counts stay in the sum, and the kets need not sum to the identity.
+    Rows without counts stay in the sum, and the kets need not sum to the identity. With traceless
+    `conditions` C (K, D, D), only a ϱ with tr(C ϱ) = 0 for all of them is allowed.
     """
     measurements.require_counts()
     problem, counts = Whitened.of(measurements), measurements.counts
+    if conditions is not None:
+        problem = replace(problem, conditions=problem.basis @ conditions @ problem.basis)
     tolerance = float(np.minimum(1e-11 * counts.sum(), 1e-4))
     x, gap, iterations = solve(problem, counts, tolerance, max_iterations)
     return Fit(problem.unwhiten(x), gap, 2 * divergence(counts, problem.mean_counts(x)), iterations)
@@ -35,12 +40,16 @@ def maximum_likelihood(measurements: Measurements, max_iterations: int = 100) ->
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
-    """X = basis · diag(scale) · basis†, Z = basis⁻† · diag(scale) · basis⁻¹, and y."""
+    """X = basis · diag(scale) · basis†, Z = basis⁻† · diag(scale) · basis⁻¹, and y.
+
+    `pull` is the part of Z that the conditions' multipliers give.
+    """
 
     basis: Complex
     scale: Real
     ratios: Real
     iterative: bool = True  # the systems only get harder, so one failure ends the attempts
+    pull: Complex | float = 0
 
     @property
     def x(self) -> Complex:
@@ -61,7 +70,7 @@ def solve(
             point = _step(problem, counts, point)
         except LinAlgError:
             break
-        if (gap := problem.gap(point.x, counts, point.ratios)) < best[1]:
+        if (gap := problem.gap(point.x, counts, point.ratios, point.pull)) < best[1]:
             best = point.x, gap, iteration
     return best
 
@@ -82,8 +91,12 @@ def central_point(problem: Whitened, counts: Real, mu: float) -> Iterate:
 def _start(problem: Whitened, counts: Real, least_mu: float = 0) -> Iterate:
     dimension = problem.kets.shape[-1]
     level = np.sqrt(counts.sum() / dimension + least_mu)
-    basis = np.eye(dimension, dtype=complex) * np.sqrt(level)
-    return Iterate(basis, np.full(dimension, level), counts / problem.mean_counts(basis**4))
+    vectors, shape = np.eye(dimension, dtype=complex), np.ones(dimension)
+    if problem.conditions is not None:  # which the identity meets, though not once it is whitened
+        values, vectors = np.linalg.eigh(problem.basis)
+        shape = 1 / values / np.sqrt(np.mean(values**-2))
+    basis, scale = vectors * np.sqrt(level * shape), level * shape
+    return Iterate(basis, scale, counts / problem.mean_counts((basis * scale) @ basis.conj().T))
 
 
 def _step(problem: Whitened, counts: Real, point: Iterate, least_mu: float = 0) -> Iterate:
@@ -91,8 +104,12 @@ def _step(problem: Whitened, counts: Real, point: Iterate, least_mu: float = 0) 
     scale, ratios = point.scale, point.ratios
     kets = problem.kets @ point.basis.conj()
     mean = intensities(kets) @ scale + problem.background
-    system = NewtonSystem(scaled(kets, (ratios / mean) ** 0.25), point.iterative)
+    given = problem.conditions
+    conditions = None if given is None else point.basis.conj().T @ given @ point.basis
+    system = NewtonSystem(scaled(kets, (ratios / mean) ** 0.25), point.iterative, conditions)
     gradient = projector_sum(kets, 1 - counts / mean)
+    if given is not None:
+        gradient += point.basis.conj().T @ np.broadcast_to(point.pull, gradient.shape) @ point.basis
     if problem.cost is not None:
         gradient += point.basis.conj().T @ problem.cost @ point.basis
     centre = np.diag(scale)
@@ -118,4 +135,7 @@ def _step(problem: Whitened, counts: Real, point: Iterate, least_mu: float = 0) 
     root_x, root_z = np.linalg.cholesky(centre + length * np.array([dx, dz]))
     _, scale, right = np.linalg.svd(root_z.conj().T @ root_x)
     basis = point.basis @ root_x @ right.conj().T / np.sqrt(scale)
-    return Iterate(basis, scale, ratios + length * dy, system.iterative)
+    pull = point.pull
+    if given is not None:
+        pull = np.asarray(pull + length * np.tensordot(system.multipliers, given, 1), complex)
+    return Iterate(basis, scale, ratios + length * dy, system.iterative, pull)

@@ -1,4 +1,7 @@
-"""The Newton system of the interior-point method: dX + Σ <k|dX|k> |k><k| = R."""
+"""The Newton system of the interior-point method: dX + Σ <k|dX|k> |k><k| = R.
+
+With conditions C, Σ λ C is added on the left, and the multipliers λ are such that tr(C dX) = 0.
+"""
 
 from functools import cached_property
 
@@ -22,8 +25,12 @@ _SLICE = 256
 class NewtonSystem:
     """Solves by conjugate gradients while they cost less than the D² × D² matrix, which is D⁶."""
 
-    def __init__(self, kets: Complex, iterative: bool) -> None:
+    def __init__(self, kets: Complex, iterative: bool, conditions: Complex | None = None) -> None:
         self._kets = kets
+        self._conditions = (
+            np.zeros((0, *kets.shape[-1:] * 2), complex) if conditions is None else conditions
+        )
+        self.multipliers: Real = np.zeros(len(self._conditions))
         self.iterative = iterative and kets.shape[-1] >= _LEAST_ITERATIVE_DIMENSION
 
     def solve(self, right: Complex, tolerance: float) -> Complex:
@@ -31,7 +38,17 @@ class NewtonSystem:
         if self.iterative and (found := self._iterate(right, tolerance)) is not None:
             return found
         self.iterative = False
-        return from_coordinates(cho_solve(self._factor, to_coordinates(right), check_finite=False))
+        found = cho_solve(self._factor, to_coordinates(right), check_finite=False)
+        if len(self._conditions):
+            rows, solved = self._solved_conditions
+            self.multipliers = np.linalg.solve(rows @ solved, rows @ found)
+            found -= solved @ self.multipliers
+        return from_coordinates(found)
+
+    @cached_property
+    def _solved_conditions(self) -> tuple[Real, Real]:
+        rows = to_coordinates(self._conditions)
+        return rows, cho_solve(self._factor, rows.T, check_finite=False)
 
     @cached_property
     def _factor(self) -> tuple[Real, bool]:
@@ -48,11 +65,28 @@ class NewtonSystem:
         squares = intensities(kets)
         return basis, kets, squares.T @ squares + 1
 
+    @cached_property
+    def _aligned_conditions(self) -> tuple[Real, Real]:
+        """The conditions in that basis, and what gives a residual's multipliers."""
+        basis, _, diagonal = self._aligned
+        rows = (basis.conj().T @ self._conditions @ basis).reshape(-1, basis.size).view(float)
+        weighted = rows / np.repeat(diagonal.ravel(), 2)
+        return rows, np.linalg.solve(weighted @ rows.T, weighted)
+
+    def _free(self, residual: Complex) -> Complex:
+        """Without the part that multipliers can take up, which are kept."""
+        if not len(self._conditions):
+            return residual
+        rows, finder = self._aligned_conditions
+        self.multipliers = self.multipliers + (more := finder @ residual.ravel().view(float))
+        return np.asarray(residual - (more @ rows).view(complex).reshape(residual.shape))
+
     def _iterate(self, right: Complex, tolerance: float) -> Complex | None:
         """The steps are taken in single precision, and their sum is checked in double."""
         basis, kets, diagonal = self._aligned
         single = kets.astype(np.complex64)
-        residual = right = _hermitian(basis.conj().T @ right @ basis)
+        right, self.multipliers = _hermitian(basis.conj().T @ right @ basis), 0 * self.multipliers
+        residual = self._free(right)
         found, direction, before = np.zeros_like(right), np.zeros_like(right), 1.0
         for _ in range(basis.size // 12):
             size = float(np.vdot(residual, residual / diagonal).real)
@@ -60,9 +94,10 @@ class NewtonSystem:
             image = _image(single, direction)
             length = size / np.vdot(direction, image).real if size else 0
             found += length * direction
-            residual = residual - length * image
+            residual = self._free(residual - length * image)
             if np.linalg.norm(residual) <= tolerance:
-                residual, direction = right - _image(kets, found), 0 * direction
+                self.multipliers = 0 * self.multipliers
+                residual, direction = self._free(right - _image(kets, found)), 0 * direction
                 if np.linalg.norm(residual) <= 2 * tolerance:
                     return np.asarray(basis @ found @ basis.conj().T)
         return None

@@ -54,6 +54,11 @@ class AmplitudePhase(Encoding):
         levels = self._levels(field / self.optics.static[1], weights, 2, price, turn is None)
         return np.concatenate([np.broadcast_to(prepared[:2], levels.shape), levels], axis=1)
 
+    def behind(self, prepared: Grey, projections: Grey) -> Grey:
+        masks = projections.copy()
+        masks[:, :2] = prepared[:2]
+        return masks
+
     def brightest(self, prepared: Grey) -> Grey:
         """Every slit open and in phase."""
         in_phase = np.exp(1j * np.angle(self.prepared(prepared)))
@@ -64,6 +69,9 @@ class AmplitudePhase(Encoding):
 
     def prepared(self, masks: Grey) -> Complex:
         return self.optics.prepared(masks)
+
+    def incoherent(self, mask: Grey) -> Complex:
+        return self.optics.incoherent(mask)
 
     def measured(self, masks: Grey) -> tuple[Complex, Real]:
         field = self.optics.bras(masks)[0]

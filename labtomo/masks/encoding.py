@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from labtomo.masks.calibration import Calibration
 from labtomo.masks.geometry import Geometry, Masks
 from labtomo.support.arrays import Complex, Mask, Real
@@ -78,6 +80,10 @@ class Encoding(ABC):
         """
 
     @abstractmethod
+    def behind(self, prepared: Mask, projections: Mask) -> Mask:
+        """Masks (M, ...) with one mask's preparation, and with the projections of others."""
+
+    @abstractmethod
     def brightest(self, prepared: Mask) -> Mask:
         """The mask that keeps a mask's preparation, and passes about the most of its light."""
 
@@ -88,6 +94,10 @@ class Encoding(ABC):
     @abstractmethod
     def prepared(self, masks: Mask) -> Complex:
         """The field (..., D) that masks really prepare."""
+
+    def incoherent(self, mask: Mask) -> Complex:
+        """The light (D, D) that a mask prepares besides that field."""
+        return np.zeros((self.geometry.dimension,) * 2, dtype=complex)
 
     @abstractmethod
     def measured(self, masks: Mask) -> tuple[Complex, Real]:

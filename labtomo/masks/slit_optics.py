@@ -83,6 +83,14 @@ class SlitOptics:
     def prepared(self, masks: Grey) -> Complex:
         return np.asarray(self._response[0, masks[..., 0, :]] * self.behind(masks))
 
+    def incoherent(self, mask: Grey) -> Complex:
+        """What SLM2's flicker and the light's own losses of contrast leave (D, D)."""
+        known, field = self.calibration.contrast_loss, self.prepared(mask)
+        together, apart, light = np.zeros(3) if known is None else np.delete(known, AFTER_SLM2)
+        flickering = field * FLICKER_SHAPE[mask[1]]
+        each = apart * abs(flickering) ** 2 + light * abs(field) ** 2
+        return np.asarray(together * np.outer(flickering, flickering.conj()) + np.diag(each))
+
     def passed(self, masks: Grey) -> Complex:
         """The field (M,) at the pinhole, in units of one open slit's."""
         return np.asarray((self.bras(masks)[0] * self.prepared(masks)).sum(axis=1))

@@ -47,7 +47,7 @@ def moment(time: datetime) -> str:
 def _provenance(findings: Findings) -> Iterator[Row]:
     run, result = findings.run, findings.result
     yield "file", findings.source
-    if result and result.target is not None and result.target is not result.dataset.target:
+    if result and result.target is not None and not result.intended:
         yield "intended state, by --target", _ket(result.target)
     if result and result.monte_carlo:
         yield "Monte Carlo seed", str(result.monte_carlo.seed)

@@ -8,7 +8,7 @@ from typing import Any
 from labtomo.analysis.dataset import LOAD_OPTIONS, Dataset, describe_progress, load
 from labtomo.analysis.reconstruction import reconstruct
 from labtomo.analysis.result import Result
-from labtomo.analysis.targets import target_state
+from labtomo.analysis.targets import target_process, target_state
 from labtomo.errors import NoEstimateError, blamed
 from labtomo.runfile.reader import is_hdf5, read_run
 from labtomo.runfile.run import SIMULATED, Run
@@ -47,7 +47,13 @@ def examine(path: PathName, calibration: PathName | None = None, **options: Any)
     run = read_run(path) if is_hdf5(Path(path)) else None
     if run and options.get("target") is not None:  # refused now, not once there are counts
         with blamed(f"{path}: target"):
-            target_state(options["target"], run.programme.dimension, options.get("subsystems"))
+            programme, sizes = run.programme, options.get("subsystems")
+            if programme.process is None:
+                target_state(
+                    options["target"], programme.dimension, sizes or programme.setup.subsystems
+                )
+            else:
+                target_process(options["target"], programme.dimension)
     reading = {name: options.pop(name) for name in LOAD_OPTIONS if name in options}
     dataset: Dataset | None = None
     try:

@@ -71,8 +71,10 @@ def light_levels(run: Run, points: Boolean, usable: Boolean) -> tuple[Real, Real
     if (np.bincount(mask, lit) > 1).all():
         rate = np.bincount(mask, counts * lit) / np.bincount(mask, exposure * lit)
     else:
-        kets, throughput = programme.encoding.measured(programme.masks[masks])
-        rate = throughput * abs(kets.conj() @ programme.state) ** 2
+        kets, throughput = programme.measuring(programme.calibration).measured(
+            programme.masks[masks]
+        )
+        rate = throughput * abs(kets.conj() @ programme.target) ** 2
     expected = rate[mask] * exposure
     expected = expected * (counts @ lit) / (expected @ lit or 1)
     bins = min(_MOST_BINS, len(mask) // _LEAST_POINTS)

@@ -128,6 +128,8 @@ def _datasets(run: Run) -> dict[str, Any]:
         "scheme/fiducial": scheme.fiducial,
         "scheme/weight": scheme.weights,
         "settings/ket": programme.kets,
+        "process/unitary": programme.process,
+        "process/input": programme.inputs,
         "masks/grey": programme.masks,
         "masks/chosen": programme.chosen,
         "masks/source_grey": programme.source_mask,

@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 
 from labtomo.bench import Setup
+from labtomo.channels import choi_ket, joint_kets
 from labtomo.errors import InputError
 from labtomo.masks.calibration import Calibration
 from labtomo.masks.encoding import Encoding
+from labtomo.masks.through import Through
+from labtomo.projectors import condition_number
 from labtomo.runfile.plan import Plan
 from labtomo.schemes.scheme import Scheme
 from labtomo.support.arrays import Boolean, Complex, Integer, Mask
@@ -20,6 +23,7 @@ _UNSTATED = {
     "goal": "state",
     "stop_at": None,
     "subsystems": None,
+    "process": None,
     "bench.source": "pulsed",
     "bench.encoding": "amplitude-phase",
 }  # in files from before there were such keys
@@ -31,7 +35,8 @@ class Programme:
 
     The plan's points name rows of the nominal `kets` (settings, D) and of `masks`. A later stage's
     rows are stand-ins until their masks are `chosen`. `source_mask` shows while the attenuators
-    are set. `identity` holds what a resumed run must not change.
+    are set. `identity` holds what a resumed run must not change. A run that measures a channel has
+    the intended unitary as its `process`, and each setting's nominal input in `inputs`.
     """
 
     state: Complex
@@ -49,6 +54,36 @@ class Programme:
     config_name: str = ""
     config_text: str = ""
     bench_text: str = ""
+    process: Complex | None = None
+    inputs: Complex | None = None
+
+    @property
+    def target(self) -> Complex:
+        """The ket that the estimate is compared with. A channel's is that of its Choi matrix."""
+        return self.state if self.process is None else choi_ket(self.process)
+
+    @property
+    def asked_kets(self) -> Complex:
+        """The nominal settings, as kets in the target's space."""
+        return self.kets if self.inputs is None else joint_kets(self.inputs, self.kets)
+
+    @property
+    def condition_number(self) -> float:
+        if self.inputs is None:
+            return self.scheme.condition_number
+        return self.scheme.condition_number * condition_number(self.inputs)
+
+    def arriving(self, fields: Complex) -> Complex:
+        """Prepared fields (..., D) as they are meant to reach the measurement."""
+        return fields if self.process is None else np.asarray(fields @ self.process.T)
+
+    def measuring(self, calibration: Calibration) -> Encoding | Through:
+        """What tells the kets in the target's space that masks really measure."""
+        encoding = self.setup.encoding_with(calibration)
+        if self.inputs is None:
+            return encoding
+        first = np.unique(self.inputs, axis=0, return_index=True)[1]
+        return Through(encoding, encoding.prepared(self.masks[first]))
 
     @property
     def dimension(self) -> int:

@@ -58,7 +58,14 @@ def read_programme(
     require((plan.round >= 0) & (plan.round < limits.MAX_ROUNDS), "points/round")
     require((plan.stage >= 0) & (plan.stage <= len(kets)), "points/stage")
     require(plan.exposure > 0, f"points/{setup.unit}s")
+    process = inputs = None
+    if "process/unitary" in data:
+        process = data.read("process/unitary", "c", (dimension, dimension))
+        inputs = data.read("process/input", "c", kets.shape)
+        require(dimension <= limits.MAX_PROCESS_DIMENSION, "process/unitary")
     programme = Programme(
+        process=process,
+        inputs=inputs,
         state=state,
         scheme=Scheme(data.text("scheme/name"), kets[: len(weights)], weights, fiducial),
         plan=plan,

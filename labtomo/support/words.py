@@ -14,7 +14,9 @@ def printable(text: str) -> str:
 
 def aligned(rows: Iterable[Row]) -> str:
     """Labels and values in two columns."""
-    return "\n".join(f"  {label:<18}{value}" for label, value in rows)
+    rows = list(rows)
+    width = max([18, *(len(label) + 2 for label, _ in rows)])
+    return "\n".join(f"  {label:<{width}}{text}" for label, text in rows)
 
 
 def duration(seconds: float) -> str:

@@ -67,6 +67,9 @@ class Gratings(Encoding):
         own = parted(kets * np.exp(2j * np.pi * (turn or 0)), self._sizes)
         return self._packed(prepared, list(map(Stage.amplitudes, self.arms, own)))
 
+    def behind(self, prepared: Mask, projections: Mask) -> Mask:
+        return self._packed(prepared, self._amplitudes(projections))
+
     def brightest(self, prepared: Mask) -> Mask:
         """The best of a few guesses, each improved by turning every point's light into phase."""
         state, dials = self.prepared(prepared), self.dials(prepared)

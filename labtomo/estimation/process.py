@@ -1,0 +1,32 @@
+"""A channel from counts: a completely positive map, which loses all inputs alike if it can."""
+
+import math
+
+import numpy as np
+from scipy.special import gammaincc
+
+from labtomo.channels import trace_conditions
+from labtomo.estimation.information import Information, LeastSquares
+from labtomo.estimation.likelihood import Fit
+from labtomo.estimation.measurements import Measurements
+from labtomo.estimation.mle import maximum_likelihood
+
+LOSSY_BELOW = 0.001
+
+
+def trace_preserving_fit(measurements: Measurements) -> Fit:
+    """The likeliest Choi matrix whose trace over the output is a multiple of the identity."""
+    conditions = trace_conditions(math.isqrt(measurements.dimension))
+    return maximum_likelihood(measurements, conditions=conditions)
+
+
+def even_loss_p_value(information: Information, squares: LeastSquares, excess: float) -> float:
+    """The chance that a channel which loses all inputs alike seems to differ so much among them.
+
+    This is Wald's test on the linear estimate, which positivity does not bias, with the bench's
+    errors in its covariance.
+    """
+    rows = squares.coefficients(trace_conditions(math.isqrt(information.measurements.dimension)))
+    found, by_bench = rows @ information.signal, rows @ information.slopes
+    covariance = excess * (rows * information.variance) @ rows.T + by_bench @ by_bench.T
+    return float(gammaincc(len(rows) / 2, found @ np.linalg.solve(covariance, found) / 2))
