@@ -54,8 +54,8 @@ def one_bench(
 
     def run(name: str, keys: dict[str, Any]) -> Path:
         config.write_text(yaml.safe_dump(keys))
-        if not calibration.exists():
-            labtomo.calibrate(config, calibration)
+        if not (calibration / "calibration.yaml").exists():
+            labtomo.calibrate(config, calibration, resume=calibration.exists())
         return folder / name if (folder / name).exists() else labtomo.acquire(config, folder / name)
 
     for number in range(options.states):

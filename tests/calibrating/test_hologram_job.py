@@ -32,6 +32,18 @@ def true_gains(config):
     ]
 
 
+def passed_fields(config):
+    """The field that gets through each slit alone, since tapered ends dilute a mode's gain."""
+    bench, light = calibration_job(config).bench, []
+    optics, encoding = bench.world.optics, bench.encoding
+    optics.power = 1.0
+    for slit in np.eye(3, dtype=complex):
+        mask = encoding.projecting(encoding.preparing(slit), slit[None])[0]
+        optics.show([encoding.pictures(mask).frame(0)])
+        light.append(optics.photons_at_pinhole())
+    return np.sqrt(np.array(light) / np.mean(light))
+
+
 def infidelity(result):
     return 1 - labtomo.fidelity(result.rho, result.dataset.run.true_state)
 
@@ -42,7 +54,7 @@ def _no_picture(monkeypatch):
     monkeypatch.setattr("labtomo.calibrating.folder.figure_bytes", lambda *_, **__: b"")
 
 
-FLAWS = {"mode_efficiency_spread": 0.4, "two_pi_level": 190, "aberration_rad": 0}
+FLAWS = {"mode_efficiency_spread": 0.6, "two_pi_level": 190, "aberration_rad": 0}
 
 
 @pytest.fixture(scope="module")
@@ -60,7 +72,7 @@ def test_it_finds_the_curves_and_the_gains(lab):
     for curve in found.phase_rad:  # blurred edges cost some depth, but leave the shape
         assert 0.8 < curve[-1] / truth[-1] < 1
         assert np.allclose(curve / curve[-1], truth / truth[-1], atol=0.02)
-    assert np.allclose(found.mode_gain, true_gains(config)[0], atol=0.02)
+    assert np.allclose(found.mode_gain, passed_fields(config), atol=0.02)
     assert not found.caveats
     assert (lab / "cal" / "calibration.png").read_bytes().startswith(b"\x89PNG")
 
@@ -74,7 +86,7 @@ def test_it_mends_a_run_beforehand_or_afterwards(lab, tmp_path):
     for result in (drawn, afterwards):
         assert infidelity(result) < infidelity(plain) / 3
     (uneven,) = (text for text in afterwards.warnings if "slits' unequal efficiencies" in text)
-    gains, truth = true_gains(config)[0], afterwards.dataset.run.true_state
+    gains, truth = passed_fields(config), afterwards.dataset.run.true_state
     other = labtomo.fidelity(
         afterwards.target, truth * np.outer(gains, gains) / (gains**2 @ truth.diagonal())
     )

@@ -17,7 +17,7 @@ from labtomo.runfile.run import Run
 
 _LEAST_BLAZE_ERROR, _LEAST_GAIN_ERROR = 0.01, 0.003
 _UNKNOWN_BLAZE_ERROR, _UNKNOWN_MISFIT = 0.2, 0.05
-# Of each arm, where only the source could show it. It takes a wavefront flat to about λ/200.
+# Of each region, for what counts cannot show. It takes a wavefront that is flat to about λ/200.
 _LEAST_CROSSTALK = 0.03
 _ROUGH_BLAZE, _ROUGH_GAIN, _LARGE_CROSSTALK = 0.08, 0.03, 0.15
 _SAFE_COUNTS_A_PULSE, _SAFE_RATE_HZ = 0.2, 200_000
@@ -80,6 +80,8 @@ def _with_blazes(calibration: Calibration, sweeps: Points) -> Findings:
             )
         blazes[name] = fit_first_order(points, number)
     errors = np.hypot(np.max([own.errors for own in blazes.values()], axis=0), _LEAST_BLAZE_ERROR)
+    # The fits give only the least misfit that they are sure of, and each arm may hide some more.
+    too_fine = [LEAST_MISFIT] * len(gratings_of(sweeps.setup).arms)
     tables = np.array([blaze.table for blaze in blazes.values()])
     calibration = replace(
         calibration,
@@ -87,7 +89,7 @@ def _with_blazes(calibration: Calibration, sweeps: Points) -> Findings:
         blaze_phase_rad=tables[:, 1],
         blaze_error=float(errors[0]),
         blaze_error_rad=float(errors[1]),
-        misfit=max(LEAST_MISFIT, float(np.linalg.norm([own.misfit for own in blazes.values()]))),
+        misfit=float(np.linalg.norm([own.misfit for own in blazes.values()] + too_fine)),
     )
     return Findings(calibration, blazes, {})
 
@@ -99,11 +101,14 @@ def _with_gains(found: Findings, sweeps: Points) -> Findings:
         return found
     if encoding.layout.preparation:
         gains = [both := through_both(points, encoding.stages)]
+        seen = max(both.scatter**2 - (calibration.misfit or 0) ** 2, 0)
+        # Any aberration mixes rings, and one region's may undo the other's in the counts.
+        unseen = 2 * _LEAST_CROSSTALK**2 * bool(encoding.layout.preparation.charges)
         calibration = replace(
             calibration,
             slit_field=np.exp(1j * both.table[1]),
             slit_error=float(np.sqrt((both.table[3] ** 2).mean())),
-            crosstalk=max(both.scatter**2 - (calibration.misfit or 0) ** 2, 0) ** 0.5,
+            crosstalk=(seen + unseen) ** 0.5,
         )
     else:
         gains = [own for arm in (0, 1) if (own := klyshko(points, encoding.stages, arm))]
