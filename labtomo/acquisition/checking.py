@@ -1,12 +1,14 @@
 """`labtomo check`: try each instrument, then the light, and say what to fix."""
 
-import math
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 
 import numpy as np
 
+from labtomo.acquisition.contrast import dimmer, judge_part
 from labtomo.acquisition.finding import Finding as Finding
+from labtomo.acquisition.hologram_checks import check_centres, check_light
+from labtomo.acquisition.hologram_cures import GATED
 from labtomo.acquisition.placement import check_placement
 from labtomo.acquisition.schedule import TICKS_PER_S
 from labtomo.bench import Bench, Simulator
@@ -14,18 +16,19 @@ from labtomo.bench.backends import build_bench
 from labtomo.config.experiment import read_experiment
 from labtomo.errors import InputError, InstrumentError
 from labtomo.support import limits
-from labtomo.support.arrays import Mask
+from labtomo.support.arrays import Complex, Mask
 from labtomo.support.interrupts import interruptible
 from labtomo.support.storage import PathName
 
-_SIGMAS = 3
-_LEAST_DIMMING = 0.2
 _NO_LIGHT = (
     "no light: check the laser, the attenuators and the pinhole; that the APD is on and its pulses "
     "cross the counter's threshold{}. If all that is so, the panels' slits may miss each other: "
     "run 'labtomo align'"
 )
-_GATED = "; that high_level opens the AOM; and that the gate falls within the pulse"
+_NO_DIMMING = (
+    "this panel does not dim the light: check its video cable and its polarisers, and run "
+    "'labtomo align'"
+)
 _BRIGHT_A_MILLISECOND = 2  # more than the dark counts of any usual APD
 _NO_CONTRAST = (
     "closing the slits does not dim the light: shut out stray light, raise a threshold that lies "
@@ -52,8 +55,9 @@ def check(
         raise InputError(f"cannot count {pulses} pulses; give from 1 to {limits.MAX_PULSES:,}")
     if not 0 <= hold_s <= 86400:
         raise InputError(f"cannot hold the pattern for {hold_s:g} s; give from 0 to 86400")
-    bench = build_bench(read_experiment(config))
-    findings, steps = [], _steps(bench, pulses, hold_s, placement)
+    experiment = read_experiment(config)
+    bench = build_bench(experiment)
+    findings, steps = [], _steps(bench, experiment.state, pulses, hold_s, placement)
     with interruptible(), bench.reserved(), closing(steps):
         for finding in steps:
             findings.append(finding)
@@ -63,7 +67,7 @@ def check(
 
 
 def _steps(
-    bench: Bench, pulses: int, hold_s: float, placement: bool
+    bench: Bench, state: Complex, pulses: int, hold_s: float, placement: bool
 ) -> Generator[Finding, None, None]:
     # One at a time, so that a first wrong port does not hide a second.
     reachable = True
@@ -87,11 +91,15 @@ def _steps(
             bench.slm.show(pictures)
             yield Finding("pattern", seen)
             bench.setup.clock.sleep(hold_s)
-            sound = True
-            for finding in _light(bench, pulses):
+            sound, holograms = True, bench.setup.holograms
+            for finding in (
+                check_light(bench, state, pulses) if holograms else _light(bench, pulses)
+            ):
                 sound &= finding.ok
                 yield finding
-            if sound and placement and bench.setup.timed:
+            if sound and placement and holograms:
+                yield from check_centres(bench, state)
+            elif sound and placement and bench.setup.timed:
                 yield Finding("placement", "not tested, which needs a pulsed source")
             elif sound and placement:
                 yield from check_placement(bench)
@@ -118,8 +126,8 @@ def _light(bench: Bench, pulses: int) -> Iterator[Finding]:
     dark, text = count(np.zeros_like(clear))
     yield Finding("dark", f"{text}, slits closed")
     bright, text = count(clear)
-    if not _dimmer(dark, bright):
-        gated = "" if bench.setup.timed else _GATED
+    if not dimmer(dark, bright):
+        gated = "" if bench.setup.timed else GATED
         stray = dark > pulses * (_BRIGHT_A_MILLISECOND if bench.setup.timed else 0.05)
         cure = _NO_CONTRAST if stray else _NO_LIGHT.format(gated)
         yield Finding("bright", f"{text}, slits open; {cure}", ok=False)
@@ -128,20 +136,7 @@ def _light(bench: Bench, pulses: int) -> Iterator[Finding]:
     for name, tries in bench.encoding.spoilers(clear):
         for mask, how in tries:
             counts, text = count(mask)
-            finding = _judge_panel(name, f"{text}, {how}", counts, bright)
+            finding = judge_part(name, f"{text}, {how}", counts, bright, "panel", _NO_DIMMING)
             if finding.ok:
                 break
         yield finding
-
-
-def _judge_panel(name: str, text: str, counts: int, bright: int) -> Finding:
-    if _dimmer(counts, bright):
-        return Finding(name, text)
-    if not _dimmer(bright // 2, bright):
-        return Finding(name, f"{text}; too few to judge this panel, so give more --pulses")
-    cure = "check its video cable and its polarisers, and run 'labtomo align'"
-    return Finding(name, f"{text}; this panel does not dim the light: {cure}", ok=False)
-
-
-def _dimmer(counts: int, bright: int) -> bool:
-    return bright - counts > max(_SIGMAS * math.sqrt(bright + counts), _LEAST_DIMMING * bright)

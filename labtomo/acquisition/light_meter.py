@@ -23,6 +23,10 @@ class LiveRate:
     is the mean over the last `averaged_s` of counting, and its error is one standard deviation of
     shot noise. `meaning` says which photons those are, and `cautions` what to beware of.
     A continuous source has no pulses, and its photons are those in a second.
+
+    With coincidences, `rate_hz` is theirs, `singles_hz` has each detector's own rate, and
+    `accidental_hz` is the part of `rate_hz` that those give by chance. The photons leave it out.
+    Behind a pair's two arms they are pairs.
     """
 
     elapsed_s: float
@@ -34,13 +38,28 @@ class LiveRate:
     averaged_s: float
     meaning: str
     cautions: tuple[str, ...]
+    singles_hz: tuple[float, ...] = ()
+    accidental_hz: float = 0.0
+
+
+def accidentals(reading: Reading, setup: Setup) -> float:
+    """How many of a reading's coincidences are to be expected by chance."""
+    if not (reading.singles and setup.window_s):
+        return 0.0
+    return setup.window_s * math.prod(reading.singles) / reading.exposure
+
+
+def count_rate(rate_hz: float) -> str:
+    """A rate in full, with decimals only if it is low."""
+    return f"{rate_hz:.0f}" if rate_hz >= 10 or float(rate_hz).is_integer() else f"{rate_hz:.2f}"
 
 
 class LightMeter:
     """Averages readings for as long as the light stays the same.
 
     `throughput` is the share of the prepared light that the projection passes. Without it the
-    photons are those at the detector, and without `efficiency` only those that it detects.
+    photons are those at the detector, and without `efficiency` only those that it detects. A pair
+    is detected with the square of the efficiency.
     """
 
     def __init__(
@@ -51,8 +70,8 @@ class LightMeter:
         efficiency: float | None,
     ) -> None:
         self._setup, self._calibration = setup, calibration
-        self._share = (throughput or 1.0) * (efficiency or 1.0)
-        self._meaning = _meaning(throughput, efficiency).replace("a pulse", f"a {setup.unit}")
+        self._share = (throughput or 1.0) * (efficiency or 1.0) ** len(setup.subsystems or [1])
+        self._meaning = _meaning(setup, throughput, efficiency)
         self._readings: deque[Reading] = deque(maxlen=_MOST_READINGS)
 
     def add(self, reading: Reading, elapsed_s: float) -> LiveRate:
@@ -64,8 +83,10 @@ class LightMeter:
         averaged_s = pulses / self._setup.exposure_per_s
         # An excess that one second's shot noise hides would still stop a run.
         enforce_limit(counts, averaged_s, self._setup)
-        net = max(counts / pulses - self._calibration.dark_per_pulse, 0.0)
+        chance = sum(accidentals(each, self._setup) for each in self._readings)
+        net = max((counts - chance) / pulses - self._calibration.dark_per_pulse, 0.0)
         slope, intercept = map(float, self._calibration.detector_tangent(np.array(net)))
+        singles_hz = tuple(each / reading.exposure for each in reading.singles)
         return LiveRate(
             elapsed_s=elapsed_s,
             counts=reading.counts,
@@ -75,7 +96,9 @@ class LightMeter:
             photons_error=math.sqrt(max(counts, 1)) / pulses / slope / self._share,
             averaged_s=averaged_s,
             meaning=self._meaning,
-            cautions=self._cautions(net, counts / averaged_s),
+            cautions=self._cautions(net, max((counts / averaged_s, *singles_hz))),
+            singles_hz=singles_hz,
+            accidental_hz=accidentals(reading, self._setup) / reading.exposure,
         )
 
     def _forget_other_light(self) -> None:
@@ -101,10 +124,19 @@ class LightMeter:
         return tuple(cautions)
 
 
-def _meaning(throughput: float | None, efficiency: float | None) -> str:
-    where = "behind the preparation" if throughput else "at the detector"
+def _meaning(setup: Setup, throughput: float | None, efficiency: float | None) -> str:
+    prepares = not setup.holograms or setup.holograms.preparation
+    origin = "behind the preparation" if prepares else "from the source"
+    if setup.subsystems:
+        origin, end = f"{origin}, in these modes", "at the detectors"
+        light, whose, product = "pairs", "each arm's", "pairs times both efficiencies"
+    else:
+        end, light, whose, product = "at the detector", "photons", "the", "photons times efficiency"
+    light += f" a {setup.unit}"
     if efficiency:
-        return f"photons a pulse {where}, if the efficiency is {efficiency:g}"
-    if throughput:
-        return f"detectable photons a pulse {where} (photons times efficiency)"
-    return "detected photons a pulse (photons times efficiency)"
+        return f"{light} {origin if throughput else end}, if {whose} efficiency is {efficiency:g}"
+    return (
+        f"detectable {light} {origin} ({product})"
+        if throughput
+        else f"detected {light} ({product})"
+    )

@@ -9,6 +9,7 @@ import yaml
 from pydantic import BaseModel
 
 from labtomo.config.experiment import Experiment
+from labtomo.masks.panel_forms import straight_panel
 from labtomo.support.storage import publish
 
 
@@ -34,6 +35,8 @@ def write_experiment(path: Path, header: str, keys: dict[str, Any]) -> None:
 def rebased(data: Any, checked: object, folder: Path) -> Any:
     """A section's data, with each path made relative to another folder."""
     if isinstance(checked, Path):
+        if data == checked.name and straight_panel(checked, sets_phase=True):
+            return data  # words such as "2 pi at 213"
         path = checked.resolve()
         with suppress(ValueError):  # on Windows, another drive
             path = Path(os.path.relpath(path, folder.resolve()))
@@ -50,3 +53,10 @@ class _Dumper(yaml.SafeDumper):
         first: [(tag, pattern) for tag, pattern in resolvers if tag.endswith(":null")]
         for first, resolvers in yaml.SafeDumper.yaml_implicit_resolvers.items()
     }
+
+    def represent_list(self, data: Any) -> yaml.SequenceNode:
+        """A list stays on one line, as a config's are written."""
+        return self.represent_sequence("tag:yaml.org,2002:seq", data, flow_style=True)
+
+
+_Dumper.add_representer(list, _Dumper.represent_list)

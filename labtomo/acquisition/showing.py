@@ -41,7 +41,8 @@ def show(
     It returns the last reading after `seconds` of real time, or else runs until Ctrl-C. The light
     is off however it ends. `prepared` is the experiment's preparation under its brightest
     projection, and its photons are those behind the preparation. They are photons times the
-    detection efficiency, unless `efficiency` gives that.
+    detection efficiency, unless `efficiency` gives that. With holograms, `open` is plain gratings.
+    A pair's light is pairs, and `efficiency` is that of each arm.
     """
     if masks not in get_args(Held):
         cure = suggest(str(masks), get_args(Held))
@@ -59,6 +60,8 @@ def show(
     bench.encoding = encoding = setup.encoding_with(calibration)
     source, throughput = encoding.open(), None
     mask = encoding.dark() if masks == "dark" else source
+    if setup.holograms:  # a simulator's light is that of a run
+        source = encoding.preparing(experiment.state)
     if masks == "prepared":
         mask, throughput = _brightest(encoding, experiment.state)
         source = mask

@@ -20,7 +20,7 @@ def align(
         typer.Option(metavar="H", help="Stop at the start if dim light would make it take longer."),
     ] = 3.0,
 ) -> None:
-    """Find each panel's offset and mirroring, and the settling time."""
+    """Find where each panel must draw its slits, or each hologram's centre."""
     from labtomo.acquisition.alignment import job
     from labtomo.cli.meter import Meter
 

@@ -13,7 +13,7 @@ from rich.console import Console, ConsoleOptions
 from rich.live import Live
 from rich.text import Text
 
-from labtomo.acquisition.light_meter import LiveRate
+from labtomo.acquisition.light_meter import LiveRate, count_rate
 from labtomo.cli.large_print import GLYPH_ROWS, Ink, bars, ink_for, large_number
 from labtomo.cli.meter import can_draw
 from labtomo.cli.output import warn
@@ -28,10 +28,12 @@ _Lines = list[tuple[str, str]]  # each with its style
 def plain_line(rate: LiveRate) -> str:
     """A reading in words."""
     value, error = _photons(rate)
-    return (
-        f"{rate.elapsed_s:.0f} s: {_rate(rate.rate_hz)} counts/s; "
-        f"mean of {rate.averaged_s:.3g} s: {value} +/- {error} {rate.meaning}"
+    parts = (
+        f"{rate.elapsed_s:.0f} s: {count_rate(rate.rate_hz)} {_unit(rate)}",
+        _singles(rate),
+        f"mean of {rate.averaged_s:.3g} s: {value} +/- {error} {rate.meaning}",
     )
+    return "; ".join(filter(None, parts))
 
 
 @contextmanager
@@ -122,39 +124,47 @@ class RateScreen(logging.Handler):
             return [(line, style) for line in large_number(text, columns, room, ink)]
 
         # Old figures must not pass for live ones while an instrument is away.
-        shown, (value, error) = _rate(rate.rate_hz), _photons(rate)
+        shown, (value, error) = count_rate(rate.rate_hz), _photons(rate)
         overdue = ["Waiting for the instruments."] if time.monotonic() > self._stale_s else []
         if fault := " ".join(self._faults or overdue):
             shown = value = error = "--"
-        title, unit = words(self._title, "dim"), words("counts/s", "bold")
+        title, unit = words(self._title, "dim"), words(_unit(rate), "bold")
+        singles = words("" if fault else _singles(rate), "bold cyan")
         meaning = words(
             f"{value} {ink.plus_minus} {error} {rate.meaning}; mean of {rate.averaged_s:.3g} s"
         )
         notes = words(fault, "bold red") or words(" ".join(rate.cautions), "yellow")
-        room = rows - len(title + unit + meaning + notes)
+        room = rows - len(title + unit + singles + meaning + notes)
         if room < GLYPH_ROWS:
-            brief = words(f"{shown} counts/s", "bold") + (notes if fault else meaning + notes)
+            brief = words(f"{shown} {_unit(rate)}", "bold") + singles
+            brief += notes if fault else meaning + notes
             return [(line.center(columns), style) for line, style in brief[:rows]]
         history: _Lines = []
         if (height := min(max(room // 9, 2), room - GLYPH_ROWS - 1)) > 0:
             recent = list(self._history)[-columns:]
             span = min(columns, _HISTORY)
             history = [(line.rjust(span), "cyan") for line in bars(recent, height, ink)]
-            history += words(f"a bar a reading, 0 to {_rate(max(recent))} /s", "dim")[:1]
+            history += words(f"a bar a reading, 0 to {count_rate(max(recent))} /s", "dim")[:1]
             room -= len(history)
         photons: _Lines = []
         if room > 2 * GLYPH_ROWS:
             photons = [("", ""), *digits(value, max(room // 3, GLYPH_ROWS), "yellow")]
         counts = digits(shown, room - len(photons), "bold green")
-        lines = title + counts + unit + photons + meaning + history + notes
+        lines = title + counts + unit + singles + photons + meaning + history + notes
         return [(line.center(columns), style) for line, style in lines]
 
 
-def _rate(rate_hz: float) -> str:
-    return f"{rate_hz:.0f}" if rate_hz >= 10 or rate_hz.is_integer() else f"{rate_hz:.2f}"
+def _unit(rate: LiveRate) -> str:
+    return "coincidences/s" if rate.singles_hz else "counts/s"
+
+
+def _singles(rate: LiveRate) -> str:
+    """Nothing, unless there are coincidences."""
+    singles = " and ".join(map(count_rate, rate.singles_hz))
+    return singles and f"singles {singles} /s, accidentals {count_rate(rate.accidental_hz)} /s"
 
 
 def _photons(rate: LiveRate) -> tuple[str, str]:
-    """The photons and their error, to the error's first digit; two to six decimals."""
-    decimals = min(max(-math.floor(math.log10(rate.photons_error)), 2), 6)
+    """The photons and their error, to the error's first digit. A pulse's have two decimals."""
+    decimals = min(max(-math.floor(math.log10(rate.photons_error)), 2 * bool(rate.pulses)), 6)
     return f"{rate.photons_per_pulse:.{decimals}f}", f"{rate.photons_error:.{decimals}f}"

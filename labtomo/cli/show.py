@@ -13,7 +13,9 @@ def show(
     config: ConfigArgument,
     masks: Annotated[
         Literal["open", "dark", "prepared"],
-        Option(help="Every slit open, every slit closed, or the experiment's state."),
+        Option(
+            help="All open (with holograms, plain gratings), all dark, or the experiment's state."
+        ),
     ] = "open",
     seconds: Annotated[
         float | None, Option(metavar="T", help="Stop after this long. [default: at Ctrl-C]")
@@ -22,8 +24,8 @@ def show(
         float | None,
         Option(
             metavar="SHARE",
-            help="The share of the photons that is detected, such as 0.65. Without it, the "
-            "photons a pulse are only the detected ones.",
+            help="The share of the photons that is detected, such as 0.65; for a pair, in each "
+            "arm. Without it, only the detected light is given.",
         ),
     ] = None,
 ) -> None:

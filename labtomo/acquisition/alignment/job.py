@@ -1,12 +1,17 @@
 """`labtomo align`: from an experiment file to the same one with its panels in place."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+import logging
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from textwrap import wrap
 from typing import Any
 
+from labtomo.acquisition.alignment.holograms.keys import with_centres
+from labtomo.acquisition.alignment.holograms.procedure import Centring, set_simulated_light
 from labtomo.acquisition.alignment.procedure import USUAL_HOURS, Procedure
 from labtomo.acquisition.alignment.procedure import Step as Step
 from labtomo.acquisition.finding import Finding
@@ -23,6 +28,8 @@ from labtomo.support.interrupts import interruptible
 from labtomo.support.storage import PathName, publish, refuse_existing
 from labtomo.support.words import printable
 
+log = logging.getLogger(__name__)
+
 _HURRIED = (
     "the calibration still fits, and is kept; but if it was measured with the shorter "
     "settling_time, run 'labtomo calibrate' again"
@@ -35,6 +42,10 @@ class Alignment:
 
     `residuals_px` is what each offset would gain if it could be a fraction. `scale_errors` is how
     much too large SLM1's image is on each panel: 0.01 is 1 %. `duration_s` is bench time.
+
+    With holograms, `mirrors` has one entry a region, the other tuples are empty, and the time
+    constant is not measured, so it is NaN. `centres_px` then has each region's column and row by
+    its name, and `centre_errors_px` their shot noise, which is 0 for a reference.
     """
 
     path: Path
@@ -46,6 +57,12 @@ class Alignment:
     settling_time_s: float
     duration_s: float
     findings: tuple[Finding, ...]
+    centres_px: Mapping[str, tuple[float, ...]] = field(default_factory=dict, hash=False)
+    centre_errors_px: Mapping[str, tuple[float, ...]] = field(default_factory=dict, hash=False)
+
+
+_Note = Callable[[Finding], None]
+_Outcome = tuple[Setup, Callable[..., Alignment]]  # the aligned bench, and the result so far
 
 
 def align(
@@ -58,6 +75,7 @@ def align(
 ) -> Alignment:
     """Find the panels' offsets, mirroring and speed, and write the experiment with them.
 
+    With holograms it finds each region's centre and mirroring instead.
     It stops at the start if the light is so dim that it would take more than `hours`. Swapped
     cables and dead panels raise InstrumentError. Findings that are not `ok` say what is left to do
     by hand. `progress` is given each finding as it is made, and `on_step` is called at every count.
@@ -66,8 +84,9 @@ def align(
     if not 0 < hours <= 1000:
         raise InputError(f"cannot align within {hours:g} hours; give more than 0, and at most 1000")
     experiment = read_experiment(config)
-    experiment.require_pulses("aligning")
     bench = build_bench(experiment)
+    if not bench.setup.holograms:
+        experiment.require_pulses("aligning")
     _require_writable(output)
     findings: list[Finding] = []
 
@@ -76,6 +95,26 @@ def align(
         if progress:
             progress(finding)
 
+    if bench.setup.holograms:
+        aligned, result = _centre_holograms(experiment, bench, hours, note, on_step)
+    else:
+        aligned, result = _place_panels(bench, hours, note, on_step)
+    keys = experiment_keys(experiment, output.parent)
+    keys["bench"] = _aligned_bench(experiment, bench, aligned, output.parent)
+    folder = experiment.config.calibration
+    if folder and folder.exists():  # one that does not exist is yet to be measured
+        if misfit := _misfit(folder, bench.setup, aligned):
+            del keys["calibration"]
+            note(Finding("calibrate", misfit, ok=False))
+        elif aligned.settling_time_s != bench.setup.settling_time_s:
+            note(Finding("calibrate", _HURRIED, ok=False))
+    write_experiment(output, _header(findings), keys)
+    return result(path=output, settling_time_s=aligned.settling_time_s, findings=tuple(findings))
+
+
+def _place_panels(
+    bench: Bench, hours: float, note: _Note, on_step: Callable[[Step], None] | None
+) -> _Outcome:
     with interruptible(), connected(bench):
         if isinstance(bench, Simulator):
             bench.show(bench.encoding.open())
@@ -90,29 +129,45 @@ def align(
             f"with the offsets {list(geometry.offsets_px)} the slits would run off a panel; "
             "centre the beam on each panel by hand, and align again"
         )
-    aligned = replace(bench.setup, geometry=geometry, settling_time_s=wait_s)
-    keys = experiment_keys(experiment, output.parent)
-    keys["bench"] = _aligned_bench(experiment, bench, aligned, output.parent)
-    folder = experiment.config.calibration
-    if folder and folder.exists():  # one that does not exist is yet to be measured
-        if misfit := _misfit(folder, bench.setup, aligned):
-            del keys["calibration"]
-            note(Finding("calibrate", misfit, ok=False))
-        elif wait_s != bench.setup.settling_time_s:
-            note(Finding("calibrate", _HURRIED, ok=False))
-    write_experiment(output, _header(findings), keys)
     fits = [procedure.fits[panel] for panel in (1, 2, 3)]
     signs = [-1 if mirror else 1 for mirror in geometry.mirrors[1:]]
-    return Alignment(
-        path=output,
+    return replace(bench.setup, geometry=geometry, settling_time_s=wait_s), partial(
+        Alignment,
         offsets_px=geometry.offsets_px,
         mirrors=geometry.mirrors,
         residuals_px=(0.0, *(sign * fit.shift_px for sign, fit in zip(signs, fits, strict=True))),
         scale_errors=(0.0, *(fit.stretch for fit in fits)),
         time_constant_s=procedure.settling.time_constant_s,
-        settling_time_s=wait_s,
         duration_s=duration_s,
-        findings=tuple(findings),
+    )
+
+
+def _centre_holograms(
+    experiment: Experiment,
+    bench: Bench,
+    hours: float,
+    note: _Note,
+    on_step: Callable[[Step], None] | None,
+) -> _Outcome:
+    for warning in bench.warnings:
+        log.warning("%s", warning)
+    with interruptible(), connected(bench):
+        set_simulated_light(bench, experiment.state)
+        centring = Centring(bench, experiment.state, 3600 * hours, on_step=on_step)
+        for finding in centring.run():
+            note(finding)
+        duration_s = centring.elapsed_s
+    layout = centring.layout
+    return replace(bench.setup, holograms=layout), partial(
+        Alignment,
+        offsets_px=(),
+        mirrors=tuple(region.mirror for region in layout.regions),
+        residuals_px=(),
+        scale_errors=(),
+        time_constant_s=math.nan,
+        duration_s=duration_s,
+        centres_px={region.name: region.centre_px for region in layout.regions},
+        centre_errors_px={at.region.name: tuple(at.error_px.tolist()) for at in centring.places},
     )
 
 
@@ -132,6 +187,9 @@ def _aligned_bench(
     else:
         roles = filter(keys.get, ROLES)
         keys |= {role: rebased(keys[role], getattr(bench, role).settings, folder) for role in roles}
+    if aligned.holograms:
+        written = rebased(keys.get("holograms"), experiment.bench.holograms, folder)
+        return keys | {"holograms": with_centres(written, aligned.holograms)}
     places = zip(PANELS, aligned.geometry.offsets_px, aligned.geometry.mirrors, strict=True)
     keys["geometry"] = (keys.get("geometry") or {}) | {
         name: {"offset_px": str(offset), "mirror": str(mirror).lower()}
@@ -145,8 +203,9 @@ def _misfit(folder: Path, before: Setup, aligned: Setup) -> str:
     try:
         read_calibration(folder, aligned.identity())
     except InputError as error:
-        moved = aligned.geometry != before.geometry
-        why = "does not fit the panels' new places" if moved else f"cannot be used ({error})"
+        moved = (aligned.geometry, aligned.holograms) != (before.geometry, before.holograms)
+        parts = "holograms" if aligned.holograms else "panels"
+        why = f"does not fit the {parts}' new places" if moved else f"cannot be used ({error})"
         cure = "so the new file names none: run 'labtomo calibrate' with the new file"
         return f"the calibration in {folder} {why}, {cure}"
     return ""
