@@ -14,6 +14,8 @@ from labtomo.support.arrays import Complex, Grey
 
 from .devices import SimulatedAOM, SimulatedCounter, SimulatedShutter, SimulatedSLM, World
 from .optics import Light, Optics
+from .sample import sample_of
+from .sample_settings import SampleSettings
 
 _PULSED_KEYS = (
     "photons_per_pulse",
@@ -46,6 +48,8 @@ class IdealSettings(Section):
     """The whole coincidence window."""
     stray_counts_per_second: Number = Field(0.0, ge=0, le=1e9)
     """Dark counts and stray light at the APD, with a continuous source."""
+    sample: SampleSettings | None = None
+    """A channel between the preparation and the measurement."""
 
 
 class IdealWorld(World):
@@ -53,7 +57,8 @@ class IdealWorld(World):
 
     def __init__(self, settings: IdealSettings, setup: Setup, optics: Light | None = None) -> None:
         self.name = f"ideal, seed {settings.seed}"
-        self.setup, self.optics = setup, optics or Optics(setup.geometry)
+        self.sample = sample_of(settings.sample, setup.geometry.dimension)
+        self.setup, self.optics = setup, optics or Optics(setup.geometry, sample=self.sample)
         self.seed = settings.seed
         self.pulses_fired = 0
         self.source, self.dead_s = settings, 0.0
@@ -152,3 +157,14 @@ class IdealBench(Simulator):
 
     def true_state(self) -> Complex:
         return self.world.optics.prepared_state()
+
+    def true_channel(self, rho: Complex) -> Complex:
+        """What the sample, if there is one, makes of a matrix (D, D). It is not normalised."""
+        rho = np.array(rho, dtype=complex)
+        return self.world.sample.applied(rho) if self.world.sample else rho
+
+    def arriving_state(self) -> Complex:
+        if not self.world.sample:
+            return self.true_state()
+        rho = self.true_channel(self.true_state())
+        return np.asarray(rho / (rho.trace().real or 1.0))

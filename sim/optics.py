@@ -8,6 +8,8 @@ import numpy as np
 from labtomo.bench import Geometry
 from labtomo.support.arrays import Complex, Grey, Real
 
+from .sample import Sample, Strips
+
 _GREY = np.arange(256)
 # The field transmission of perfect 8-bit panels: SLM1 and SLM3 set amplitude, the others phase.
 PERFECT_PANELS = np.array([_GREY / 255, np.exp(2j * np.pi * _GREY / 256)] * 2)
@@ -28,13 +30,17 @@ class Optics:
     The geometry is taken as the bench's alignment: which column of each panel falls on which
     column of their common image. The beam covers the slits and half a gap on either side.
     `response` (4, 256) is each panel's field transmission, and `dephasing` the share of the
-    coherence between slits that is lost.
+    coherence between slits that is lost in front of any `sample`.
     """
 
     def __init__(
-        self, geometry: Geometry, response: Complex = PERFECT_PANELS, dephasing: float = 0.0
+        self,
+        geometry: Geometry,
+        response: Complex = PERFECT_PANELS,
+        dephasing: float = 0.0,
+        sample: Sample | None = None,
     ) -> None:
-        self._response, self._dephasing = response, dephasing
+        self._response, self._dephasing, self._sample = response, dephasing, sample
         gap = geometry.slit_pitch_px - geometry.slit_width_px
         span = geometry.dimension * geometry.slit_pitch_px - gap
         image = np.arange(-(gap // 2), span + gap // 2)
@@ -46,6 +52,8 @@ class Optics:
         slit, across = np.divmod(image, geometry.slit_pitch_px)
         inside = across < geometry.slit_width_px
         self._slits = (slit == np.arange(geometry.dimension)[:, None]) & inside
+        starts = geometry.slit_pitch_px * np.arange(geometry.dimension)
+        self._strips = Strips(starts, geometry.slit_pitch_px - gap % 2, len(image))
         self._across = (image - (span - 1) / 2) / (span / 2)
         self._beam: Complex = np.ones(len(image), dtype=complex)
         self._power = 0.0
@@ -74,12 +82,7 @@ class Optics:
             panels = [
                 new + lag * (old - new) for old, new in zip(self._before, panels, strict=True)
             ]
-        field = (self._beam * panels[0] * panels[1] * panels[2] * panels[3]).mean(axis=0)
-        light = abs(field.sum()) ** 2
-        if self._dephasing:
-            slits = self._slits @ field
-            incoherent = np.vdot(slits, slits).real + abs(field.sum() - slits.sum()) ** 2
-            light += self._dephasing * (incoherent - light)
+        light = self._through(self._sample, panels) if self._sample else self._direct(panels)
         return float(self._power * light / self._slits.sum())
 
     def prepared_state(self) -> Complex:
@@ -87,6 +90,27 @@ class Optics:
         ket = self._slits @ self._prepared().mean(axis=0)
         pure = np.outer(ket, ket.conj()) / (np.vdot(ket, ket).real or 1.0)
         return np.asarray(pure + self._dephasing * (np.diag(pure.diagonal()) - pure))
+
+    def _direct(self, panels: Sequence[Complex]) -> float:
+        field = (self._beam * panels[0] * panels[1] * panels[2] * panels[3]).mean(axis=0)
+        light = abs(field.sum()) ** 2
+        if self._dephasing:
+            slits = self._slits @ field
+            incoherent = np.vdot(slits, slits).real + abs(field.sum() - slits.sum()) ** 2
+            light += self._dephasing * (incoherent - light)
+        return float(light)
+
+    def _through(self, sample: Sample, panels: Sequence[Complex]) -> float:
+        field, weights = np.broadcast_arrays(
+            self._beam * panels[0] * panels[1], panels[2] * panels[3]
+        )
+        fields = field[None]
+        if self._dephasing:
+            apart = np.vstack([self._slits, ~self._slits.any(axis=0)])[:, None] * field
+            fields = np.vstack(
+                [(1 - self._dephasing) ** 0.5 * fields, self._dephasing**0.5 * apart]
+            )
+        return self._strips.light(sample, fields, weights[None] / len(weights))
 
     def _prepared(self) -> Complex:
         return np.asarray(self._beam * self._shown[0] * self._shown[1])

@@ -12,6 +12,7 @@ from .ideal import IdealBench
 from .lab import LabSettings, LabWorld
 from .optics import Optics
 from .panels import amplitude_panel, measured_panel, phase_panel
+from .sample import sample_of
 
 
 class RealisticSettings(LabSettings):
@@ -44,7 +45,8 @@ class RealisticWorld(LabWorld):
         # A stream for each flaw, so that changing one leaves the others as they were.
         panels, beam, laser = np.random.default_rng([settings.seed, 1]).spawn(3)
         self.response = _response(settings, panels)
-        optics = Optics(setup.geometry, self.response, settings.dephasing)
+        sample = sample_of(settings.sample, setup.geometry.dimension)
+        optics = Optics(setup.geometry, self.response, settings.dephasing, sample)
         centre = beam.uniform(-0.15, 0.15)
         phases = beam.normal(size=setup.geometry.dimension)
         optics.illuminate(

@@ -74,6 +74,12 @@ def _check_source(settings: IdealHologramSettings, layout: Holograms) -> None:
                 f"{key} is for a source that prepares the state itself; delete it, or write "
                 "'holograms: {prepare: false}'"
             )
+    if settings.sample and not layout.preparation:
+        cure = "" if len(layout.arms) > 1 else ", or write 'holograms: {prepare: true}'"
+        raise InputError(
+            "sample lies behind a preparing hologram, and here the source makes the state; "
+            f"delete it and give the changed state as source_state{cure}"
+        )
     if "outside_modes" in given and not layout.arms[0].charges:
         raise InputError("outside_modes goes only with 'modes: oam'; delete it")
     if (state := settings.source_state) is not None and (

@@ -3,12 +3,15 @@
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from labtomo.bench import Holograms, Region
 from labtomo.support.arrays import Complex, Grey, Real
 
+from ..sample import Sample, sample_of
+from .cells import Cells
 from .first_order import FirstOrder
 from .panel import Panel, Wavefront
 from .plane import Plane
@@ -35,6 +38,7 @@ class HologramOptics(ABC):
         self.settings, self.layout, self.panels = settings, layout, panels
         self.centres_px, self.power = centres_px, 0.0
         self.planes = self._planes()
+        self.sample = sample_of(settings.sample, layout.dimension)
         self.orders: list[FirstOrder] = []
         self.fibres: list[Real] = []
         self.gains: list[Real] = []
@@ -66,7 +70,7 @@ class HologramOptics(ABC):
 
     @abstractmethod
     def prepared_state(self) -> Complex:
-        """The density matrix (D, D) that meets the measuring holograms."""
+        """The density matrix (D, D) that the preparing hologram or the source sends out."""
 
     def show(self, frames: Sequence[Grey]) -> None:
         for order in self.orders:
@@ -91,6 +95,8 @@ class PreparedOptics(HologramOptics):
         self.power = photons_per_pulse / passed if passed else 0.0
 
     def photons_at_pinhole(self, lag: float = 0.0) -> float:
+        if self.sample:
+            return self.power * self._through(self.sample, lag)
         return self.power * float(abs(self._weights(lag) @ self.orders[1].field(lag))) ** 2
 
     def prepared_state(self) -> Complex:
@@ -99,6 +105,16 @@ class PreparedOptics(HologramOptics):
 
     def _prepared(self, lag: float = 0.0) -> Complex:
         return np.asarray(self.planes[0].root_cell * self.orders[0].field(lag), dtype=complex)
+
+    @cached_property
+    def _cells(self) -> Cells:
+        return Cells(self.planes[0])
+
+    def _through(self, sample: Sample, lag: float) -> float:
+        """The light in the fibre, whose mode is followed back to the sample."""
+        weights, modes = self.fibres[0] * self.orders[1].field(lag), self.planes[0].modes
+        weights = weights + (((self.gains[0] - 1) * (modes @ weights)).conj() @ modes).conj()
+        return self._cells.light(sample, self._prepared(lag), weights)
 
     def _weights(self, lag: float) -> Complex:
         """The light that reaches the measuring hologram, times the fibre's mode."""

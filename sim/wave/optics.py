@@ -8,7 +8,9 @@ from labtomo.bench import Setup
 from labtomo.errors import InstrumentError
 from labtomo.support.arrays import Complex, Grey, Integer
 
+from ..sample import Sample, Strips, sample_of
 from .layout import lay_out
+from .modulators import PhaseModulator
 from .pinhole import FOCAL_LENGTH_M
 from .plane import SAMPLES_PER_PX
 from .settings import WaveSettings
@@ -33,6 +35,10 @@ class WaveOptics:
         self._slits = (abs(x_px - centres_px[:, None]) < geometry.slit_width_px / 2).astype(float)
         self._gaps = np.searchsorted(x_px, (centres_px[1:] + centres_px[:-1]) / 2)
         self._open_samples = geometry.dimension * geometry.slit_width_px * SAMPLES_PER_PX
+        self._sample = sample_of(settings.sample, geometry.dimension)
+        starts = np.ceil((centres_px - geometry.slit_pitch_px / 2 - x_px[0]) * SAMPLES_PER_PX)
+        width = geometry.slit_pitch_px * SAMPLES_PER_PX
+        self._strips = Strips(starts.astype(int), width, len(x_px))
 
     def show(self, frames: Sequence[Grey]) -> None:
         """Send four pictures (height, width) down the cables."""
@@ -54,10 +60,12 @@ class WaveOptics:
         """
         layout, settings = self.layout, self.settings
         lag += (1 - lag) * settings.frame_memory
-        fields = self._projected(lag)
         turned_m = FOCAL_LENGTH_M * layout.pointing_drift_rad * self.warmth
         offset_m = settings.pinhole_offset_m - turned_m
         kernel = self._kept("pinhole", offset_m, lambda: layout.pinhole.kernel(offset_m))
+        if self._sample:
+            return self._power * self._through(self._sample, kernel, lag) / self._open_samples
+        fields = self._projected(lag)
         light = self._light(fields, kernel, _NO_BORDERS)
         if settings.dephasing:
             light += settings.dephasing * (self._light(fields, kernel, self._gaps) - light)
@@ -104,6 +112,28 @@ class WaveOptics:
         last = self._kept("SLM4", (slm4, depth), lambda: layout.slm4.transmissions(lag, depth))
         return at_slm4[:, None] * last
 
+    def _through(self, sample: Sample, kernel: Complex, lag: float) -> float:
+        """The intensity in the pinhole, with a sample just behind SLM2.
+
+        The pinhole's modes are followed back to the sample, since a mixing one would send D²
+        fields forwards. A relay blurs the same in both directions.
+        """
+        layout, relay, dephasing = self.layout, self.layout.plane.relay, self.settings.dephasing
+        fields = self._by_patch(self._prepared(lag), layout.slm2)
+        if dephasing:
+            apart = _pieces(fields, self._gaps)
+            fields = np.vstack([(1 - dephasing) ** 0.5 * fields, dephasing**0.5 * apart])
+        last = self._by_patch(layout.slm4.transmissions(lag, self._depth), layout.slm4)
+        weights = relay((last[:, None] * kernel).reshape(-1, kernel.shape[1]))
+        weights = relay(weights * (layout.slm3.transmission(lag) * layout.aberration))
+        return self._strips.light(sample, fields[:, None], weights[:, None])
+
+    def _by_patch(self, orders: Complex, slm: PhaseModulator) -> Complex:
+        """A phase panel's mutually incoherent parts, with any patches that flicker alone apart."""
+        if self.settings.flicker_kind == "common":
+            return orders
+        return np.vstack([orders[:1], _pieces(orders[1:], slm.patch_borders())])
+
     def _kept(self, name: str, state: object, compute: Callable[[], Complex]) -> Complex:
         """A field, computed anew only if the state that it depends on has changed."""
         if name not in self._fields or self._fields[name][0] != state:
@@ -129,6 +159,13 @@ class WaveOptics:
             focus = _sums(flat[:, None] * kernel, apart) if len(apart) else flat @ kernel.T
             light += float(np.vdot(focus, focus).real)
         return light
+
+
+def _pieces(fields: Complex, borders: Integer) -> Complex:
+    """Fields (n, samples) cut at the borders into (pieces · n, samples), each dark elsewhere."""
+    piece = np.searchsorted(np.sort(borders), np.arange(fields.shape[1]), side="right")
+    own = piece == np.unique(piece)[:, None]
+    return np.asarray((own[:, None] * fields).reshape(-1, fields.shape[1]))
 
 
 def _sums(values: Complex, borders: Integer) -> Complex:
