@@ -4,8 +4,7 @@ Usage: python benchmarks/hologram_alignment.py [BENCHES [FIRST_SEED [pulsed]]]
 
 Each bench is the wave simulator with qutrits on a panel of 512 x 256 pixels, and no calibration.
 With two holograms of slits only their relative place counts. Each fidelity is that of a short run,
-once as aligned and once with the true centres. The period is not a whole number of pixels, or the
-uncalibrated fidelity would depend on where between two pixels the grating starts.
+once as aligned and once with the true centres.
 """
 
 import sys
@@ -32,7 +31,7 @@ LAYOUTS = {
 
 def write(path: Path, layout: str, regions: dict, **bench: object) -> Path:
     keys, holograms = LAYOUTS[layout]
-    holograms = holograms | {"panel_size_px": [512, 256], "period_px": 8.37, "regions": regions}
+    holograms = holograms | {"panel_size_px": [512, 256], "regions": regions}
     bench |= {"simulator": "wave", "encoding": "grating", "holograms": holograms}
     path.write_text(yaml.safe_dump(keys | RUNS[bench["source"]] | {"bench": bench}))
     return path

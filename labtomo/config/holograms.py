@@ -18,7 +18,7 @@ class HologramKeys(Section):
     """What may be given once for all the regions, or in a region for that one alone."""
 
     period_px: Number | None = Field(default=None, ge=4, le=200)
-    """The grating's period; 8 unless given."""
+    """The grating's period; 8.34 unless given. A whole number is less exact on a real panel."""
     angle_deg: Number | None = Field(default=None, ge=-360, le=360)
     """Which way the grating's phase rises: 0 is to the right, and 90, the usual, is up."""
     waist_m: _Length | None = Field(default=None, alias="waist")

@@ -15,6 +15,7 @@ from labtomo.estimation.mle import maximum_likelihood
 KET = np.array([1, 0.6j, 0.5 - 0.7j]) / np.sqrt(2.1)
 PAIR = {"dimension": 9, "subsystems": [3, 3], "state": [0, 0, 1, 0, "1j", 0, -1, 0, 0]}
 QUBITS = {"dimension": 4, "subsystems": [2, 2], "state": [0, 1, 1, 0]}
+WHOLE = {"period_px": 8}  # which the tests' own slits are drawn for
 FULL = {"panel_size_px": [1920, 1080]}
 NO_FLAWS = {"simulator": "realistic", "two_pi_level": 256, "efficiency": 1, "dead_time": 0}
 NO_FLAWS |= dict.fromkeys(["panel_nonlinearity", "crosstalk_px", "flicker_rad", "drift"], 0)
@@ -94,7 +95,7 @@ def rates_hz(bench, masks):
 @pytest.mark.parametrize("mirror", [False, True])
 def test_a_wrong_ramp_or_sign_prepares_a_wrong_state(mirror, make):
     own = {"mirror": mirror, "centre_px": [120.5, 131.5]}
-    bench = make({}, {"regions": {"preparation": own}})
+    bench = make({}, WHOLE | {"regions": {"preparation": own}})
     ket = np.array([1, 0.3j, 0.4 - 0.4j]) / np.sqrt(1.41)
     for mistake, low, high in (
         ({}, 0.999, 1),
@@ -115,7 +116,7 @@ def test_a_phase_that_rises_from_x_towards_y_is_a_positive_charge(mirror, make):
 
 @pytest.mark.parametrize("modes", ["slits", "oam"])
 def test_the_rate_is_the_overlap_of_both_holograms_with_the_fibre(modes, make, rng):
-    bench = make(modes=modes, photons_per_second=1e5, efficiency=0.5)
+    bench = make({}, WHOLE, modes=modes, photons_per_second=1e5, efficiency=0.5)
     measuring = bench.setup.holograms.arms[0]
     # The iris takes 1 / (π² · width · radius) of the light at a slit's edges, here sideways and up.
     kept = 1 if modes == "oam" else 1 - 16 / np.pi**2 * (1 / 32 + 1 / 224)

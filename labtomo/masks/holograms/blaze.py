@@ -101,8 +101,8 @@ def _at(depths: Real, table: tuple[float, ...]) -> Real:
 
 
 def blaze_of(region: Region) -> Blaze:
-    """Calibrated slits give up some light for accuracy. Rings average over the edge's places."""
-    wraps = bool(region.charges) or not region.blaze
+    """Calibrated slits give up light for accuracy, unless they average over the edge's places."""
+    wraps = bool(region.charges) or not region.blaze or not region.locked
     dither = round(STEPS * math.hypot(*region.carrier))
     return _blaze(region.phase_rad, region.blaze, region.blaze_phase_rad, dither, wraps)
 

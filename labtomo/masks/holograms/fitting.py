@@ -22,7 +22,7 @@ from labtomo.masks.calibration_tables import read_panel
 from labtomo.masks.holograms.correction import packed, read_correction
 from labtomo.masks.holograms.layout import Holograms, Region
 
-_PERIOD_PX, _ANGLE_DEG = 8.0, 90.0
+_PERIOD_PX, _ANGLE_DEG = 8.34, 90.0  # whose low harmonics all fold far from the first order
 _USUAL_ROOM_PX = 430  # from the centre: enough periods, and still quick to draw and to simulate
 # Beyond the outermost ring, in waists: where its field ends, and where 0.01 % of its light is.
 _TAIL, _LEAST_TAIL = 2.4, 1.75

@@ -61,6 +61,14 @@ class Region:
         return f"{modes}, at ({column:g}, {row:g}) on panel {self.panel + 1}"
 
     @property
+    def locked(self) -> bool:
+        """Whether the grating's edges fall at the same few places within the pixels."""
+        return any(
+            math.hypot(*((count * f + 0.5) % 1 - 0.5 for f in self.carrier)) < 0.005
+            for count in range(1, 13)
+        )
+
+    @property
     def crowding(self) -> float:
         """About how much of the way to the next order's iris the modes' spectrum takes up."""
         period_px, (width, pitch, _) = 1 / math.hypot(*self.carrier), self.slit_px

@@ -66,7 +66,7 @@ class Stage:
     @property
     def ripple(self) -> float:
         """The error of a slit's field from sawteeth that wrap, on a panel found to be flawed."""
-        return _RIPPLE * (self._foreign and not self.drawn.charges)
+        return _RIPPLE * (self._foreign and self.drawn.locked and not self.drawn.charges)
 
     @cached_property
     def _foreign(self) -> bool:

@@ -58,6 +58,7 @@ def infidelity(ket, field):
     ("modes", "keys"),
     [
         ("slits", {}),
+        ("slits", {"period_px": 8}),
         ("slits", {"period_px": 6.3, "angle_deg": 70, "beam_waist": "1 mm", "fibre_waist": "1 mm"}),
         ("oam", {}),
         ("oam", {"charges": [3, -1, 0], "waist": "0.3 mm", "fibre_waist": "0.3 mm"}),
@@ -155,7 +156,7 @@ def test_the_slopes_are_those_of_the_light(experiment, tmp_path, rng):
         ("slits", {"waist": "1 mm"}, "only with 'modes: oam'"),
         ("slits", {"slit_pitch": "2 mm"}, "slit_pitch: the slits span 5 mm"),
         ("slits", {"slit_width": "0.6 mm"}, "gaps of -11"),
-        ("slits", {"angle_deg": 0}, "only 4.0 periods"),
+        ("slits", {"angle_deg": 0}, "only 3.8 periods"),
         ("slits", {"fibre_waist": "0.3 mm"}, "outer slits almost dark"),
         ("slits", {"regions": {"a": {}}}, "regions.a: is no region"),
         ("slits", {"regions": {"measurement": {"centre_px": [9, 9]}}}, "outside the region's"),
