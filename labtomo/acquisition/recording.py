@@ -91,7 +91,7 @@ def record(
                 bench.set_attenuators()
                 had = run.readings.exposure[run.readings.done].sum()
                 bench.seek(round(had * (TICKS_PER_S if bench.setup.timed else 1)), run.elapsed_s)
-                run = run if resume else replace(run, true_state=bench.true_state())
+                run = run if resume else replace(run, true_state=bench.arriving_state())
             earlier = run.sittings if resume else ()
             sitting = _sitting(with_margin(programme, margin_px), bench.identities())
             if resume or follows:

@@ -232,3 +232,7 @@ class Simulator(Bench, ABC):
     @abstractmethod
     def true_state(self) -> Complex:
         """The density matrix (D, D) that the frames now on SLM1 and SLM2 really prepare."""
+
+    def arriving_state(self) -> Complex:
+        """What any sample leaves of `true_state`, with a trace of 1. A run stores this."""
+        return self.true_state()

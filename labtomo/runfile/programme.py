@@ -23,6 +23,7 @@ _UNSTATED = {
     "goal": "state",
     "stop_at": None,
     "subsystems": None,
+    "bench.sample": None,
     "process": None,
     "bench.source": "pulsed",
     "bench.encoding": "amplitude-phase",
