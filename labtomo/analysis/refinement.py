@@ -150,7 +150,7 @@ def refine(
                 trusted.dispersion * squares / spare,
                 dispersion * _FINEST**2,
             )
-        moved = centre + spread @ errors[1:] - unknowns
+        moved = centre + spread @ errors[1 : 1 + len(centre)] - unknowns
         shift = (slopes @ moved) ** 2 / (measurements.counts + 1) / dispersion
         if step and max(moved @ moved, shift.sum()) < _SETTLED:
             break
