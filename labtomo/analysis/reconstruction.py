@@ -234,7 +234,8 @@ def _warnings(result: Result) -> Iterator[str]:
             "is rough. If these are frequencies and not counts, the error bars mean nothing."
         )
     if (result.condition_number or 0) > ILL_CONDITIONED:
-        yield f"The condition number is {result.condition_number:.0f}: the state is poorly fixed."
+        what = "process" if result.process else "state"
+        yield f"The condition number is {result.condition_number:.0f}: the {what} is poorly fixed."
     if errors and errors.unconverged:
         yield f"{errors.unconverged} of {errors.trials} Monte Carlo trials have not converged."
     if errors and errors.empty:

@@ -86,9 +86,10 @@ def run_warnings(
             "Check the laser and the alignment."
         )
     if rounds_p_value is not None and rounds_p_value < _UNLIKELY:
+        what = "state" if run.programme.process is None else "process"
         yield (
             f"The rounds differ by more than shot noise (p < {_UNLIKELY:g}): the light, the "
-            "alignment or the state drifted during the run. The estimate is their average, and "
+            f"alignment or the {what} drifted during the run. The estimate is their average, and "
             "its error bars leave that out."
         )
     if setup.flawed and setup.timed:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from datetime import datetime
 
+import numpy as np
+
 from labtomo.analysis.summary import result_rows
 from labtomo.masks.calibration import Calibration
 from labtomo.reporting.findings import Findings
@@ -19,6 +21,7 @@ def sections(findings: Findings) -> dict[str, list[Row]]:
     run, result = findings.run, findings.result
     found = {
         "Result": list(result_rows(result)) if result else [],
+        "Conventions": list(_conventions(result.dimension)) if result and result.process else [],
         "Provenance": list(_provenance(findings)),
         "Instruments": list(run.instruments.items()) if run else [],
         "Software that acquired the run": list(run.software.items()) if run else [],
@@ -44,10 +47,28 @@ def moment(time: datetime) -> str:
     return f"{time:%Y-%m-%d %H:%M:%S %z}".strip()
 
 
+def _conventions(dimension: int) -> Iterator[Row]:
+    yield "χ matrix", "E(ρ) = Σ χₘₙ Pₘ ρ Pₙ†, with row m and column n. Its trace is 1."
+    yield (
+        "operators P",
+        "I, X, Y and Z, in that order. Z is +1 on the first basis ket."
+        if dimension == 2
+        else f"Number {dimension}a + b is XᵃZᵇ, with X|k⟩ = |k + 1⟩ and "
+        f"Z|k⟩ = exp(2πik/{dimension})|k⟩.",
+    )
+    yield "Choi matrix", "J = Σ |j⟩⟨k| ⊗ E(|j⟩⟨k|), with the input first, scaled to trace 1."
+    yield "process fidelity", "F = tr(χ · intended χ), with no square root."
+    yield "average gate fidelity", "(D·F + 1)/(D + 1)."
+    yield "loss", "Both fidelities are those of the light that passes."
+
+
 def _provenance(findings: Findings) -> Iterator[Row]:
     run, result = findings.run, findings.result
     yield "file", findings.source
-    if result and result.target is not None and not result.intended:
+    if result and result.process and not (run and result.intended):
+        how = "by default" if result.intended else "by --target"
+        yield f"intended process, {how}", _unitary(result.process.intended)
+    elif result and result.target is not None and not result.intended:
         yield "intended state, by --target", _ket(result.target)
     if result and result.monte_carlo:
         yield "Monte Carlo seed", str(result.monte_carlo.seed)
@@ -55,7 +76,10 @@ def _provenance(findings: Findings) -> Iterator[Row]:
         return
     programme, done = run.programme, run.readings.done
     scheme, plan = programme.scheme, programme.plan
-    yield "state in the config", _ket(programme.state)
+    if programme.process is None:
+        yield "state in the config", _ket(programme.state)
+    else:
+        yield "process in the config", _unitary(programme.process)
     yield "started", moment(datetime.fromisoformat(run.created))
     yield "bench time", duration(run.elapsed_s)
     later = len(set(plan.setting[plan.tomography & (plan.stage > 0) & run.due]))
@@ -87,6 +111,12 @@ def _events(run: Run) -> Iterator[Row]:
     for event in run.events[-MOST_EVENTS:]:
         text = f"{event.kind}: {event.text}" if event.text else event.kind
         yield f"{duration(event.time_s)}, point {event.point}", text
+
+
+def _unitary(matrix: Complex) -> str:
+    if np.allclose(matrix, np.eye(len(matrix))):
+        return "identity"
+    return "the unitary with the rows " + ", ".join(f"[{_ket(row)}]" for row in matrix)
 
 
 def _ket(amplitudes: Complex) -> str:

@@ -38,6 +38,12 @@ class Findings:
         return self.run.caveat if self.run else ""
 
     @property
+    def subject(self) -> str:
+        """The word for what was measured."""
+        planned = self.run and self.run.programme.process is not None
+        return "process" if planned or (self.result and self.result.process) else "state"
+
+    @property
     def simulated(self) -> bool:
         return SIMULATED in self.caveat
 

@@ -6,13 +6,13 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
+from labtomo.analysis.process import Process
 from labtomo.analysis.result import Result
-from labtomo.reporting import matrices, panels, residuals, timeline, trials
+from labtomo.reporting import matrices, panels, process_figures, residuals, timeline, trials
 from labtomo.reporting.findings import Findings
 from labtomo.support.plotting import GREY, figure_bytes, styled
 
-# Every name that a saved figure can have.
-NAMES = (
+STATE_NAMES = (
     "rho",
     "monte-carlo",
     "rho-difference",
@@ -22,6 +22,8 @@ NAMES = (
     "masks",
     "calibration",
 )
+# Every name that a saved figure can have.
+NAMES = (*STATE_NAMES, "chi", "chi-difference", "kraus-weights", "transmissions")
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,10 @@ class Plate:
 def plates(findings: Findings) -> list[Plate]:
     """The figures that the findings allow. An unfinished run's count rate comes first."""
     run, result = findings.run, findings.result
-    chosen = list(_of_the_result(result)) if result and result.fit else []
+    chosen = []
+    if result and result.fit:
+        own = _of_the_process(result, result.process) if result.process else _of_the_state(result)
+        chosen = [*own, _counts(result)]
     if run is None:
         return chosen
     if run.readings.done.any():
@@ -68,6 +73,8 @@ def plates(findings: Findings) -> list[Plate]:
             "around its modes. Below, the panel's own pixels inside the red frame."
         )
         assumed = "the holograms were drawn for these phase curves, and taken to be perfect"
+    if run.programme.process is not None:
+        shown += f" Each ket is measured for every one of the {run.programme.dimension**2} inputs."
     return [
         *chosen,
         Plate("masks", "Example masks", shown, partial(panels.masks, run)),
@@ -82,7 +89,40 @@ def plates(findings: Findings) -> list[Plate]:
     ]
 
 
-def _of_the_result(result: Result) -> Iterator[Plate]:
+def _of_the_process(result: Result, process: Process) -> Iterator[Plate]:
+    blocks = ""
+    if process.dimension**2 > process_figures.MOST_NAMES:
+        blocks = " Each block starts with the operator named, and the power of Z rises within it."
+    yield Plate(
+        "chi",
+        "Process matrix χ",
+        "Real and imaginary parts of the maximum-likelihood estimate, with the intended χ beside "
+        f"it on the same scale.{blocks}",
+        partial(process_figures.chi, process),
+    )
+    yield Plate(
+        "chi-difference",
+        "Difference from the intended process",
+        "The estimate minus the intended χ, on a colour scale of its own.",
+        partial(process_figures.chi_difference, process),
+    )
+    yield Plate(
+        "kraus-weights",
+        "Kraus weights",
+        "The eigenvalues of χ. A unitary has a single weight of 1; counting noise adds small ones.",
+        partial(matrices.eigenvalues, result),
+    )
+    if not process.trace_preserving:
+        yield Plate(
+            "transmissions",
+            "Transmissions",
+            "How much light passes, for orthogonal inputs from the best to the worst. "
+            "A loss that is common to all inputs is not seen.",
+            partial(process_figures.transmissions, process),
+        )
+
+
+def _of_the_state(result: Result) -> Iterator[Plate]:
     bars = result.dimension <= matrices.MOST_BARS
     beside = (
         "" if result.target is None else ", with the intended state beside it on the same scale"
@@ -120,7 +160,10 @@ def _of_the_result(result: Result) -> Iterator[Plate]:
         "Linear inversion is not held to physical states; its negative values show the noise.",
         partial(matrices.eigenvalues, result),
     )
-    yield Plate(
+
+
+def _counts(result: Result) -> Plate:
+    return Plate(
         "counts",
         "Measured and predicted counts",
         "Residuals are signed roots of each setting's deviance. If the model fits, they have no "

@@ -31,15 +31,19 @@ _BAR_WIDTH = 0.68
 
 def rho_bars(result: Result) -> Figure:
     """Re ρ and Im ρ as bars on one scale, with the intended state beside them."""
-    panels = _panels(result)
-    rows = np.array(list(panels.values())).reshape(-1, 2, result.dimension**2)
+    return bars(_panels(result), _names(result))
+
+
+def bars(panels: dict[str, Real], names: dict[int, str]) -> Figure:
+    """Matrices by title, in rows of two. `names` label their rows and columns, by index."""
+    rows = np.array(list(panels.values())).reshape(len(panels) // 2, 2, -1)
     largest = abs(rows).max()
     spans = [(min(row.min(), 0), max(row.max(), largest / 2)) for row in rows]
     heights = [0.92 + 0.55 * np.ptp(span) / largest for span in spans]
     figure = new_figure(sum(heights) + 0.17 * (len(rows) + 1))
     grid = figure.subplots(len(rows), 2, squeeze=False, height_ratios=heights)
     for index, (axes, (title, part)) in enumerate(zip(grid.flat, panels.items(), strict=True)):
-        _frame(axes, _names(result), len(part), spans[index // 2], largest)
+        _frame(axes, names, len(part), spans[index // 2], largest)
         _bars(axes, part / largest)
         axes.set(title=title, aspect="equal")
         axes.margins(0.01)
@@ -49,22 +53,26 @@ def rho_bars(result: Result) -> Figure:
 
 def rho_maps(result: Result) -> Figure:
     """Re ρ and Im ρ as heat maps on one scale, with the intended state beside them."""
-    return _maps(_panels(result), _names(result))
+    return maps(_panels(result), _names(result))
 
 
 def rho_difference(result: Result, target: Complex) -> Figure:
     """What separates ρ from the intended state, on a scale of its own."""
     difference = result.fitted.rho - density(target)
-    return _maps(
+    return maps(
         {"Re (ρ − intended)": difference.real, "Im (ρ − intended)": difference.imag}, _names(result)
     )
 
 
 def eigenvalues(result: Result) -> Figure:
-    """The spectrum, and under it the same without the largest, which would hide the rest."""
+    """The spectrum, and under it the same without the largest, which would hide the rest.
+
+    That of a channel's Choi matrix is its Kraus weights.
+    """
     figure = new_figure(2.3)
     whole, rest = figure.subplots(2, sharex=True)
-    rank, values = np.arange(1, result.dimension + 1), spectrum(result.fitted.rho)
+    values = spectrum(result.fitted.rho)
+    rank = np.arange(1, len(values) + 1)
     for axes, first in ((whole, 0), (rest, 1)):
         axes.axhline(0, color=GREY, linewidth=0.5)
         axes.use_sticky_edges = False
@@ -78,8 +86,8 @@ def eigenvalues(result: Result) -> Figure:
                 size = 3 if result.dimension <= MOST_BARS else 1.8
                 axes.plot(rank[first:], other, marker, color=colour, ms=size, label=label)
         axes.margins(0.02, 0.1)
-    whole.set_ylabel("Eigenvalue")
-    if values[result.dimension // 2] > values[0] / 2:
+    whole.set_ylabel("Kraus weight" if result.process else "Eigenvalue")
+    if values[len(values) // 2] > values[0] / 2:
         whole.set_ylim(top=1.6 * whole.get_ylim()[1])  # a flat spectrum leaves the legend no room
     whole.legend(loc="upper right")
     rest.set(xlabel="Rank", ylabel="All but the first")
@@ -89,20 +97,24 @@ def eigenvalues(result: Result) -> Figure:
 
 
 def _panels(result: Result) -> dict[str, Real]:
-    """Titles and matrices, in rows of two."""
     rho, target = result.fitted.rho, result.target
     if target is None:
         return {"Re ρ": rho.real, "Im ρ": rho.imag}
-    intended = density(target)
+    return parts("ρ", rho, density(target))
+
+
+def parts(symbol: str, found: Complex, intended: Complex) -> dict[str, Real]:
+    """Titles and matrices, in rows of two."""
     return {
-        "Re ρ, reconstructed": rho.real,
-        "Re ρ, intended": intended.real,
-        "Im ρ, reconstructed": rho.imag,
-        "Im ρ, intended": intended.imag,
+        f"Re {symbol}, reconstructed": found.real,
+        f"Re {symbol}, intended": intended.real,
+        f"Im {symbol}, reconstructed": found.imag,
+        f"Im {symbol}, intended": intended.imag,
     }
 
 
-def _maps(panels: dict[str, Real], names: dict[int, str]) -> Figure:
+def maps(panels: dict[str, Real], names: dict[int, str]) -> Figure:
+    """As `bars`, but in colour."""
     rows = len(panels) // 2
     largest = max(1e-6, *(abs(part).max() for part in panels.values()))
     figure = new_figure(0.42 + 1.36 * rows)

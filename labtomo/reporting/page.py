@@ -123,12 +123,13 @@ def _headline(findings: Findings, checks: list[Check]) -> tuple[Level, str]:
             urgent = worst == Level.ALARM
             return worst, "The run needs attention now" if urgent else "Running, with warnings"
         if result is None:
-            return Level.NOTE, "Running: too early to judge the state"
+            return Level.NOTE, f"Running: too early to judge the {findings.subject}"
         return Level.GOOD, "Running: no problem found so far"
     if run and not run.complete:
         return worst, "The run stopped before its end"
     if worst == Level.ALARM:
-        return worst, "Do not quote this result" if result else "The run gives no state"
+        nothing = f"The run gives no {findings.subject}"
+        return worst, "Do not quote this result" if result else nothing
     if worst == Level.CAUTION:
         return worst, "Read the warnings before quoting this result"
     if result and result.fit and not verdict.tested(result):
@@ -149,7 +150,12 @@ def _tiles(findings: Findings, stand: Pace | None) -> Iterator[tuple[str, str, s
         return
     if result.fidelity is not None and (interval := result.fidelity_interval):
         value = f"{result.fidelity_unbiased:.{decimals(interval)}f}"
-        yield "Fidelity", value, f"95 % interval {interval_text(interval)}"
+        label = "Process fidelity" if result.process else "Fidelity"
+        yield label, value, f"95 % interval {interval_text(interval)}"
+    if process := result.process:
+        ends = process.average_gate_fidelity_interval
+        value = f"{process.average_gate_fidelity:.{decimals(ends)}f}"
+        yield "Average gate fidelity", value, f"95 % interval {interval_text(ends)}"
     for name in ("purity", "negativity", "concurrence"):
         if bounds := getattr(result, f"{name}_interval"):
             value = f"{getattr(result, name):.{decimals(bounds)}f}"

@@ -17,7 +17,7 @@ _LINES = (SKY, "-", 2), (ORANGE, "-", 2), (BLUE, "--", 0.9), (BLACK, ":", 0.9)
 
 
 def masks(run: Run) -> Figure:
-    """The preparation's pictures, and the projection's for three of the settings."""
+    """The preparation's pictures, and the projection's for a few of the settings."""
     programme, encoding = run.programme, run.programme.encoding
     if not isinstance(encoding, AmplitudePhase):
         return holograms.masks(run)
@@ -27,6 +27,12 @@ def masks(run: Run) -> Figure:
         s, j = divmod(setting, programme.dimension)
         name = f"Setting\n{setting}" if programme.scheme.fiducial is None else f"s = {s}\nj = {j}"
         rows[name] = shown[setting], encoding.projecting_panels
+    if programme.inputs is not None:
+        rows = {
+            name: (mask, encoding.preparing_panels if prepares else encoding.projecting_panels)
+            for name, mask, prepares in holograms.process_examples(programme)
+        }
+    titled = (0, 1 if programme.inputs is None else 2)
     figure = new_figure(2.3)
     grid = figure.subplots(len(rows), len(encoding.projecting_panels), sharex=True, squeeze=False)
     reach = (geometry.span_px + geometry.slit_pitch_px) / 2
@@ -36,7 +42,8 @@ def masks(run: Run) -> Figure:
             left = -geometry.first_column(panel) - geometry.span_px / 2
             extent = left, left + geometry.width_px, 0, 1
             axes.imshow(frame[:1], "gray", vmin=0, vmax=255, aspect="auto", extent=extent)
-            axes.set(yticks=[], xlim=(-reach, reach), title=f"SLM{panel + 1}, {role}" * (row < 2))
+            title = f"SLM{panel + 1}, {role}" * (row in titled)
+            axes.set(yticks=[], xlim=(-reach, reach), title=title)
         grid[row, 0].set_ylabel(name, rotation=0, ha="right", va="center", labelpad=4)
     for axes in grid[-1]:
         axes.set_xlabel("Pixels from the middle")

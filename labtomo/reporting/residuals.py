@@ -8,8 +8,10 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import kl_div
 
 from labtomo.analysis.dataset import Dataset
+from labtomo.analysis.process_rows import inputs_and_kets, numbered
+from labtomo.analysis.readers.settings import ARROW
 from labtomo.analysis.result import Result
-from labtomo.support.arrays import Real
+from labtomo.support.arrays import Integer, Real
 from labtomo.support.plotting import BLACK, BLUE, DIVERGING, GREY, new_figure
 
 _RESIDUAL = "Residual (σ)"
@@ -24,13 +26,14 @@ def deviance_residuals(counts: Real, predicted: Real) -> Real:
 
 
 def counts(result: Result) -> Figure:
-    """Each setting's counts against the fit's, and the residuals: over (s, j), or in a row."""
+    """Each setting's counts against the fit's, and the residuals: on a grid, or in a row."""
     dataset = result.dataset
     measured = dataset.measurements.counts
     predicted = dataset.measurements.mean_counts(result.fitted.unnormalised)
     residuals = deviance_residuals(measured, predicted)
-    grid = _on_grid(dataset, predicted)
-    in_a_row = grid is None or np.isfinite(grid).sum() < dataset.setting_count
+    pairs = _pairs(dataset) if dataset.process else None
+    grid = _on_grid(dataset, predicted) if pairs is None else _by_pair(pairs, measured, predicted)
+    in_a_row = grid is None or (pairs is None and np.isfinite(grid).sum() < dataset.setting_count)
     heights = [1.9] + [1.4] * (grid is not None) + [1.0] * int(in_a_row)
     figure = new_figure(sum(heights) + 0.15 * len(heights))
     parity, *below = figure.subplots(len(heights), height_ratios=heights)
@@ -49,6 +52,8 @@ def counts(result: Result) -> Figure:
 
     if grid is not None:
         _residual_map(figure, below[0], grid)
+        if pairs is not None:
+            _name_pairs(below[0], pairs, dataset.labels)
     if in_a_row:
         axes, settings = below[-1], dataset.settings
         index = np.arange(1, len(measured) + 1) if settings is None else settings
@@ -64,6 +69,38 @@ def counts(result: Result) -> Figure:
             axes.set_xlabel("Setting")
     figure.align_ylabels()
     return figure
+
+
+def _pairs(dataset: Dataset) -> Integer | None:
+    """The numbers (2, M) of each row's ket and input, unless they leave a grid mostly empty."""
+    if dataset.run and dataset.run.programme.inputs is not None:
+        sides = dataset.run.programme.kets, dataset.run.programme.inputs
+        return np.array([numbered(side)[dataset.settings] for side in sides])
+    pairs = np.array([numbered(side) for side in inputs_and_kets(dataset)[::-1]])
+    return pairs if (pairs.max(axis=1) + 1).prod() <= 3 * pairs.shape[1] else None
+
+
+def _by_pair(pairs: Integer, measured: Real, predicted: Real) -> Real:
+    """Residuals by ket and input, with NaN where nothing is measured."""
+    sums = np.zeros((*(pairs.max(axis=1) + 1), 3))
+    np.add.at(sums, tuple(pairs), np.column_stack([measured, predicted, np.ones(len(measured))]))
+    return np.where(sums[..., 2], deviance_residuals(sums[..., 0], sums[..., 1]), np.nan)
+
+
+def _name_pairs(axes: Axes, pairs: Integer, labels: tuple[str, ...] | None) -> None:
+    axes.set(xlabel="Measured ket", ylabel="Input")
+    if not labels or not all(ARROW in label for label in labels):
+        return
+    for axis, numbers, side, most in (
+        (axes.xaxis, pairs[0], 2, _MOST_LABELS),
+        (axes.yaxis, pairs[1], 0, _MOST_LABELS // 2),
+    ):
+        places, first = np.unique(numbers, return_index=True)
+        names = [labels[row].partition(ARROW)[side][:8] for row in first]
+        if len(names) <= most:
+            crowded = len(names) > most / 3
+            turned = 90 * (crowded and axis is axes.xaxis)
+            axis.set_ticks(places, names, size=5 if crowded else 7, rotation=turned)
 
 
 def _on_grid(dataset: Dataset, predicted: Real) -> Real | None:

@@ -9,7 +9,7 @@ from labtomo.analysis.estimate import NO_MATRIX
 from labtomo.analysis.result import Result
 from labtomo.analysis.summary import coverage
 from labtomo.reporting.findings import Findings
-from labtomo.support.words import decimals, interval_text, p_text
+from labtomo.support.words import decimals, interval_text, p_text, with_interval
 
 # The published measurements of this method reach 0.92 and more.
 LOW_FIDELITY = 0.9
@@ -40,18 +40,23 @@ def tested(result: Result) -> bool:
 
 
 def state_checks(findings: Findings) -> Iterator[Check]:
-    """What the counts say about the state, and every warning."""
+    """What the counts say about the state or the process, and every warning."""
+    topic = findings.subject.capitalize()
     if result := findings.result:
         yield _fidelity(result)
+        if process := result.process:
+            mean = process.average_gate_fidelity, process.average_gate_fidelity_interval
+            yield Check(Level.NOTE, "Gate", f"The average gate fidelity is {with_interval(*mean)}.")
+            yield Check(Level.NOTE, "Loss", f"The fitted map is {process.loss}.")
         if number := result.schmidt_number:
             proven = f"The counts prove entanglement in at least {number} dimensions."
             yield Check(Level.NOTE, "Entanglement", proven if number > 1 else _NOT_ENTANGLED)
         yield _model(result)
     elif findings.run and not findings.run.complete:
         reason = findings.obstacle.partition(";")[0]  # without its cure, which here is to wait
-        yield Check(Level.NOTE, "State", f"No estimate, since {reason[0].lower()}{reason[1:]}.")
+        yield Check(Level.NOTE, topic, f"No estimate, since {reason[0].lower()}{reason[1:]}.")
     else:
-        yield Check(Level.ALARM, "State", f"No estimate: {findings.obstacle}.")
+        yield Check(Level.ALARM, topic, f"No estimate: {findings.obstacle}.")
     for warning in findings.warnings:
         yield Check(Level.CAUTION, "Warning", warning)
 
@@ -62,6 +67,9 @@ def _fidelity(result: Result) -> Check:
     low, high = result.fidelity_interval
     digits, span = decimals((low, high)), interval_text((low, high))
     text = f"{result.fidelity_unbiased:.{digits}f}."
+    if result.process:
+        assumed = " with the identity" * (result.intended and not result.dataset.run)
+        text = f"The process fidelity{assumed} is {text}"
     if not result.fit or (result.fit.converged and not result.fit_test_failed):
         level = Level.GOOD if low >= LOW_FIDELITY else Level.NOTE
         text += f" The 95 % interval, {span}, covers {coverage(result)}."
@@ -73,7 +81,8 @@ def _fidelity(result: Result) -> Check:
     if other := other_assumption(result):
         text += f" If {other[0]}, it is {other[1]:.{digits}f}."
     if high < LOW_FIDELITY:
-        level, text = Level.CAUTION, f"{text} The state is far from the intended one."
+        what = "process" if result.process else "state"
+        level, text = Level.CAUTION, f"{text} The {what} is far from the intended one."
     return Check(level, "Fidelity", text)
 
 

@@ -21,13 +21,13 @@ def test_a_finished_run_has_every_figure_at_one_columns_width(cli, tmp_path):
     done = cli("report", run, "--trials", 50, "--figures", "figures")
     page, fidelity = Page.at(tmp_path / "run.html"), labtomo.reconstruct(run, trials=0).fidelity
     assert done.status == 0
-    assert page.figures == list(gallery.NAMES)
+    assert page.figures == list(gallery.STATE_NAMES)
     for words in ("Simulated data", f"{fidelity:.4f}", "95 % interval", "simulator: ideal"):
         assert words in page.text
     links = [v for found in page.attributes for k, v in found.items() if k in ("src", "href")]
     assert all(link.startswith("data:") for link in links)
-    assert len(done.out.splitlines()) == 1 + len(gallery.NAMES)
-    for name in gallery.NAMES:
+    assert len(done.out.splitlines()) == 1 + len(gallery.STATE_NAMES)
+    for name in gallery.STATE_NAMES:
         pdf = (tmp_path / "figures" / f"{name}.pdf").read_bytes()
         assert re.search(rb"/MediaBox \[ 0 0 243 ", pdf)
         assert b"/Type3" not in pdf

@@ -13,6 +13,7 @@ from labtomo.support import limits
 from labtomo.support.arrays import Complex
 
 Notes = tuple[tuple[str, str], ...]
+ARROW = "→"  # between the input and the ket, in the label of a process's row
 
 
 @dataclass(frozen=True, eq=False)
