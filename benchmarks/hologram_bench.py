@@ -5,7 +5,8 @@
 Each seed is another `realistic` bench, with the default calibration. Each random complex state is
 run twice at default settings. The first run has no calibration, and is also reconstructed with it
 `afterwards`. The second is `calibrated`. A source's bench is calibrated with its first state. A
-pair's states have uneven Schmidt coefficients and random phases.
+pair's states have uneven Schmidt coefficients and random phases, and `four bases` certify their
+fidelity with the nearest maximally entangled state.
 """
 
 import argparse
@@ -65,6 +66,11 @@ def one_bench(
         yield "afterwards", labtomo.reconstruct(plain, calibration=calibration, trials=0)
         calibrated = run(f"calibrated-{number}.h5", keys | {"calibration": "cal"})
         yield "calibrated", labtomo.reconstruct(calibrated, trials=0)
+        if "subsystems" in size:
+            even = [f"{np.sign(complex(amplitude)):.6f}" for amplitude in keys["state"]]
+            keys |= {"state": even, "bench": bench | {"source_state": keys["state"]}}
+            quick = run(f"bases-{number}.h5", keys | {"calibration": "cal", "goal": "fidelity"})
+            yield "four bases", labtomo.reconstruct(quick)
 
 
 def main() -> None:

@@ -1,11 +1,13 @@
 """The trace-preserving fit of a channel, against CVXPY's of the same problem, on one core.
 
 The counts are those of a default run on the ideal simulator. CVXPY gets the loosest tolerance that
-comes within 0.01 of the best log-likelihood, and only its solver's own time is counted.
+comes within 0.01 of the best log-likelihood, and is timed with and without its compilation.
 """
 
 import tempfile
 import time
+import timeit
+from functools import partial
 from pathlib import Path
 
 import cvxpy as cp
@@ -31,8 +33,8 @@ def counts(dimension: int) -> Measurements:
         return labtomo.load(labtomo.acquire(config, Path(folder) / "run.h5")).measurements
 
 
-def peer(data: Measurements, dimension: int, solver: str, **options: float) -> tuple[float, float]:
-    """The solver's seconds, and the deviance of its answer. The problem is scaled to order 1."""
+def peer(data: Measurements, dimension: int, eps: float) -> tuple[float, float, float]:
+    """The seconds for compiling and for solving, and the deviance. Clarabel fails on this."""
     size, unit = data.dimension, data.counts.mean()
     kets = data.kets * np.sqrt(data.exposure / data.exposure.mean())[:, None]
     rows = (kets.conj()[:, :, None] * kets[:, None, :]).reshape(len(data), -1)
@@ -41,27 +43,33 @@ def peer(data: Measurements, dimension: int, solver: str, **options: float) -> t
     even = cp.partial_trace(choi, (dimension, dimension), 1) == loss * np.eye(dimension)
     objective = cp.Minimize(cp.sum(mean) - data.counts / unit @ cp.log(mean))
     problem = cp.Problem(objective, [choi >> 0, even])
-    problem.get_problem_data(solver)
-    began = time.process_time()
-    problem.solve(solver=solver, **options)
-    seconds = time.process_time() - began - problem.compilation_time
+    times = [time.process_time()]
+    compiled, chain, inverse = problem.get_problem_data("SCS")
+    times.append(time.process_time())
+    solution = chain.solve_via_data(problem, compiled, solver_opts={"eps": eps})
+    times.append(time.process_time())
+    problem.unpack_results(solution, chain, inverse)
     values, vectors = np.linalg.eigh(choi.value)
     found = unit * abs(kets.conj() @ vectors) ** 2 @ values.clip(0)
-    return seconds, 2 * divergence(data.counts, found)
+    return *np.diff(times).tolist(), 2 * divergence(data.counts, found)
 
 
 def main() -> None:
     for dimension in (5, 8):
-        data, began = counts(dimension), time.process_time()
+        data, repeats = counts(dimension), 5 if dimension == 5 else 1
         fit = trace_preserving_fit(data)
-        ours = time.process_time() - began
+        timer = timeit.Timer(partial(trace_preserving_fit, data), timer=time.process_time)
+        ours = np.median(timer.repeat(repeats, 1))
         print(f"D = {dimension}, {len(data)} settings: {ours:.2f} s, gap {fit.optimality_gap:.0e}")
-        for solver, ladder in {"SCS": 10.0 ** -np.arange(4, 9), "CLARABEL": [None]}.items():
-            for eps in ladder if dimension == 5 else ():
-                seconds, deviance = peer(data, dimension, solver, **({"eps": eps} if eps else {}))
-                if abs(deviance - fit.deviance) < 0.02:
-                    print(f"  {solver}: {seconds:.1f} s, {seconds / ours:.0f} times as long")
-                    break
+        for eps in 10.0 ** -np.arange(3, 9) if dimension == 5 else ():
+            tries = [peer(data, dimension, eps) for _ in range(repeats)]
+            compiling, solving, deviance = np.median(tries, axis=0)
+            if abs(deviance - fit.deviance) < 0.02:
+                print(
+                    f"  CVXPY with SCS takes {(compiling + solving) / ours:.0f} times as long, "
+                    f"and SCS alone {solving / ours:.0f} times"
+                )
+                break
 
 
 if __name__ == "__main__":

@@ -19,21 +19,26 @@ from labtomo.support.parallel import stop_if_abandoned
 
 _TO_BOUNDARY = 0.98
 _CENTRING_STEPS = 40
+_NEAR = 10
 
 
 def maximum_likelihood(
-    measurements: Measurements, max_iterations: int = 100, conditions: Complex | None = None
+    measurements: Measurements,
+    max_iterations: int = 100,
+    conditions: Complex | None = None,
+    tolerance: float | None = None,
 ) -> Fit:
     """Minimise Σ (N − n ln N) over ϱ ≥ 0, with N = exposure · <k|ϱ|k> + background.
 
     Rows without counts stay in the sum, and the kets need not sum to the identity. With traceless
-    `conditions` C (K, D, D), only a ϱ with tr(C ϱ) = 0 for all of them is allowed.
+    `conditions` C (K, D, D), only a ϱ with tr(C ϱ) = 0 for all of them is allowed. It ends once
+    the gap is within the `tolerance`, which is near the limit of rounding unless given.
     """
     measurements.require_counts()
     problem, counts = Whitened.of(measurements), measurements.counts
     if conditions is not None:
         problem = replace(problem, conditions=problem.basis @ conditions @ problem.basis)
-    tolerance = float(np.minimum(1e-11 * counts.sum(), 1e-4))
+    tolerance = tolerance or float(np.minimum(1e-11 * counts.sum(), 1e-4))
     x, gap, iterations = solve(problem, counts, tolerance, max_iterations)
     return Fit(problem.unwhiten(x), gap, 2 * divergence(counts, problem.mean_counts(x)), iterations)
 
@@ -60,19 +65,23 @@ def solve(
     problem: Whitened, counts: Real, tolerance: float, max_iterations: int
 ) -> tuple[Complex, float, int]:
     """The best X found, its certified gap, and the steps taken."""
-    point = _start(problem, counts)
-    best = point.x, problem.gap(point.x, counts, point.ratios), 0
-    for iteration in range(1, max_iterations + 1):
-        # Once μ is far below the gap, rounding is all that is left of it.
-        if best[1] <= tolerance or point.scale @ point.scale < 1e-4 * tolerance:
-            break
+    point, steps = _start(problem, counts), 0
+
+    def certified() -> tuple[Complex, float, int]:
+        return point.x, problem.gap(point.x, counts, point.ratios, point.pull), steps
+
+    found = []
+    while steps < max_iterations:
         try:
-            point = _step(problem, counts, point)
+            point, steps = _step(problem, counts, point), steps + 1
         except LinAlgError:
             break
-        if (gap := problem.gap(point.x, counts, point.ratios, point.pull)) < best[1]:
-            best = point.x, gap, iteration
-    return best
+        # The gap is at least about tr XZ. Once that is far below it, rounding is all that is left.
+        if (least := point.scale @ point.scale) < max(_NEAR * tolerance, 1e-7 * counts.sum()):
+            found.append(certified())
+            if found[-1][1] <= tolerance or least < 1e-4 * tolerance:
+                break
+    return min(found or [certified()], key=lambda each: each[1])
 
 
 def central_point(problem: Whitened, counts: Real, mu: float) -> Iterate:

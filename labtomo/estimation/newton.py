@@ -9,7 +9,6 @@ import numpy as np
 from scipy.linalg import cho_solve, cholesky
 
 from labtomo.projectors import (
-    expectations,
     from_coordinates,
     gram_matrix,
     intensities,
@@ -19,7 +18,7 @@ from labtomo.projectors import (
 from labtomo.support.arrays import Complex, Real
 
 _LEAST_ITERATIVE_DIMENSION = 24
-_SLICE = 256
+_SLICE = 16_384  # amplitudes
 
 
 class NewtonSystem:
@@ -30,6 +29,7 @@ class NewtonSystem:
         self._conditions = (
             np.zeros((0, *kets.shape[-1:] * 2), complex) if conditions is None else conditions
         )
+        self._last: tuple[Complex, Complex] | None = None
         self.multipliers: Real = np.zeros(len(self._conditions))
         self.iterative = iterative and kets.shape[-1] >= _LEAST_ITERATIVE_DIMENSION
 
@@ -61,41 +61,48 @@ class NewtonSystem:
         """A basis in which the system is nearly diagonal, the kets in it, and that diagonal."""
         lengths = intensities(self._kets).sum(axis=1)
         basis = np.linalg.eigh(projector_sum(self._kets, lengths))[1]
-        kets = self._kets @ basis.conj()
+        kets = np.ascontiguousarray(self._kets @ basis.conj())
         squares = intensities(kets)
         return basis, kets, squares.T @ squares + 1
 
     @cached_property
     def _aligned_conditions(self) -> tuple[Real, Real]:
-        """The conditions in that basis, and what gives a residual's multipliers."""
+        """The conditions in that basis, and the inverse of their weighted overlaps."""
         basis, _, diagonal = self._aligned
         rows = (basis.conj().T @ self._conditions @ basis).reshape(-1, basis.size).view(float)
-        weighted = rows / np.repeat(diagonal.ravel(), 2)
-        return rows, np.linalg.solve(weighted @ rows.T, weighted)
+        weighted = rows * np.repeat(1 / diagonal.ravel(), 2)
+        return rows, np.linalg.inv(weighted @ rows.T)
 
     def _free(self, residual: Complex) -> Complex:
         """Without the part that multipliers can take up, which are kept."""
         if not len(self._conditions):
             return residual
-        rows, finder = self._aligned_conditions
-        self.multipliers = self.multipliers + (more := finder @ residual.ravel().view(float))
+        rows, inverse = self._aligned_conditions
+        more = inverse @ (rows @ (residual / self._aligned[2]).ravel().view(float))
+        self.multipliers = self.multipliers + more
         return np.asarray(residual - (more @ rows).view(complex).reshape(residual.shape))
 
     def _iterate(self, right: Complex, tolerance: float) -> Complex | None:
         """The steps are taken in single precision, and their sum is checked in double."""
         basis, kets, diagonal = self._aligned
-        single = kets.astype(np.complex64)
+        single, inverse = kets.astype(np.complex64), 1 / diagonal
         right, self.multipliers = _hermitian(basis.conj().T @ right @ basis), 0 * self.multipliers
-        residual = self._free(right)
-        found, direction, before = np.zeros_like(right), np.zeros_like(right), 1.0
+        # The corrector's solution is near the predictor's.
+        found, total = self._last or np.zeros((2, *right.shape), dtype=complex)
+        found, residual = found.copy(), self._free(right - total)
+        direction, before = np.zeros_like(right), 1.0
         for _ in range(basis.size // 12):
-            size = float(np.vdot(residual, residual / diagonal).real)
-            direction, before = residual / diagonal + size / before * direction, size
+            size = float(np.vdot(residual, eased := residual * inverse).real)
+            direction, before = eased + size / before * direction, size
             image = _image(single, direction)
             length = size / np.vdot(direction, image).real if size else 0
             found += length * direction
             residual = self._free(residual - length * image)
-            if np.linalg.norm(residual) <= tolerance:
+            total = total + length * image
+            if np.vdot(residual, residual).real <= tolerance**2:
+                if self._last is None:  # a predictor only guides the step, and needs no check
+                    self._last = found, total
+                    return np.asarray(basis @ found @ basis.conj().T)
                 self.multipliers = 0 * self.multipliers
                 residual, direction = self._free(right - _image(kets, found)), 0 * direction
                 if np.linalg.norm(residual) <= 2 * tolerance:
@@ -105,10 +112,13 @@ class NewtonSystem:
 
 def _image(kets: Complex, matrix: Complex) -> Complex:
     """The system's left side, in the kets' precision and in slices that stay in the cache."""
-    image, rounded = matrix.copy(), matrix.astype(kets.dtype)
-    for start in range(0, len(kets), _SLICE):
-        some = kets[start : start + _SLICE]
-        image += projector_sum(some, expectations(some, rounded))
+    image, turned = matrix.copy(), np.ascontiguousarray(matrix.T, dtype=kets.dtype)
+    size, real, step = len(matrix), kets.real.dtype, _SLICE // kets[0].size + 1
+    for start in range(0, len(kets), step):
+        some = kets[start : start + step]
+        flat, parts = some.reshape(-1, size), some.reshape(len(some), -1).view(real)
+        values = np.vecdot((flat @ turned).reshape(len(some), -1).view(real), parts)
+        image += (parts * values[:, None]).view(kets.dtype).reshape(flat.shape).T @ flat.conj()
     return _hermitian(image)
 
 

@@ -7,7 +7,7 @@ from scipy.special import gammaincc
 
 from labtomo.channels import trace_conditions
 from labtomo.estimation.information import Information, LeastSquares
-from labtomo.estimation.likelihood import Fit
+from labtomo.estimation.likelihood import CONVERGED_GAP, Fit
 from labtomo.estimation.measurements import Measurements
 from labtomo.estimation.mle import maximum_likelihood
 
@@ -17,7 +17,9 @@ LOSSY_BELOW = 0.001
 def trace_preserving_fit(measurements: Measurements) -> Fit:
     """The likeliest Choi matrix whose trace over the output is a multiple of the identity."""
     conditions = trace_conditions(math.isqrt(measurements.dimension))
-    return maximum_likelihood(measurements, conditions=conditions)
+    # No interval rests on this fit, so a tenth of a standard deviation is close enough.
+    tolerance = min(CONVERGED_GAP / 2, 1e-7 * measurements.counts.sum())
+    return maximum_likelihood(measurements, conditions=conditions, tolerance=tolerance)
 
 
 def even_loss_p_value(information: Information, squares: LeastSquares, excess: float) -> float:
