@@ -7,6 +7,7 @@ import h5py
 import numpy as np
 import pytest
 from helpers import points
+from PIL import Image
 
 import labtomo
 
@@ -77,3 +78,24 @@ def test_a_timed_run_that_stopped_early_opens_whole_and_goes_further(tmp_path):
     assert result.fidelity_uncorrected == pytest.approx(0.9073, abs=5e-4)
     config.write_text(config.read_text().replace("stop_at: 0.01", "stop_at: 0.005"))
     assert labtomo.reconstruct(labtomo.acquire(config, path, resume=True)).reach <= 0.005
+
+
+def test_a_run_with_holograms_opens_whole_and_gives_its_pictures_back(tmp_path):
+    path = unpacked("2-holograms", tmp_path) / "pair.h5"
+    result = labtomo.reconstruct(path, trials=0)
+    assert (result.dataset.measurements.counts.sum(), result.subsystems) == (91397, (2, 2))
+    assert result.fidelity == pytest.approx(0.998, abs=1e-3)
+    assert labtomo.read_calibration(tmp_path / "cal").digest == result.dataset.calibration.digest
+    labtomo.export_masks(path, tmp_path / "again")
+    then, now = (
+        np.asarray(Image.open(tmp_path / at / "mask-0007-slm1.png")) for at in ("", "again")
+    )
+    assert (then == now).mean() > 0.999  # another processor may round a few pixels otherwise
+    assert points(labtomo.acquire(tmp_path / "pair.yaml", path, resume=True))["done"].all()
+
+
+def test_a_run_on_a_channel_opens_whole(tmp_path):
+    result = labtomo.reconstruct(unpacked("2-holograms", tmp_path) / "process.h5")
+    assert result.dataset.measurements.counts.sum() == 7598
+    assert result.fidelity == pytest.approx(0.896, abs=2e-3)
+    assert np.allclose(result.process.intended * 2**0.5, [[1, 1j], [1, -1j]])
