@@ -149,17 +149,18 @@ def load(
     if exclude:
         raise InputError(f"{source}: only a run's points can be excluded; delete the table's rows")
     read = read_counts(Path(path), reading)
-    settings = read.settings
+    settings, process = read.settings, read.settings.inputs is not None
     return Dataset(
         source,
         read.measurements,
         warnings=read.warnings,
         caveat=read.caveat,
         labels=settings.labels,
-        basis=settings.basis,
-        subsystems=settings.sizes if len(settings.sizes) > 1 else None,
+        basis=None if process else settings.basis,
+        subsystems=settings.sizes if len(settings.sizes) > 1 and not process else None,
         notes=tuple((label, printable(text)) for label, text in read.notes),
         intended=settings.intended,
+        process=process,
     )
 
 

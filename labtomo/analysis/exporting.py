@@ -9,6 +9,7 @@ import numpy as np
 from scipy.io import savemat
 
 from labtomo.analysis.dataset import LOAD_OPTIONS, Dataset, load
+from labtomo.analysis.process_rows import inputs_and_kets
 from labtomo.analysis.readers.suspicions import FRACTIONAL
 from labtomo.analysis.readers.tables import WARNING
 from labtomo.analysis.reconstruction import reconstruct
@@ -23,8 +24,12 @@ _OF_THE_RESULT += " fidelity_unbiased p_value condition_number dimension simulat
 _OF_THE_RESULT += " fidelity_linear fidelity_if_phases_downstream purity_interval negativity"
 _OF_THE_RESULT += " negativity_interval concurrence concurrence_interval schmidt_number rho_bayes"
 _OF_THE_RESULT += " fidelity_uncorrected fidelity_uncorrected_interval"
+_OF_A_PROCESS = "p_value condition_number dimension simulated fidelity_if_phases_downstream"
+_OF_A_PROCESS += " fidelity_uncorrected fidelity_uncorrected_interval"
 _NO_STATE = "These counts fix no density matrix. Keep the run file: only it gives their fidelity."
 _OF_THE_TRIALS = "trials rho_mean fidelities fidelity_mean fidelity_std purities purity_std"
+
+_POWERS = {ord(raised): f"^{power}" for power, raised in enumerate("²³⁴⁵⁶⁷", 2)}
 
 
 def export(
@@ -65,6 +70,8 @@ def export(
 def _for_matlab(value: Any) -> Any:
     if isinstance(value, str):  # Octave cuts other text short
         return value.encode("ascii", "backslashreplace").decode()
+    if isinstance(value, tuple) and isinstance(value[0], str):  # a cell array, with X^2 for X²
+        return np.array([name.translate(_POWERS) for name in value], object)
     return float(value) if type(value) is int else value  # products with integers are rounded
 
 
@@ -72,8 +79,12 @@ def _table(dataset: Dataset) -> list[Any]:
     measurements = dataset.measurements
     # A POVM element is a sum of projectors, and each part after the first gets its own columns.
     parts = measurements.kets.reshape(len(measurements), -1, measurements.dimension)
+    inputs = np.empty((len(parts), 0), complex)
+    if dataset.process:
+        inputs, parts = inputs_and_kets(dataset)
     columns: dict[str, Any] = {
         "counts": measurements.counts,
+        **{f"input_{slit}": amplitudes for slit, amplitudes in enumerate(inputs.T)},
         **{
             f"part{part}_ket_{slit}" if part else f"ket_{slit}": parts[:, part, slit]
             for part, slit in np.ndindex(parts.shape[1:])
@@ -95,10 +106,18 @@ def _variables(result: Result) -> Iterator[tuple[str, Any]]:
     """Named as in `reconstruct --json`. Nothing here needs a pickle."""
     yield "source", printable(result.source)
     yield "warnings", printable("\n".join(result.warnings))
-    for name in _OF_THE_RESULT.split():
+    for name in (_OF_A_PROCESS if result.process else _OF_THE_RESULT).split():
         yield name, getattr(result, name)
     measurements = result.dataset.measurements
-    for name in ("kets", "counts", "exposure", "background"):
+    if process := result.process:
+        yield from process.arrays().items()
+        yield "kraus_operators", process.kraus_operators
+        inputs, kets = inputs_and_kets(result.dataset)
+        yield "inputs", inputs
+        yield "kets", kets[:, 0] if kets.shape[1] == 1 else kets
+    else:
+        yield "kets", measurements.kets
+    for name in ("counts", "exposure", "background"):
         yield name, getattr(measurements, name)
     if fit := result.fit:
         yield from ((name, getattr(fit, name)) for name in OF_THE_FIT)

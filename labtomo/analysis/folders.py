@@ -6,7 +6,7 @@ from pathlib import Path
 from labtomo.analysis.counts_table import ARRAYS, read_counts
 from labtomo.analysis.readers.counts import NoCountsError
 from labtomo.analysis.readers.options import Reading
-from labtomo.analysis.readers.variables import EXPORTED, read_variables
+from labtomo.analysis.readers.variables import is_export, read_variables
 from labtomo.errors import InputError
 from labtomo.masks.calibration_folder import MANIFEST
 from labtomo.masks.calibration_tables import is_calibration_header
@@ -49,7 +49,7 @@ def _may_hold_counts(path: Path, suffix: str) -> bool:
             return False
     check_readable(path, limits.MAX_TABLE_BYTES)
     if suffix in ARRAYS:
-        if EXPORTED in (arrays := ARRAYS[suffix](path)):
+        if is_export(arrays := ARRAYS[suffix](path)):
             return False
         return bool(read_variables(str(path), arrays, Reading()))
     if suffix in _TEXT:

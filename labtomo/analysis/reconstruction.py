@@ -224,6 +224,8 @@ def _warnings(result: Result) -> Iterator[str]:
             if result.dataset.run
             else "Check the kets, the exposures and the background, and whether the source drifted."
         )
+        if result.process and not result.dataset.run:
+            cause += " R and L, or the sign of i, must mean the same in the inputs as in the kets."
         yield (
             f"The fit test fails ({p_text(result.p_value or 0)}): the counts scatter about the fit "
             f"more than shot noise allows, so the error bars are too small. {cause}"

@@ -59,6 +59,8 @@ def result_rows(result: Estimate) -> Iterator[Row]:
             )
             yield "stop_at", f"±{stop_at:g} {met}, after {spent} in {duration(run.elapsed_s)}"
     yield from result.dataset.notes
+    if result.process and result.intended and not run:
+        yield "target", "the identity; --target gives another unitary"
     yield from _fidelity_rows(result)
     yield from result.process.rows() if result.process else figure_rows(result)
     if result.fit:

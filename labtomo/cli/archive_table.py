@@ -16,6 +16,7 @@ _COLUMNS = (
     *("trials", "fidelity_mean", "fidelity_std", "warnings", "error"),
     *("purity_low", "purity_high", "negativity_low", "negativity_high"),
     *("concurrence", "concurrence_low", "concurrence_high", "schmidt_number"),
+    *("goal", "average_gate_fidelity", "trace_preserving"),
 )
 
 
@@ -58,6 +59,8 @@ def record(outcome: Outcome) -> list[object]:
     extra: dict[str, object] = {"warnings": " ".join(data["warnings"])}
     for name in ("fidelity", "purity", "negativity", "concurrence"):
         extra[f"{name}_low"], extra[f"{name}_high"] = data.get(f"{name}_interval") or (None, None)
+    if process := data.get("process"):  # its Choi matrix must not pass for a state
+        extra |= process | dict.fromkeys(("purity", "entropy_bits"))
     flat = data | (data["fit"] or {}) | (data["monte_carlo"] or {}) | extra
     return [flat.get(column) for column in _COLUMNS]
 

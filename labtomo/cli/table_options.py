@@ -20,7 +20,7 @@ def table_options(
         _option(
             "ROLE=NAME",
             "A table's column for counts, rate, label, time, background, singles_a, singles_b, "
-            "outcome, exposure, efficiency, window or skip.",
+            "outcome, exposure, efficiency, window or skip; for a process, prepared and measured.",
         ),
     ] = None,
     seconds: Annotated[str | None, _option("T", "The time that every row was counted for.")] = None,

@@ -35,7 +35,7 @@ def whole_kets(table: Table, label_columns: list[str]) -> Settings | None:
     """The columns ket_0, ket_1, ..., if the table has them."""
     names = [name for name in table.columns if KET.fullmatch(name)]
     columns = [table.columns[name] for name in names]
-    if all(not is_number(c[0]) and (_are_vectors(c) or are_labels(c)) for c in columns):
+    if all(not is_number(c[0]) and (are_vectors(c) or are_labels(c)) for c in columns):
         return None  # such names may also stand over each photon's ket or label
     kets = ket_columns(table)
     if further := {name: m for name in table.columns if (m := PART.fullmatch(name))}:
@@ -65,8 +65,11 @@ def _with_photons(settings: Settings, cells: list[str], whole: Complex, table: T
     return settings
 
 
-def photon_kets(table: Table, has_labels: bool) -> Settings | None:
-    """Columns such as a_0, a_1, b_0 and b_1, or cells such as [1, 1j], if the table has them."""
+def photon_kets(table: Table, has_labels: bool, least: int = 3) -> Settings | None:
+    """Columns such as a_0, a_1, b_0 and b_1, or cells such as [1, 1j], if the table has them.
+
+    A column of such cells counts if `least` of them differ.
+    """
     found: dict[str, dict[int, str]] = {}
     for name in table.columns:
         if match := next(filter(None, (pattern.fullmatch(name) for pattern in _PHOTON)), None):
@@ -85,7 +88,7 @@ def photon_kets(table: Table, has_labels: bool) -> Settings | None:
                 if min(own) > 1 or max(own) - min(own) >= len(own):
                     raise table.error(f"an amplitude is missing among {table.spelt(own.values())}")
             return _product(table, kets, [name for names in groups for name in names])
-    if vectors := [name for name, cells in table.columns.items() if _are_vectors(cells)]:
+    if vectors := [name for name, cells in table.columns.items() if are_vectors(cells, least)]:
         return _product(table, [_vectors(table, name) for name in vectors], vectors)
     return None
 
@@ -99,8 +102,8 @@ def _product(table: Table, kets: list[Complex], names: list[str]) -> Settings:
     return Settings(of_kets(kets), columns=tuple(names))
 
 
-def _are_vectors(cells: list[str]) -> bool:
-    return bool(_VECTOR.fullmatch(cells[0][:2000])) and len(set(cells)) > 2
+def are_vectors(cells: list[str], least: int = 3) -> bool:
+    return bool(_VECTOR.fullmatch(cells[0][:2000])) and len(set(cells)) >= least
 
 
 def _vectors(table: Table, name: str) -> Complex:

@@ -8,6 +8,7 @@ import numpy as np
 from labtomo.analysis.readers.bare import read_bare
 from labtomo.analysis.readers.columns import usual_role
 from labtomo.analysis.readers.counts import Counts, NoCountsError
+from labtomo.analysis.readers.input_names import amplitude_name
 from labtomo.analysis.readers.ket_columns import is_amplitude
 from labtomo.analysis.readers.labels import states
 from labtomo.analysis.readers.options import Reading
@@ -78,7 +79,7 @@ def _told_apart(sheet: Sheet, header: Row, reading: Reading) -> list[str]:
     skipped = {part.strip() for given in reading.named("skip") for part in given.split(",")}
     signal = reading.named("counts") or reading.named("rate")
     for name, own in repeated.items():
-        if KET.fullmatch(name) or is_amplitude(name):
+        if is_amplitude(name) or amplitude_name(name):
             raise sheet.error(header.line, f"column '{name}' is repeated; keep one")
         role = usual_role(name)
         chosen = signal if role in ("", "counts", "rate") else reading.named(role)

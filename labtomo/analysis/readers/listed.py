@@ -13,8 +13,7 @@ from labtomo.support.table import Table
 
 def from_labels(table: Table, reading: Reading) -> Settings:
     """One label a row; or one photon's labels, with the first photon's changing slowest."""
-    given = reading.labels or ()
-    names, rows = given.split(",") if isinstance(given, str) else list(given), len(table.lines)
+    names, rows = reading.listed, len(table.lines)
     photons = next((n for n in range(1, 7) if len(names) ** n == rows), 0)
     if not photons:
         raise table.error(
@@ -31,6 +30,11 @@ def from_experiment(table: Table, reading: Reading) -> Settings:
     from labtomo.schemes.scheme import build_scheme
 
     experiment = read_experiment(reading.experiment or "")
+    if experiment.process is not None:
+        raise table.error(
+            f"{experiment.path} describes a process, whose table must give its own settings; "
+            "add the columns input_0, ket_0 and so on, as 'labtomo export' writes them"
+        )
     kets = build_scheme(experiment).kets
     total, dimension = kets.shape
     if {"s", "j"} <= set(table.columns):

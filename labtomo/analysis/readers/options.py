@@ -9,7 +9,7 @@ from labtomo.errors import InputError, quoted, suggest
 from labtomo.support.storage import PathName
 
 ROLES = ("counts", "rate", "label", "time", "background", "singles_a", "singles_b")
-MORE_ROLES = ("outcome", "exposure", "efficiency", "window", "skip")
+MORE_ROLES = ("outcome", "exposure", "efficiency", "window", "skip", "prepared", "measured")
 CIRCULAR = ("H+iV", "H-iV")
 
 
@@ -31,7 +31,8 @@ class TableOptions(TypedDict, total=False):
 class Reading:
     """How to read a file.
 
-    `columns` gives a role its column's name; `label` and `skip` may have several. `seconds` is
+    `columns` gives a role its column's name; `label`, `prepared` and `skip` may have several.
+    `measured` is another name for `label`. `seconds` is
     every row's time, and `circular` the ket that R stands for. `labels` or the `experiment` file
     give the settings to a file without any. `window_s` turns singles into accidentals.
     `crosstalk` is the share of the other outcomes that a detector gets, for all photons or for
@@ -54,7 +55,13 @@ class Reading:
                 raise InputError(
                     f"--column: there is no role {quoted(role)}; {suggest(role, roles)}"
                 )
-            if len(self.named(role)) > 1 and role not in ("label", "outcome", "skip"):
+            if len(self.named(role)) > 1 and role not in (
+                "label",
+                "outcome",
+                "skip",
+                "prepared",
+                "measured",
+            ):
                 raise InputError(f"--column: the role {role} takes one column; give it once")
         if self.named("counts") and self.named("rate"):
             raise InputError("--column: give the role counts or the role rate, not both")
@@ -72,7 +79,18 @@ class Reading:
     def named(self, role: str) -> list[str]:
         """The columns that were given for a role."""
         given = (self.columns or {}).get(role, ())
-        return [given] if isinstance(given, str) else list(given)
+        names = [given] if isinstance(given, str) else list(given)
+        return names + self.named("measured") if role == "label" else names
+
+    @property
+    def roles(self) -> list[str]:
+        return list(self.columns or ())
+
+    @property
+    def listed(self) -> list[str]:
+        """The `labels`, one by one."""
+        given = self.labels or ()
+        return given.split(",") if isinstance(given, str) else list(given)
 
     @property
     def leaks(self) -> list[float]:

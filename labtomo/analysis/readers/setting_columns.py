@@ -17,7 +17,6 @@ LABEL = re.compile(
     r"|pol|polari[sz](ation|er)s?|analy[sz]ers?|photon|qubit|pauli)(_?[a-f\d])?"
     r"|alice|bob|signal|idler"
 )
-_PREPARED = re.compile(r"(prep|prepared|preparation|input|in)(_?(state|label|\d+))?")
 _PARTY = re.compile(
     r"alice|bob|charlie|signal|idler|first|second|left|right|xx?$|(?<![a-z])[a-fsi](?![a-z])|\d|[a-f]$"
 )
@@ -87,32 +86,26 @@ def _amplitudes(table: Table, names: list[str]) -> Settings | None:
     return settings
 
 
-def refuse_process(table: Table, reading: Reading) -> None:
-    """Inputs and outputs of a channel must not pass for the two photons of a pair."""
-    claimed = find(table, reading, "label") + find(table, reading, "skip")
-    for name, cells in table.columns.items():
-        varied = _PREPARED.fullmatch(name) and name not in claimed and len(set(cells)) > 1
-        if varied and (are_labels(cells) or name == "input_0"):
-            raise table.error(
-                f"the column {table.spelt([name])} gives several prepared states, and a table of "
-                "one state is needed; put each state's rows into a file of its own"
-            )
+def unsummed(table: Table, names: list[str]) -> list[str]:
+    """The columns of labels, or only the one that sums the others up, as HV beside H and V."""
+    rows = {name: [states(cell) for cell in table.columns[name]] for name in names}
+    for name in names:
+        others = zip(*(rows[other] for other in names if other != name), strict=True)
+        if rows[name] == [sum(row, ()) for row in others]:
+            return [name]
+    return names
 
 
 def from_label_columns(table: Table, reading: Reading, names: list[str]) -> Settings:
     if not names:
         raise no_settings(table)
     if len(names) > 1 and not reading.named("label"):
-        rows = {name: [states(cell) for cell in table.columns[name]] for name in names}
-        for name in names:  # a column may sum the others up, as HV beside H and V
-            others = zip(*(rows[other] for other in names if other != name), strict=True)
-            if rows[name] == [sum(row, ()) for row in others]:
-                names = [name]
-                break
+        names = unsummed(table, names)
         if len({_PARTY.sub("", name).strip("_") for name in names}) > 1:
             raise table.error(
                 f"the columns {table.spelt(names)} all hold labels; name the one with the "
-                "settings by --column label=NAME, or one a photon by --column label=FIRST,SECOND"
+                "settings by --column label=NAME, or one a photon by --column label=FIRST,SECOND; "
+                "name the inputs of a process by --column prepared=NAME"
             )
     settings = labelled([table.columns[name] for name in names], reading, table.error)
     return replace(settings, columns=tuple(names))

@@ -7,6 +7,7 @@ from itertools import product
 
 import numpy as np
 
+from labtomo.channels import joint_kets
 from labtomo.errors import InputError
 from labtomo.states import normalised
 from labtomo.support import limits
@@ -22,7 +23,8 @@ class Settings:
 
     `whole` is the same for the whole state, where the file gives that instead. `letters`
     name a qubit's two basis states, `columns` are those that the settings were read from, and
-    `intended` is the state that an experiment file meant to prepare.
+    `intended` is the state that an experiment file meant to prepare. A process has unit
+    `inputs` (M, D), and the rest then describes the measured side.
     """
 
     photons: Sequence[Complex]
@@ -32,6 +34,7 @@ class Settings:
     columns: tuple[str, ...] = ()
     whole: Complex | None = None
     intended: Complex | None = None
+    inputs: Complex | None = None
 
     @property
     def sizes(self) -> tuple[int, ...]:
@@ -45,7 +48,15 @@ class Settings:
         return tuple(map(("" if max(self.sizes, default=0) <= 10 else ",").join, product(*names)))
 
     def elements(self) -> Complex:
-        """The whole state's (M, R, D), with the first photon's index running slowest."""
+        """The whole state's (M, R, D), with the first photon's index running slowest.
+
+        Those of a process are conj(input) ⊗ ket (M, R, D²), which measure its Choi matrix.
+        """
+        if self.inputs is not None:
+            rows, rank, size = (kets := replace(self, inputs=None).elements()).shape
+            check_size(rows, rank, size**2)
+            joint = joint_kets(self.inputs.repeat(rank, axis=0), kets.reshape(-1, size))
+            return joint.reshape(rows, rank, -1)
         if self.whole is not None:
             return self.whole
         rank = math.prod(photon.shape[1] for photon in self.photons)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from labtomo.analysis.readers import pauli
+from labtomo.analysis.readers import input_names, inputs, pauli
 from labtomo.analysis.readers import setting_columns as found
 from labtomo.analysis.readers.columns import Roles, assign, find, misspelt, usual_role
 from labtomo.analysis.readers.counts import Counts, NoCountsError, assemble
@@ -12,7 +12,7 @@ from labtomo.analysis.readers.options import Reading
 from labtomo.analysis.readers.quantities import Quantities
 from labtomo.analysis.readers.settings import Settings
 from labtomo.analysis.readers.suspicions import setting_numbers, splits_in_sets
-from labtomo.errors import InputError, quoted
+from labtomo.errors import InputError, blamed, quoted
 from labtomo.runfile.run import PARTIAL, SIMULATED
 from labtomo.schemes.custom import ANNOTATIONS, KET
 from labtomo.support.durations import CLOCK
@@ -29,15 +29,27 @@ _HARMLESS = re.compile(
 
 def read_rows(table: Table, reading: Reading, settings: Settings | None = None) -> Counts:
     """The counts in a table. `settings` are given if the file holds them apart from it."""
-    found.refuse_process(table, reading)
-    names = found.label_columns(table, reading)
-    unwanted = find(table, reading, "skip")
+    sent = None
+    if not (prepared := input_names.input_columns(table, reading)) and not settings:
+        table, reading = input_names.arrows_split(table, reading)
+        prepared = input_names.input_columns(table, reading)
+    names = [name for name in found.label_columns(table, reading) if name not in prepared]
+    if not (settings or names) and input_names.are_settings(table, reading, prepared):
+        names, prepared = prepared, []
+    unwanted = [*find(table, reading, "skip"), *prepared]
+    if not inputs.are_one(table, prepared):
+        if names and not settings:
+            table = found.without_unlabelled(table, [*prepared, *names])
+        sent = inputs.read_inputs(table, reading, prepared)
     offered = replace(table, columns={n: c for n, c in table.columns.items() if n not in unwanted})
-    settings = settings or found.given_settings(offered, reading, names)
+    own = inputs.for_the_kets(table, reading, sent) if sent else reading
+    settings = settings or found.given_settings(offered, own, names)
+    if sent and not settings and not names:
+        raise _no_kets(table, prepared)
     outcomes = [] if settings else found.outcome_columns(table, reading, names)
     if not outcomes:
         reading.refuse(table.source, "settings that are not Pauli bases", "reverse_bits")
-    if settings is None and names:
+    if settings is None and names and not sent:
         table = found.without_unlabelled(table, names)
     claimed = [*(settings.columns if settings else names), *outcomes]
     roles = assign(table, reading, [*claimed, *unwanted])
@@ -49,18 +61,28 @@ def read_rows(table: Table, reading: Reading, settings: Settings | None = None) 
     if outcomes:
         rows = pauli.pauli_rows(table, names, outcomes)
         if reading.seconds is None and not {"time", "exposure", "rate"} & set(roles.column):
+            if sent:
+                raise table.error(
+                    "a process in Pauli bases needs each row's time; give --seconds T, or "
+                    "--column time=NAME"
+                )
             table, rows, shots = pauli.completed(table, rows, roles.column["counts"])
         settings = replace(pauli.pauli_settings(table, rows, reading), columns=tuple(claimed))
     settings = settings or found.from_label_columns(table, reading, names)
+    if sent:
+        with blamed(table.source):
+            settings = inputs.with_inputs(settings, sent)
+    given = sent.columns if sent else ()
     quantities = Quantities(table, roles.column, reading)
     counts, exposure, background = quantities.values()
     if shots is not None:
         exposure = exposure * shots
         quantities.notes.append(("exposure", "each basis's own total of counts"))
-    skipped = [n for n in table.columns if n not in quantities.used and n not in settings.columns]
+    skipped = [n for n in table.columns if n not in (*quantities.used, *settings.columns, *given)]
     doubtful = [name for name in skipped if name not in (*unwanted, *roles.column.values())]
     caveat, inherited = _left_by_export(table)
     uses = [f"{table.spelt([name])} as {role}" for name, role in quantities.used.items()]
+    uses += [f"{table.spelt(given, 6)} as inputs"] if given else []
     uses += [f"{table.spelt(settings.columns, 6)} as settings"] if settings.columns else []
     notes = [("columns used", "; ".join(uses))]
     notes += [("columns skipped", table.spelt(skipped))] if skipped else []
@@ -73,7 +95,9 @@ def read_rows(table: Table, reading: Reading, settings: Settings | None = None) 
         [*table.warnings, *quantities.warnings, *inherited],
         from_rates="rate" in roles.column,
     )
-    doubts = _doubts(table, doubtful, roles, reading, read)
+    doubts = [*_doubts(table, doubtful, roles, reading, read)]
+    if not prepared and settings.inputs is None:
+        doubts += input_names.unread(table, reading, settings.columns)
     return replace(read, caveat=caveat, warnings=(*read.warnings, *doubts))
 
 
@@ -86,6 +110,14 @@ def _no_counts(table: Table) -> InputError:
     return table.error(
         f"found no counts among {table.spelt(table.columns)}, which are not the usual columns of "
         "a counts table; give --column counts=NAME, or --column rate=NAME and --seconds T"
+    )
+
+
+def _no_kets(table: Table, prepared: list[str]) -> InputError:
+    return table.error(
+        f"found the inputs of a process in {table.spelt(prepared)}, but no measured kets; add a "
+        "column 'measured' or ket_0, ket_1 and so on, or for the settings of one state give "
+        f"--column label={','.join(prepared)}"
     )
 
 
@@ -127,10 +159,15 @@ def _doubts(
             if numbers is None:
                 numbers = setting_numbers(read.settings.elements())
             if splits_in_sets(cells, numbers):
+                what = (
+                    ("state", "states")
+                    if read.settings.inputs is None
+                    else ("process", "processes")
+                )
                 yield (
                     f"The column {spelt} divides the rows into {len(set(cells))} full sets of "
-                    "settings, which were fitted as one state. If they are different states, "
-                    "put each into a file of its own."
+                    f"settings, which were fitted as one {what[0]}. If they are different "
+                    f"{what[1]}, put each into a file of its own."
                 )
                 continue
         lone_s = name == "s" and "j" not in table.columns and not timed

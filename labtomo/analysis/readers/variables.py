@@ -11,6 +11,8 @@ from labtomo.analysis.readers.analysers import numbers
 from labtomo.analysis.readers.bare import read_bare
 from labtomo.analysis.readers.columns import usual_role
 from labtomo.analysis.readers.counts import Counts, NoCountsError
+from labtomo.analysis.readers.input_names import INPUT
+from labtomo.analysis.readers.inputs import with_inputs
 from labtomo.analysis.readers.ket_arrays import array_settings
 from labtomo.analysis.readers.labels import are_labels
 from labtomo.analysis.readers.options import Reading
@@ -23,18 +25,22 @@ from labtomo.support.sheet import column_name, too_many_rows
 from labtomo.support.table import Table
 
 Arrays = dict[str, np.ndarray[Any, Any]]
-EXPORTED = "rho_linear"  # only labtomo's own exports have this
+_EXPORTED = {"rho_linear", "chi_basis"}  # only labtomo's own exports have one of these
 _KETS = re.compile(
     r"(kets?|projectors?|projs?|projections|povms?|(povm_)?elements|operators|measurements?"
     r"|(measurement_)?states|settings|bas[ie]s|vectors)(_?[a-f\d]|_alice|_bob)?"
 )
 
 
+def is_export(arrays: Mapping[str, Any]) -> bool:
+    return bool(_EXPORTED & set(arrays))
+
+
 def read_variables(source: str, given: Mapping[str, Any], reading: Reading) -> Counts:
     arrays = _arrays(source, given, reading)
     if "tomo_input" in arrays:
         return read_tomo_input(source, arrays, reading)
-    if EXPORTED in arrays and "counts" in arrays:
+    if is_export(arrays) and "counts" in arrays:
         return _read_export(source, arrays, reading)
     named = [column_name(name) for role in ("counts", "rate") for name in reading.named(role)]
     signal = named or [n for role in ("counts", "rate") for n in arrays if usual_role(n) == role]
@@ -62,6 +68,7 @@ def read_variables(source: str, given: Mapping[str, Any], reading: Reading) -> C
     if settings:
         reading.refuse(source, "a file with kets", "labels", "experiment", "circular")
     columns = _columns({n: a for n, a in arrays.items() if n not in kets}, counts.shape, reading)
+    columns |= _input_columns(source, arrays, counts.shape, reading)
     read = read_rows(Table.of(source, columns), reading, settings)
     used = {*kets, *columns, *(name.rpartition("_")[0] for name in columns)}
     if unused := [name for name in arrays if name not in used]:
@@ -132,6 +139,29 @@ def _columns(arrays: Arrays, shape: tuple[int, ...], reading: Reading) -> dict[s
     return columns
 
 
+def _input_columns(
+    source: str, arrays: Arrays, shape: tuple[int, ...], reading: Reading
+) -> dict[str, list[Any]]:
+    """A process's array of input kets, as a column of vectors."""
+    columns = {}
+    given, skipped = ([*map(column_name, reading.named(role))] for role in ("prepared", "skip"))
+    for name, array in arrays.items():
+        if (name not in given and not INPUT.match(name)) or name in skipped or usual_role(name):
+            continue
+        if array.shape == shape or array.ndim < 1 + (not _are_labels(array)):
+            continue
+        if len(shape) > 1 or array.ndim != 2 or shape[0] not in array.shape:
+            raise InputError(
+                f"{source}: {quoted(name)} has the shape {array.shape}, and the counts {shape}; "
+                "for a process, give the counts as one list, and one input for each count"
+            )
+        if not _are_labels(array):
+            with blamed(source):
+                kets = numbers(array if len(array) == shape[0] else array.T, name)
+            columns[name] = [str(ket) for ket in kets.tolist()]
+    return columns
+
+
 def _read_export(source: str, arrays: Arrays, reading: Reading) -> Counts:
     """The counts that `labtomo export` keeps beside a result."""
     kept: Arrays = {
@@ -140,6 +170,9 @@ def _read_export(source: str, arrays: Arrays, reading: Reading) -> Counts:
     with blamed(source):
         kets = {"kets": arrays.get("kets", np.empty(0))}
         settings = array_settings(kets, arrays["counts"].shape, exported=True)
+        if "inputs" in arrays:
+            sent = array_settings({"inputs": arrays["inputs"]}, arrays["counts"].shape)
+            settings = with_inputs(settings, replace(sent, notes=()))
     read = read_rows(
         Table.of(source, _columns(kept, arrays["counts"].shape, reading)), reading, settings
     )

@@ -5,8 +5,9 @@ from dataclasses import replace
 from itertools import pairwise
 
 from labtomo.analysis.readers import pauli
-from labtomo.analysis.readers.columns import usual_role
+from labtomo.analysis.readers.columns import find, usual_role
 from labtomo.analysis.readers.counts import Counts
+from labtomo.analysis.readers.input_names import INPUT, OUTPUT
 from labtomo.analysis.readers.labels import are_labels, states
 from labtomo.analysis.readers.options import Reading
 from labtomo.analysis.readers.tables import read_rows
@@ -53,6 +54,14 @@ def wide_header(sheet: Sheet) -> Row | None:
 def read_wide(sheet: Sheet, header: Row, reading: Reading) -> Counts:
     """Settings or outcomes along the top, and the first photon's or the bases down the side."""
     places = _spread(header)
+    above = [row for row in sheet.top[header.delimiter] if row.line < header.line][-1:]
+    for row in [*above, header] if above and _spread(above[0]) else ():
+        if INPUT.search(row.names[0]):
+            raise sheet.error(
+                row.line,
+                "a process cannot be read on its side; give it one row a count, with the columns "
+                "prepared, measured and counts",
+            )
     names = [f"#{n}" if n in places else name for n, name in enumerate(header.names)]
     wide = table_under(sheet, header, lambda _: 0, names)
     if len(wide.lines) * len(places) > limits.MAX_TABLE_ROWS:
@@ -90,10 +99,28 @@ def read_wide(sheet: Sheet, header: Row, reading: Reading) -> Counts:
                 "such as H or V; if they are different states, put each into a file of its own"
             )
         table = _as_rounds(table, len(wide.lines), len(places))
-    columns = {**(reading.columns or {}), role: "cells", "label": side if bases else [*side, top]}
+    labels = side if bases else [*side, top]
+    prepared = _prepared(table, reading, side, top)
+    labels = [name for name in labels if name not in prepared]
+    kept = {key: names for key, names in (reading.columns or {}).items() if key != "measured"}
+    columns = {**kept, role: "cells", "label": labels, "prepared": prepared}
     read = read_rows(table, replace(reading, columns=columns))
     layout = [("layout", "the rows are the first photon, and the columns the second")]
+    if prepared:
+        own, other = ("columns", "rows") if top in prepared else ("rows", "columns")
+        layout = [("layout", f"the {own} are the inputs, and the {other} the measured kets")]
     return replace(read, notes=(*read.notes, *(layout if side and not bases else ())))
+
+
+def _prepared(table: Table, reading: Reading, side: list[str], top: str) -> list[str]:
+    """The columns with a process's inputs. A corner such as in/out names the rows first."""
+    if given := find(table, reading, "prepared"):
+        return given
+    for name in side:
+        sent, measured = INPUT.search(name), OUTPUT.search(name)
+        if sent and measured and measured.start() < sent.start():
+            return [top]
+    return [name for name in side if INPUT.search(name)]
 
 
 def _as_rounds(table: Table, rows: int, columns: int) -> Table:
