@@ -1,10 +1,10 @@
+from .acquisition.acquiring import acquire as acquire
+from .acquisition.acquiring import dry_run as dry_run
 from .acquisition.alignment.job import Alignment as Alignment
 from .acquisition.alignment.job import align as align
 from .acquisition.budget import plan_pulses as plan_pulses
 from .acquisition.checking import check as check
 from .acquisition.emulation import emulate as emulate
-from .acquisition.job import acquire as acquire
-from .acquisition.job import dry_run as dry_run
 from .acquisition.light_meter import LiveRate as LiveRate
 from .acquisition.mask_export import export_masks as export_masks
 from .acquisition.showing import show as show
@@ -27,7 +27,7 @@ from .estimation.entanglement import negativity as negativity
 from .estimation.measurements import Measurements as Measurements
 from .masks.calibration_folder import read_calibration as read_calibration
 from .reporting.files import Report as Report
-from .reporting.files import report as report
+from .reporting.job import report as report
 from .reporting.watching import watch as watch
 from .schemes.alpha_map import alpha_map as alpha_map
 from .schemes.design import design as design

@@ -175,6 +175,11 @@ def subject(design: Design, path: PathName | None) -> tuple[Experiment, bool]:
     if path is not None and "bench" in place.document.data:
         given = read_experiment(path)
         if given.config.dimension == design.dimension:
+            given.require_one_state(
+                "planning the pulses",
+                "give a file with one 'state', or see each state's error with 'labtomo acquire "
+                "--dry-run'",
+            )
             return changed(given, scheme=scheme, goal="state", stop_at=None), True
         bench, place = given.bench, given.bench_place
     else:

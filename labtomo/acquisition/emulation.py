@@ -9,6 +9,7 @@ from typing import Any
 
 from labtomo.acquisition.planning import build_programme
 from labtomo.acquisition.rewriting import bench_keys, experiment_keys, write_experiment
+from labtomo.acquisition.showing import brightest_state
 from labtomo.bench import Simulator
 from labtomo.bench.backends import build_bench
 from labtomo.config.experiment import Experiment, read_experiment
@@ -60,7 +61,11 @@ def _set_source(experiment: Experiment, bench: Simulator) -> None:
     config = experiment.config
     if config.calibration and not config.calibration.exists():  # it may yet be measured here
         experiment = replace(experiment, config=config.model_copy(update={"calibration": None}))
-    bench.show(build_programme(experiment, bench.setup).source_mask)
+    programme = build_programme(experiment, bench.setup)
+    encoding, mask = programme.encoding, programme.source_mask
+    if experiment.states:
+        mask = encoding.preparing(brightest_state(experiment, encoding)[1])
+    bench.show(mask)
     bench.set_attenuators()
 
 

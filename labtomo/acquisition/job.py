@@ -1,4 +1,4 @@
-"""`labtomo acquire`: from an experiment file to a run file."""
+"""One run: what it will take, and measuring it into its run file."""
 
 import os
 import re
@@ -11,13 +11,12 @@ from pathlib import Path
 
 from labtomo.acquisition.live import BeamWatch
 from labtomo.acquisition.notifying import notifying
-from labtomo.acquisition.planning import bench_warnings, build_programme
+from labtomo.acquisition.planning import bench_warnings
 from labtomo.acquisition.prediction import Prediction, predicted_end, predicted_error
 from labtomo.acquisition.recording import Observer, blank_run, record
 from labtomo.acquisition.stopping import End
 from labtomo.bench import Bench
-from labtomo.bench.backends import build_bench
-from labtomo.config.experiment import Experiment, read_experiment
+from labtomo.config.experiment import Experiment
 from labtomo.errors import InputError
 from labtomo.estimation.fidelity_alone import USUAL_INFIDELITY
 from labtomo.projectors import ILL_CONDITIONED
@@ -45,6 +44,10 @@ class Acquisition:
         return float(self.bench.setup.duration_s(self.programme.plan.exposure).sum())
 
     @property
+    def points(self) -> int:
+        return len(self.programme.plan)
+
+    @property
     def file_bytes(self) -> int:
         return len(file_image(blank_run(self.programme)))
 
@@ -70,6 +73,11 @@ class Acquisition:
         return None
 
     @property
+    def foreseen(self) -> End | None:
+        """Where a run with `stop_at` should end."""
+        return self._usual_end if self.programme.stop_at else None
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """What the technician should know before the run."""
         warnings = [
@@ -93,10 +101,7 @@ class Acquisition:
             return Path(output)
         if resume:
             raise InputError("--resume needs the run to continue; name it with -o RUN.h5")
-        stem = re.sub(r"[^\w.-]", "_", self.experiment.path.stem)[:100].lstrip("-")
-        stem += f"-{datetime.now():%Y%m%d-%H%M%S}"
-        names = (Path(f"{stem}-{n}.h5" if n > 1 else f"{stem}.h5") for n in count(1))
-        return next(name for name in names if not os.path.lexists(name))
+        return dated_path(self.experiment, ".h5")
 
     def run(
         self,
@@ -112,7 +117,7 @@ class Acquisition:
         That is another file if this one was lost on the way, and `moved` is then told at once.
         """
         paths, lost = [path], BeamWatch(path).lost
-        foreseen = self._usual_end if progress and self.programme.stop_at else None
+        foreseen = self.foreseen if progress else None
 
         def follow(other: Path) -> None:
             paths.append(other)
@@ -132,27 +137,9 @@ class Acquisition:
             )
 
 
-def dry_run(config: PathName) -> Acquisition:
-    """Check an experiment file and work out its run, without touching an instrument."""
-    experiment = read_experiment(config)
-    bench = build_bench(experiment)
-    return Acquisition(experiment, bench, build_programme(experiment, bench.setup))
-
-
-def acquire(
-    config: PathName,
-    output: PathName | None = None,
-    *,
-    resume: bool = False,
-    progress: Observer | None = None,
-    accept_changes: bool = False,
-) -> Path:
-    """Run an experiment file, and return the path of its run file.
-
-    Without `output` the file gets a new dated name. `resume` completes an unfinished run.
-    `accept_changes` lets it go on although the bench's settings have changed. `progress` is called
-    after every point. The path returned is another than `output` if that file was lost on the way.
-    """
-    acquisition = dry_run(config)
-    path = acquisition.output_path(output, resume)
-    return acquisition.run(path, resume=resume, progress=progress, accept_changes=accept_changes)
+def dated_path(experiment: Experiment, suffix: str) -> Path:
+    """A free name in the current folder."""
+    stem = re.sub(r"[^\w.-]", "_", experiment.path.stem)[:100].lstrip("-")
+    stem += f"-{datetime.now():%Y%m%d-%H%M%S}"
+    names = (Path(f"{stem}-{n}{suffix}" if n > 1 else stem + suffix) for n in count(1))
+    return next(name for name in names if not os.path.lexists(name))

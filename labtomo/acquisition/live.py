@@ -49,22 +49,30 @@ def estimate_after(path: Path, round_index: int) -> str:
     )
 
 
+def _about(progress: Progress, text: str) -> str:
+    return f"{progress.state}: {text}" if progress.state else text
+
+
 class BeamWatch:
     """Follows a run's light from its points. A file that cannot be read only delays it."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
         self._watch: CollapseWatch | None = None
+        self._state: str | None = None
 
     def see(self, progress: Progress) -> str | None:
         """A message if the counts have just collapsed or come back."""
+        if progress.state != self._state:  # the next run of a series
+            self._watch, self._state = None, progress.state
         try:
             self._watch = self._watch or CollapseWatch(
                 read_run(progress.path or self._path), progress.index
             )
         except (InputError, OSError):
             return None
-        return self._watch.see(progress.index, progress.counts)
+        message = self._watch.see(progress.index, progress.counts)
+        return message and _about(progress, message)
 
     def lost(self, progress: Progress) -> str | None:
         """A message if the counts have just collapsed."""
@@ -96,6 +104,8 @@ class Commentary:
             self._show(f"Warning: {message}")
         if self._estimating and progress.ends_round and progress.done < progress.total:
             estimate = partial(estimate_after, progress.path or self._path, progress.round)
-            self._waiting.append(self._thread.submit(lambda: self._show(estimate())))
+            self._waiting.append(
+                self._thread.submit(lambda: self._show(_about(progress, estimate())))
+            )
             if len(self._waiting) > _BACKLOG:
                 self._waiting.popleft().cancel()

@@ -8,9 +8,12 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from labtomo.acquisition.job import dry_run
+from labtomo.acquisition.planning import build_programme
+from labtomo.bench.backends import build_bench
+from labtomo.config.experiment import read_experiment
 from labtomo.errors import blamed
 from labtomo.masks.encoding import Encoding
+from labtomo.runfile.programme import Programme
 from labtomo.runfile.reader import is_hdf5, read_run
 from labtomo.support.arrays import Mask
 from labtomo.support.spreadsheet import csv_bytes
@@ -26,7 +29,7 @@ def export_masks(source: PathName, folder: PathName) -> int:
     source, folder = Path(source), Path(folder)
     if run := read_run(source) if is_hdf5(source) else None:
         run.damage.refuse_fixed(source)
-    programme = (run or dry_run(source)).programme
+    programme = run.programme if run else _planned(source)
     plan, encoding, known = programme.plan, programme.encoding, programme.chosen
     masks = {row: programme.masks[row] for row in np.flatnonzero(known).tolist()}
     columns = np.arange(len(plan)), plan.round, plan.kind, plan.mask, plan.exposure
@@ -46,6 +49,14 @@ def export_masks(source: PathName, folder: PathName) -> int:
         finally:
             shutil.rmtree(unfinished, ignore_errors=True)
     return len(masks)
+
+
+def _planned(config: Path) -> Programme:
+    experiment = read_experiment(config)
+    experiment.require_one_state(
+        "writing masks", "give one of the series' run files, or a file with 'state' in its place"
+    )
+    return build_programme(experiment, build_bench(experiment).setup)
 
 
 def _picture_name(row: int, panel: int) -> str:

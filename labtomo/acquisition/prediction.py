@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from labtomo.acquisition.rehearsal import MOST_EXACT_DIMENSION, Light, Rehearsal, bench_light
+from labtomo.acquisition.rehearsal import MOST_EXACT_DIMENSION, Light, Rehearsal, run_light
 from labtomo.acquisition.stopping import End, outlook
 from labtomo.bench import Bench
 from labtomo.runfile.programme import Programme
@@ -54,7 +54,7 @@ class Prediction:
 
 def predicted_error(programme: Programme, bench: Bench, end: End | None = None) -> Prediction:
     """The errors against the intended state, if the bench is as its calibration describes it."""
-    light, plan = bench_light(bench, programme.calibration), programme.plan
+    light, plan = run_light(programme, bench), programme.plan
     if programme.fidelity_alone:
         errors = Prediction(None, None, light, _uncalibrated(programme))
     else:
@@ -91,7 +91,7 @@ def predicted_end(programme: Programme, bench: Bench, worse: float) -> End | Non
     """For a fidelity that much `worse` than the calibration expects. None if there is no light."""
     calibration, plan, dimension = programme.calibration, programme.plan, programme.dimension
     mixed = min((sum(calibration.lost_contrast) + worse) * dimension / (dimension - 1), 1)
-    run = Rehearsal(programme, bench_light(bench, calibration), mixed).typical()
+    run = Rehearsal(programme, run_light(programme, bench), mixed).typical()
     short, enough = 0, plan.rounds
     if (found := outlook(run)) is None:
         return None

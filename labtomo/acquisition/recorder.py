@@ -33,7 +33,8 @@ class Progress:
 
     `path` is the file that holds the counts now, which is another if the first was lost. With
     `stop_at`, the total, the rounds and the time left are those expected until it is reached, and
-    `reach` is how far the fidelity's interval reached after the last whole round.
+    `reach` is how far the fidelity's interval reached after the last whole round. In a series,
+    `state` names the run, and `done`, `total` and the time left are those of all the runs.
     """
 
     index: int
@@ -48,6 +49,7 @@ class Progress:
     remaining_s: float
     path: Path | None = None
     reach: float | None = None
+    state: str | None = None
 
 
 Observer = Callable[[Progress], None]

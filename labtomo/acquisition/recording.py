@@ -18,6 +18,7 @@ from labtomo.errors import InputError
 from labtomo.runfile.programme import Programme, require_same
 from labtomo.runfile.reader import read_run
 from labtomo.runfile.run import Readings, Run, Sitting, Status
+from labtomo.runfile.series import Membership, attenuator_mask
 from labtomo.runfile.writer import RunWriter, store
 from labtomo.support.claims import sole_writer
 from labtomo.support.interrupts import interruptible
@@ -41,6 +42,17 @@ def _sitting(programme: Programme, instruments: dict[str, str]) -> Sitting:
     now = datetime.now().astimezone().isoformat(timespec="milliseconds")
     texts = programme.config_text, programme.bench_text
     return Sitting(now, programme.setup, instruments, software, *texts)
+
+
+def _set_up(bench: Simulator, run: Run) -> None:
+    """Set the source as a technician sets a real one, and go on from the counts before."""
+    bench.show(attenuator_mask(run.programme))
+    bench.set_attenuators()
+    had, elapsed_s = run.readings.exposure[run.readings.done].sum(), run.elapsed_s
+    if member := Membership.of(run.programme):
+        bench.show(run.programme.source_mask)
+        had, elapsed_s = had + member.start_exposure, elapsed_s + member.start_s
+    bench.seek(round(had * (TICKS_PER_S if bench.setup.timed else 1)), elapsed_s)
 
 
 def record(
@@ -86,11 +98,8 @@ def record(
             bench.keep_margin(margin_px)
             run = replace(run, programme=with_margin(run.programme, margin_px))
             bench.encoding = run.programme.encoding
-            if isinstance(bench, Simulator):  # its source is set as a technician sets a real one
-                bench.show(run.programme.source_mask)
-                bench.set_attenuators()
-                had = run.readings.exposure[run.readings.done].sum()
-                bench.seek(round(had * (TICKS_PER_S if bench.setup.timed else 1)), run.elapsed_s)
+            if isinstance(bench, Simulator):
+                _set_up(bench, run)
                 run = run if resume else replace(run, true_state=bench.arriving_state())
             earlier = run.sittings if resume else ()
             sitting = _sitting(with_margin(programme, margin_px), bench.identities())

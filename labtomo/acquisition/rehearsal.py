@@ -15,6 +15,7 @@ from labtomo.estimation.steering import HELD_OUT, steering_state
 from labtomo.masks.calibration import Calibration
 from labtomo.runfile.programme import Programme
 from labtomo.runfile.run import Run
+from labtomo.runfile.series import light_share
 from labtomo.states import normalised
 from labtomo.support.arrays import Complex, Integer, Mask, Real
 
@@ -56,6 +57,12 @@ def bench_light(bench: Bench, calibration: Calibration) -> Light:
         return Light(detected, settings.get("dark_counts_per_pulse", 0.0), assumed=False)
     measured = calibration.light_per_pulse
     return Light(measured or PAPER_PHOTONS_PER_PULSE, calibration.dark_per_pulse, not measured)
+
+
+def run_light(programme: Programme, bench: Bench) -> Light:
+    """The bench's light, or the share of it that a state of a series passes."""
+    light = bench_light(bench, programme.calibration)
+    return replace(light, detected=light.detected * light_share(programme))
 
 
 def prepared_ket(programme: Programme) -> Complex:

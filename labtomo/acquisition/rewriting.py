@@ -41,6 +41,8 @@ def rebased(data: Any, checked: object, folder: Path) -> Any:
         with suppress(ValueError):  # on Windows, another drive
             path = Path(os.path.relpath(path, folder.resolve()))
         return path.as_posix()
+    if isinstance(checked, dict) and isinstance(data, dict):
+        return {key: rebased(data[key], checked.get(key), folder) for key in data}
     if isinstance(checked, BaseModel) and isinstance(data, dict):
         return {key: rebased(data[key], getattr(checked, key, None), folder) for key in data}
     return data

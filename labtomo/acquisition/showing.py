@@ -42,7 +42,8 @@ def show(
     is off however it ends. `prepared` is the experiment's preparation under its brightest
     projection, and its photons are those behind the preparation. They are photons times the
     detection efficiency, unless `efficiency` gives that. With holograms, `open` is plain gratings.
-    A pair's light is pairs, and `efficiency` is that of each arm.
+    A pair's light is pairs, and `efficiency` is that of each arm. Of a series of states, the one
+    that passes the most light is prepared.
     """
     if masks not in get_args(Held):
         cure = suggest(str(masks), get_args(Held))
@@ -60,10 +61,11 @@ def show(
     bench.encoding = encoding = setup.encoding_with(calibration)
     source, throughput = encoding.open(), None
     mask = encoding.dark() if masks == "dark" else source
+    state = brightest_state(experiment, encoding)[1]
     if setup.holograms:  # a simulator's light is that of a run
-        source = encoding.preparing(experiment.state)
+        source = encoding.preparing(state)
     if masks == "prepared":
-        mask, throughput = _brightest(encoding, experiment.state)
+        mask, throughput = brightest_mask(encoding, state)
         source = mask
     with interruptible(), bench.reserved(), bench:
         if calibration.phase_margin_px and not bench.draws_margins():
@@ -98,7 +100,19 @@ def _calibration(experiment: Experiment, setup: Setup) -> Calibration:
     return calibration
 
 
-def _brightest(encoding: Encoding, state: Complex) -> tuple[Mask, float]:
+def brightest_state(experiment: Experiment, encoding: Encoding) -> tuple[str, Complex]:
+    """The name and the ket of the state that the attenuators are set for.
+
+    Of a series it is the first that passes the most light, so that none has more photons a pulse.
+    """
+
+    def passed(named: tuple[str, Complex]) -> float:
+        return round(float(np.linalg.norm(encoding.prepared(encoding.preparing(named[1])))), 9)
+
+    return max(experiment.states.items(), key=passed, default=("", experiment.state))
+
+
+def brightest_mask(encoding: Encoding, state: Complex) -> tuple[Mask, float]:
     """The state's preparation under its brightest projection, and the share that it passes."""
     prepared = encoding.preparing(state)
     field = normalised(encoding.prepared(prepared))

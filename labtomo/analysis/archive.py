@@ -17,6 +17,7 @@ from labtomo.analysis.readers.options import Reading, TableOptions
 from labtomo.analysis.reconstruction import Options, TrialObserver, analyse
 from labtomo.analysis.result import Result
 from labtomo.errors import InputError
+from labtomo.runfile.series import Listing, run_path
 from labtomo.support.parallel import Map, job_count, on_processes, on_threads, one_blas_thread
 from labtomo.support.storage import PathName
 
@@ -86,20 +87,41 @@ def reconstruct_archive(
 
 
 def find_files(paths: PathName | Iterable[PathName]) -> list[str | Failure]:
-    """Files as given, a folder's runs and tables, and what wildcards match, `**` included."""
+    """Files as given, a folder's runs and tables, and what wildcards match, `**` included.
+
+    A series' runs come first in their folder, in the order of their experiment file.
+    """
     found: list[str | Failure] = []
     for given in [paths] if isinstance(paths, str | os.PathLike) else paths:
         path = os.fspath(given)
         if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on an over-long name)
             names = _matches(os.path.join(glob.escape(path), "*"))  # noqa: PTH118
             names = [name for name in names if of_the_archive(Path(name))]
+            states = state_names(path)
+            found += map(_if_measured, states)
+            names = [name for name in names if name not in states]
             lack = f"holds no run or counts table ({', '.join(SUFFIXES)}); for the folders in it"
-            found += names or [Failure(path, f"{path}: {lack}, give {Path(path, '**', '*.h5')}")]
+            empty = [Failure(path, f"{path}: {lack}, give {Path(path, '**', '*.h5')}")]
+            found += names if names or states else empty
         elif glob.escape(path) != path and not os.path.lexists(path):
             found += _matches(path) or [Failure(path, f"{path}: no file matches")]
         else:
             found.append(path)
     return found
+
+
+def state_names(folder: PathName) -> dict[str, str]:
+    """The states of the series in a folder, by the paths of their runs. Empty for anything else."""
+    listing = Listing.read(Path(folder))
+    return {
+        os.path.join(folder, run_path(Path(), name)): name  # noqa: PTH118 (spelt as glob spells it)
+        for name in (listing.names if listing else ())
+    }
+
+
+def _if_measured(path: str) -> str | Failure:
+    cure = "'labtomo acquire' with --resume completes the series"
+    return path if os.path.lexists(path) else Failure(path, f"{path}: not measured yet; {cure}")
 
 
 def _matches(pattern: str) -> list[str]:

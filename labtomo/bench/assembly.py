@@ -36,6 +36,7 @@ class Bench(Connection):
 
     kept_margin_px: int | None = None
     """The phase stripes' margin, once a run has settled it."""
+    _reserved = False
 
     def __init__(self, slm: SLM, aom: AOM, counter: Counter | TimedCounter, setup: Setup) -> None:
         self.slm = slm
@@ -103,9 +104,16 @@ class Bench(Connection):
     @contextmanager
     def reserved(self) -> Iterator[None]:
         """Keep other labtomo processes off and the computer awake, across reconnections too."""
+        if self._reserved:  # by a series, for all of its runs
+            yield
+            return
         devices = self.aom, self.counter, self.slm
         with reserved(devices), nullcontext() if self.setup.simulator else awake():
-            yield
+            self._reserved = True
+            try:
+                yield
+            finally:
+                self._reserved = False
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         self.close()

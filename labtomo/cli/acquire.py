@@ -26,7 +26,10 @@ def acquire(
     output: Annotated[
         Path | None,
         typer.Option(
-            "--output", "-o", metavar="RUN.h5", help="The run file. [default: a new dated name]"
+            "--output",
+            "-o",
+            metavar="RUN.h5",
+            help="The run file, or a series' folder. [default: a new dated name]",
         ),
     ] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Complete an unfinished run.")] = False,
@@ -36,26 +39,31 @@ def acquire(
     accept_changes: AcceptChanges = False,
 ) -> None:
     """Run an experiment and store every count."""
-    from labtomo.acquisition import job as acquisition
+    from labtomo.acquisition import acquiring
+    from labtomo.acquisition.job import Acquisition
     from labtomo.acquisition.live import Commentary
     from labtomo.acquisition.recording import Progress
+    from labtomo.cli import series
     from labtomo.cli.meter import RunMeter
 
-    job = acquisition.dry_run(config)
+    job = acquiring.dry_run(config)
     warn(job.warnings)
     if dry_run:
-        print(printable(f"{config} (dry run)\n{aligned(_rows(job))}"))
+        text = (
+            aligned(_rows(job)) if isinstance(job, Acquisition) else series.description(job, _rows)
+        )
+        print(printable(f"{config} (dry run)\n{text}"))
         return
     path = job.output_path(output, resume)
-    paths = [path]
+    paths, several = [path], bool(job.experiment.states)
 
     def way_on() -> tuple[Path, str]:
         return paths[-1], command_line("acquire", config, "-o", paths[-1], "--resume")
 
     # On a virtual clock, a large run's estimates would take longer than its pulses.
-    estimates = job.bench.setup.clock.speed is not None or len(job.programme.plan) <= 5000
+    estimates = job.bench.setup.clock.speed is not None or job.points <= 5000
     with (
-        resumable(way_on),
+        resumable(way_on, series.advice if several else None),
         RunMeter(path, resume) as meter,
         Commentary(path, tell, estimates) as comment,
     ):
@@ -64,22 +72,24 @@ def acquire(
             meter.points(progress)
             comment(progress)
 
-        job.run(
-            path, resume=resume, progress=observe, accept_changes=accept_changes, moved=paths.append
-        )
-    _print_estimate(paths[-1])
+        moved = None if several else paths.append
+        job.run(path, resume=resume, progress=observe, accept_changes=accept_changes, moved=moved)
+    (series.print_table if several else _print_estimate)(paths[-1])
 
 
 @contextmanager
-def resumable(way_on: Callable[[], tuple[Path, str]]) -> Iterator[None]:
+def resumable(
+    way_on: Callable[[], tuple[Path, str]], advice: Callable[[Path, str], str] | None = None
+) -> Iterator[None]:
     """When a run stops early, say what was kept. `way_on` gives its file and the next command."""
+    advice = advice or _advice
     try:
         yield
     except KeyboardInterrupt:
-        tell(f"Interrupted. {_advice(*way_on())}")
+        tell(f"Interrupted. {advice(*way_on())}")
         raise
     except (InstrumentError, StorageError) as error:
-        error.add_note(_advice(*way_on()))
+        error.add_note(advice(*way_on()))
         raise
 
 

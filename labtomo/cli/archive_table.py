@@ -1,12 +1,15 @@
 """An archive's summary: one row a file, for the terminal and as CSV."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
-from labtomo.analysis.archive import Failure, Outcome
+from labtomo.analysis import overview
+from labtomo.analysis.archive import Outcome
 from labtomo.support.spreadsheet import csv_bytes
 from labtomo.support.storage import publish
-from labtomo.support.words import decimals, interval_text, printable
+from labtomo.support.words import printable
 
 _COLUMNS = (
     *("source", "dimension", "simulated", "total_counts"),
@@ -20,37 +23,39 @@ _COLUMNS = (
 )
 
 
-def heading(width: int) -> str:
-    """The titles over `line`, with `width` characters for the file's name."""
-    return _layout(width, "file", "D", "counts", "fidelity", "95 % interval", "purity", "fit p", "")
+@dataclass(frozen=True)
+class Table:
+    """The lines for those files. A series' runs go by the names of their `states`.
 
+    With `trials`, a series also has its fidelities in the form of the paper's table.
+    """
 
-def line(outcome: Outcome, width: int) -> str:
-    """A file's main figures."""
-    if isinstance(outcome, Failure):
-        return _layout(width, outcome.source, *"------", "ERROR")
-    interval, warnings = outcome.fidelity_interval, len(outcome.warnings)
-    notes = {
-        "simulated": outcome.simulated,
-        "bars too small": outcome.fit_test_failed,
-        f"{warnings} warning{'s' * (warnings > 1)}": warnings,
-    }
-    return _layout(
-        width,
-        outcome.source,
-        str(outcome.dimension),
-        f"{outcome.dataset.measurements.counts.sum():,.0f}",
-        f"{outcome.fidelity_unbiased:.{decimals(interval)}f}" if interval else "-",
-        interval_text(interval) if interval else "-",
-        "-" if outcome.purity is None else f"{outcome.purity:.4f}",
-        f"{outcome.p_value:.3f}" if outcome.degrees_of_freedom else "-",
-        ", ".join(note for note, applies in notes.items() if applies),
-    )
+    sources: Sequence[str]
+    states: Mapping[str, str]
+    trials: bool
 
+    def heading(self) -> str:
+        first = "state" if self.states else "file"
+        return self._layout(first, overview.TITLES, overview.PAPER_TITLE, "")
 
-def _layout(width: int, source: str, *cells: str) -> str:
-    name = printable(source).replace("\n", "?").ljust(width)
-    return "{}  {:>2}  {:>11}  {:<8}  {:<20}  {:<6}  {:<5}  {}".format(name, *cells).rstrip()
+    def line(self, outcome: Outcome) -> str:
+        """A file's main figures."""
+        source, cells = outcome.source, overview.cells(outcome)
+        remarks = overview.remarks(outcome, source in self.states)
+        name = self.states.get(source, source)
+        return self._layout(name, cells, overview.paper_cell(outcome), remarks)
+
+    @cached_property
+    def _width(self) -> int:
+        names = (self.states.get(source, source) for source in self.sources)
+        return max(len("state" if self.states else "file"), *map(len, names))
+
+    def _layout(self, name: str, cells: Sequence[str], paper: str, remarks: str) -> str:
+        name = printable(name).replace("\n", "?").ljust(self._width)
+        last = f"{paper:<18}  {remarks}" if self.states and self.trials else remarks
+        return "{}  {:>2}  {:>11}  {:<8}  {:<20}  {:<6}  {:<5}  {}".format(
+            name, *cells, last
+        ).rstrip()
 
 
 def record(outcome: Outcome) -> list[object]:

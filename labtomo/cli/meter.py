@@ -14,7 +14,7 @@ from rich.progress import Progress as Bar
 from labtomo.acquisition.recording import Progress
 from labtomo.cli.output import tell
 from labtomo.cli.terminal import Plain, canvas, is_behind
-from labtomo.support.words import duration
+from labtomo.support.words import duration, printable
 
 _LINE_EVERY_S = 60
 _DRAW_EVERY_S = 0.1
@@ -102,8 +102,9 @@ class RunMeter(Meter):
         self._duration_s += progress.duration_s
         rate = self._counts / self._duration_s if self._duration_s else 0
         reach = f"fidelity within ±{progress.reach:.2g}, " if progress.reach else ""
+        title = f"{printable(progress.state)}, round" if progress.state else "Round"
         self.update(
-            f"Round {progress.round + 1}/{progress.rounds}",
+            f"{title} {progress.round + 1}/{progress.rounds}",
             progress.done,
             progress.total,
             f"{rate:.4g} counts/s, {reach}{duration(progress.remaining_s)} left",

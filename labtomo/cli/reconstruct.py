@@ -14,6 +14,7 @@ from labtomo.errors import InputError
 
 if TYPE_CHECKING:
     from labtomo.analysis.archive import Outcome
+    from labtomo.cli.archive_table import Table
 
 
 @analysing
@@ -34,7 +35,7 @@ def reconstruct(
     """Rebuild the density matrix, with error bars."""
     from labtomo.analysis import archive
     from labtomo.analysis.summary import QUOTE_ADVICE
-    from labtomo.cli import archive_table as table
+    from labtomo.cli import archive_table
     from labtomo.cli.meter import Meter
     from labtomo.support import storage
 
@@ -43,7 +44,9 @@ def reconstruct(
         storage.refuse_existing(csv)
     found = archive.find_files(files)
     names = [file.source if isinstance(file, archive.Failure) else file for file in found]
-    width = max(4, *map(len, names)) if len(names) > 1 or names != files else None
+    states = archive.state_names(files[0]) if len(files) == 1 else {}
+    many = len(names) > 1 or names != files
+    table = archive_table.Table(names, states, bool(options["trials"])) if many else None
     records, failures = [], 0
     with Meter() as meter:
         meter.update("Reconstructing", 0, 1, "")
@@ -52,37 +55,36 @@ def reconstruct(
         )
         with closing(outcomes):
             for number, outcome in enumerate(outcomes):
-                if width and not as_json and not number:
-                    print(table.heading(width))
-                _show(outcome, width, as_json)
+                if table and not as_json and not number:
+                    print(table.heading())
+                _show(outcome, table, as_json)
                 failures += isinstance(outcome, archive.Failure)
                 if csv:
-                    records.append(table.record(outcome))
-    if width and not as_json and failures < len(names):
+                    records.append(archive_table.record(outcome))
+    if table and not as_json and failures < len(names):
         print(QUOTE_ADVICE)
     if csv:
-        table.write_csv(csv, records)
+        archive_table.write_csv(csv, records)
     if failures:
         if len(names) > 1:
             tell(f"{failures} of {len(names)} inputs gave no result.")
         raise typer.Exit(InputError.exit_status)
 
 
-def _show(outcome: "Outcome", width: int | None, as_json: bool) -> None:
-    """One file's output. `width` is that of the names in a table, and None for a lone file."""
+def _show(outcome: "Outcome", table: "Table | None", as_json: bool) -> None:
+    """One file's output. A lone file has no `table`."""
     from labtomo.analysis.archive import Failure
     from labtomo.analysis.summary import summarise
-    from labtomo.cli import archive_table as table
 
     if isinstance(outcome, Failure):
         tell(f"Error: {outcome.message}")
-        if not width:
+        if not table:
             return
     else:
-        warn(f"{outcome.source}: {text}" if width else text for text in outcome.warnings)
+        warn(f"{outcome.source}: {text}" if table else text for text in outcome.warnings)
     if as_json:
         print(json.dumps(outcome.to_dict(), allow_nan=False), flush=True)
-    elif width:
-        print(table.line(outcome, width), flush=True)
+    elif table:
+        print(table.line(outcome), flush=True)
     elif not isinstance(outcome, Failure):
         print(summarise(outcome))

@@ -16,7 +16,8 @@ from labtomo.support.words import printable
 @analysing
 def report(
     file: Annotated[
-        str, typer.Argument(metavar="FILE", help="A run, finished or not, or a counts table.")
+        str,
+        typer.Argument(metavar="FILE", help="A run, finished or not, a counts table or a folder."),
     ],
     output: Annotated[
         Path | None,

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -22,6 +22,7 @@ from labtomo.config.fields import (
 )
 from labtomo.config.notify import Arguments, NotifyCommand
 from labtomo.config.scheme import SchemeConfig, form_of
+from labtomo.config.state_names import check_names
 from labtomo.config.validation import Place
 from labtomo.errors import InputError
 from labtomo.states import given_ket, maximally_entangled, normalised
@@ -56,6 +57,21 @@ def _named_scheme(value: Any) -> Any:
     return {"name": value} if isinstance(value, str) else value
 
 
+class OwnScheme(Section):
+    """A state of a series that is measured with a scheme of its own."""
+
+    state: State
+    """The state, as at the top level."""
+    scheme: Annotated[SchemeConfig, BeforeValidator(_named_scheme)]
+    """Its scheme, in place of the experiment's."""
+
+
+Member = Annotated[
+    Annotated[State, Tag("<state>")] | Annotated[OwnScheme, Tag("<mapping>")],
+    Discriminator(lambda value: "<mapping>" if isinstance(value, dict | OwnScheme) else "<state>"),
+]
+
+
 class ExperimentConfig(Section):
     """A labtomo experiment."""
 
@@ -65,7 +81,7 @@ class ExperimentConfig(Section):
     """The dimensions of a pair's two photons, which are measured in coincidence."""
     state: State | None = None
     """D amplitudes; psi1, psi2 or psi3 at D = 6 and 15; or a pair's maximally-entangled."""
-    states: dict[Text, State] | None = None
+    states: dict[Text, Member] | None = None
     """In place of state: several by their names, each measured into a run file of its own."""
     process: Process | None = None
     """In place of state: measure the channel between the stages, and compare it with this one."""
@@ -141,6 +157,19 @@ class Experiment:
                 f"{task} needs a pulsed source; docs/continuous.md says what to do without it"
             )
 
+    def require_one_state(self, task: str, cure: str) -> None:
+        """For what cannot serve a series."""
+        if self.states:
+            raise (self.place / "states").error(f"{task} needs a single state; {cure}")
+
+    def member(self, name: str) -> "Experiment":
+        """One state of a series, as an experiment of its own."""
+        config, given = self.config, (self.config.states or {})[name]
+        own = dict(given) if isinstance(given, OwnScheme) else {"state": given}
+        title = f"{config.name}: {name}" if config.name else name
+        config = config.model_copy(update=own | {"states": None, "name": title})
+        return replace(self, config=config, state=self.states[name], states={})
+
     @property
     def text(self) -> str:
         return self.place.document.file.text
@@ -175,7 +204,13 @@ def read_experiment(path: PathName) -> Experiment:
             f"must be {sizes[0] * sizes[1]}, the product of the subsystems"
         )
     state, process, states = _subject(config, place)
-    return _in_one_unit(Experiment(config, state, *_bench(config, place), process, states))
+    experiment = Experiment(config, state, *_bench(config, place), process, states)
+    if states and (config.subsystems or experiment.bench.holograms.prepare is False):
+        raise (place / "states").error(
+            "this bench has no preparing stage, so labtomo cannot change the source's state; "
+            "give one 'state', and run each in turn"
+        )
+    return _in_one_unit(experiment)
 
 
 def _bench(config: ExperimentConfig, place: Place) -> tuple[BenchConfig, Place, Place]:
@@ -201,13 +236,27 @@ def _subject(
     if config.process is not None:
         return normalised([1] * config.dimension), _process(config, place), {}
     if config.states is not None:
-        if not config.states:
-            raise (place / "states").error("is empty; give each state as 'name: [amplitudes]'")
-        states = {k: _state(v, config, place / "states" / k) for k, v in config.states.items()}
+        states = _states(config.states, config, place / "states")
         return next(iter(states.values())), None, states
     if config.state is None:
         raise (place / "state").error("is missing; add it, or 'states' or 'process' in its place")
     return _state(config.state, config, place / "state"), None, {}
+
+
+def _states(
+    given: Mapping[str, Member], config: ExperimentConfig, place: Place
+) -> dict[str, Complex]:
+    if not given:
+        raise place.error("is empty; give each state as 'name: [amplitudes]'")
+    check_names(given, place)
+    states = {}
+    for name, own in given.items():
+        if isinstance(own, OwnScheme) and own.scheme.bases:
+            raise (place / name / "scheme" / "bases").error("is only for a pair; delete it")
+        states[name] = _state(
+            own.state if isinstance(own, OwnScheme) else own, config, place / name
+        )
+    return states
 
 
 def _state(given: State, config: ExperimentConfig, place: Place) -> Complex:

@@ -78,7 +78,9 @@ def _keys_of(model: type[BaseModel], keys: Keys) -> list[str]:
     names = [key for key in keys if isinstance(key, str)]
     if not names:
         return list(fields)
-    inner = _models_in(fields[names[0]].annotation) if names[0] in fields else ()
+    if names[0] not in fields:  # a name of the user's own, such as a state's
+        return _keys_of(model, tuple(names[1:]))
+    inner = _models_in(fields[names[0]].annotation)
     return [key for section in inner for key in _keys_of(section, tuple(names[1:]))]
 
 

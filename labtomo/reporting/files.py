@@ -5,17 +5,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from labtomo.analysis.result import Result
 from labtomo.errors import InputError, quoted, suggest
 from labtomo.reporting import gallery
-from labtomo.reporting.findings import Findings, examine
+from labtomo.reporting.findings import Findings
 from labtomo.reporting.page import SIGNATURE, judge, page, pictures
-from labtomo.support import limits
 from labtomo.support.plotting import FORMATS
 from labtomo.support.storage import PathName, publish, refuse_existing, storage_errors
-from labtomo.support.text_files import check_readable
 
 
 @dataclass(frozen=True)
@@ -72,29 +68,6 @@ class Destination:
                     saved.append(self.folder / f"{plate.name}.{format}")
                     publish(saved[-1], plate.render(findings.caveat, format))
         return Report(self.page, tuple(saved), judged.headline, judged.warnings)
-
-
-def report(
-    source: PathName | Result,
-    output: PathName | None = None,
-    *,
-    figures: PathName | None = None,
-    formats: Sequence[str] = ("pdf",),
-    **options: Any,
-) -> Report:
-    """Write the page of a run file, finished or not, of a counts table, or of a `Result`.
-
-    Without `output` it goes beside the source. It replaces an earlier report and nothing else.
-    `figures` names a folder for each figure in each of the `formats`: pdf, svg or png. A file is
-    first reconstructed with `options`, which are those of `reconstruct`.
-    """
-    if not isinstance(source, Result):
-        check_readable(Path(source), limits.MAX_RUN_BYTES)
-        destination = Destination.checked(os.fspath(source), output, figures, formats)
-        return destination.write(examine(source, **options))
-    if options:
-        raise InputError(f"{', '.join(options)} cannot change a Result; give its file instead")
-    return Destination.checked(source.source, output, figures, formats).write(Findings.of(source))
 
 
 def _is_earlier_report(path: Path) -> bool:

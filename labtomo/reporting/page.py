@@ -84,7 +84,8 @@ def page(
     """The report's file."""
     run, now = findings.run, datetime.now().astimezone()
     digest = base64.b64encode(hashlib.sha256(_STALE_SCRIPT.encode()).digest()).decode()
-    text = _template().render(
+    return rendered(
+        "page.html",
         title=(run and run.programme.name) or Path(findings.source).name,
         findings=findings,
         verdict=judged,
@@ -100,20 +101,24 @@ def page(
         script=_STALE_SCRIPT,
         script_digest=digest,
     )
+
+
+def rendered(template: str, **values: object) -> bytes:
+    """A page's file, with every value as plain text."""
+    text = _templates().get_template(template).render(**values)
     return (SIGNATURE + _NOT_TEXT.sub("?", text)).encode()
 
 
 @cache
-def _template() -> jinja2.Template:
+def _templates() -> jinja2.Environment:
     folder = files("labtomo.reporting")
-    environment = jinja2.Environment(
+    return jinja2.Environment(
         loader=jinja2.FunctionLoader(lambda name: (folder / name).read_text(encoding="utf-8")),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.get_template("page.html")
 
 
 def _headline(findings: Findings, checks: list[Check]) -> tuple[Level, str]:

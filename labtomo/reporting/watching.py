@@ -49,6 +49,7 @@ def watch(
         raise InputError(f"the interval must be above 0 and at most 86400 s, not {interval_s}")
     if not resume_wait_s >= 0:
         raise InputError("the wait for a resume cannot be negative; give 0 or more")
+    _refuse_folder(Path(source))
     destination = Destination.checked(os.fspath(source), output, figures, formats)
     live = _LivePage(os.fspath(source), destination, interval_s, options | {"trials": 0}, show)
     failures, ending = 0, Ending(Path(source), resume_wait_s, show)
@@ -68,6 +69,14 @@ def watch(
     return destination.write(examine(source, **options))
 
 
+def _refuse_folder(path: Path) -> None:
+    if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on an over-long name)
+        raise InputError(
+            f"{path}: a folder cannot be watched; watch one of its runs, such as "
+            f"{path / 'NAME.h5'}, or leave out --watch to see how they all stand now"
+        )
+
+
 class Ending:
     """Decides when to stop watching. It opens the file anew each time: a resume replaces it."""
 
@@ -81,6 +90,7 @@ class Ending:
         if not os.path.lexists(path := self._path):
             self._seen_going, self._first_done = True, -1
             return False
+        _refuse_folder(path)
         if not is_hdf5(path):
             raise InputError(f"{path}: only a run can be watched; leave out --watch for a table")
         run = read_run(path)

@@ -35,6 +35,7 @@ def from_experiment(table: Table, reading: Reading) -> Settings:
             f"{experiment.path} describes a process, whose table must give its own settings; "
             "add the columns input_0, ket_0 and so on, as 'labtomo export' writes them"
         )
+    experiment.require_one_state("a counts table", "give a file with its 'state' in their place")
     kets = build_scheme(experiment).kets
     total, dimension = kets.shape
     if {"s", "j"} <= set(table.columns):

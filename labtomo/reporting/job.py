@@ -1,0 +1,43 @@
+"""`labtomo report`: from a file, a folder or a result to its pages."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from labtomo.analysis.result import Result
+from labtomo.errors import InputError
+from labtomo.reporting.files import Destination, Report
+from labtomo.reporting.findings import Findings, examine
+from labtomo.reporting.index import report_folder
+from labtomo.support import limits
+from labtomo.support.storage import PathName
+from labtomo.support.text_files import check_readable
+
+
+def report(
+    source: PathName | Result,
+    output: PathName | None = None,
+    *,
+    figures: PathName | None = None,
+    formats: Sequence[str] = ("pdf",),
+    **options: Any,
+) -> Report:
+    """Write the page of a run file, finished or not, of a counts table, or of a `Result`.
+
+    Without `output` it goes beside the source. It replaces an earlier report and nothing else.
+    `figures` names a folder for each figure in each of the `formats`: pdf, svg or png. A file is
+    first reconstructed with `options`, which are those of `reconstruct`.
+
+    For a folder, each file gets its page beside it, and its figures in a folder inside `figures`.
+    `output` is then the page that links them, which is otherwise the folder's `index.html`.
+    """
+    if not isinstance(source, Result):
+        if os.path.isdir(source):  # noqa: PTH112 (Path.is_dir raises on an over-long name)
+            return report_folder(Path(source), output, figures, formats, options)
+        check_readable(Path(source), limits.MAX_RUN_BYTES)
+        destination = Destination.checked(os.fspath(source), output, figures, formats)
+        return destination.write(examine(source, **options))
+    if options:
+        raise InputError(f"{', '.join(options)} cannot change a Result; give its file instead")
+    return Destination.checked(source.source, output, figures, formats).write(Findings.of(source))
