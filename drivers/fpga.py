@@ -1,4 +1,4 @@
-"""Four panels behind an FPGA that speaks the protocol of docs/fpga.md."""
+"""Four panels behind an FPGA that speaks the protocol of docs/reference/fpga.md."""
 
 import random
 import struct
@@ -106,7 +106,7 @@ class FpgaSLM(Linked[Fpga], SLM):
     """`driver: fpga`."""
 
     Settings = FpgaSettings
-    margin_cure = "load the FPGA with the gateware of this labtomo (see docs/fpga.md)"
+    margin_cure = "load the FPGA with the gateware of this labtomo (see docs/reference/fpga.md)"
     _name = ""
     _shown: int | None = None
     _wide = False

@@ -86,7 +86,7 @@ class Keysight33500AOM(Linked[Keysight33500], PolledAOM):
             log.warning(
                 "While the generator's output is off, a high-impedance AOM input may float high "
                 "and turn the light on. Fit a 50 ohm terminator and write 'load: 50-ohm', or fit "
-                "a resistor to ground and add 'pull_down: true' (see docs/wiring.md)."
+                "a resistor to ground and add 'pull_down: true' (see docs/how-to/wiring.md)."
             )
         self._ready_for = 0
         self.grace_s = settings.timeout_s

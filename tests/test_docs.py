@@ -11,7 +11,7 @@ from helpers import QUTRIT, ROOT
 
 import labtomo
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -25,7 +25,7 @@ def lab(tmp_path_factory):
     folder = tmp_path_factory.mktemp("lab")
     labtomo.init(folder)
     labtomo.acquire(folder / "d6-psi3.yaml", folder / "run.h5")
-    table = dict(blocks(ROOT / "docs" / "counts-table.md"))["csv"]
+    table = dict(blocks(ROOT / "docs/how-to/counts-table.md"))["csv"]
     (folder / "counts.csv").write_text(table)
     return folder
 
@@ -72,8 +72,12 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page_and_the_api_page_every_name():
-    readme, api = ((ROOT / name).read_text("utf-8") for name in ("README.md", "docs/python.md"))
-    assert not [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme]
+    readme, api = (
+        (ROOT / name).read_text("utf-8") for name in ("README.md", "docs/reference/python.md")
+    )
+    assert not [
+        page for page in PAGES[1:] if f"({page.relative_to(ROOT).as_posix()})" not in readme
+    ]
     assert not [name for name in labtomo.__all__ if f"`{name}`" not in api]
     assert all(getattr(labtomo, name).__doc__ for name in labtomo.__all__)
 

@@ -1,4 +1,4 @@
-// Four video signals of vertical slits, set over a serial line. docs/fpga.md describes it.
+// Four video signals of vertical slits, set over a serial line. docs/reference/fpga.md describes it.
 // The defaults are VESA 800 x 600 at 60 Hz, from a 40 MHz pixel clock.
 `default_nettype none
 

@@ -1,4 +1,4 @@
-// Requests in and replies out, as docs/fpga.md defines them.
+// Requests in and replies out, as docs/reference/fpga.md defines them.
 //
 // Grey levels go into the hidden bank as they arrive. Only a whole, valid SHOW or SHOW_WIDE swaps
 // the banks, at the end of a frame, and it is answered once the next picture has been drawn.

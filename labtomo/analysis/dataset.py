@@ -133,7 +133,7 @@ def load(
     `exclude` leaves out the run's points from A up to, but without, B. `keep_all` keeps the points
     that would be left out as blocked or as flashes. The other keywords say how to read a file of
     counts: `columns`, `seconds`, `circular`, `labels`, `experiment`, `window_s`, `crosstalk`,
-    `sheet` and `reverse_bits`. docs/counts-table.md explains them.
+    `sheet` and `reverse_bits`. docs/how-to/counts-table.md explains them.
     """
     source, reading = os.fspath(path), Reading(**table)
     if is_hdf5(Path(path)):

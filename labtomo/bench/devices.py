@@ -80,7 +80,7 @@ class SLM(Device):
     draws_holograms: ClassVar[bool] = False
     """Whether it shows every row of `masks.frame`, on as many panels as `masks.panels`."""
 
-    margin_cure: ClassVar[str] = "have the SLM driver draw masks.frame (see docs/drivers.md)"
+    margin_cure: ClassVar[str] = "have the SLM driver draw masks.frame (see docs/how-to/drivers.md)"
     """What a technician can do if `draws_margins` is false."""
 
     @abstractmethod

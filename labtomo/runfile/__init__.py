@@ -1,1 +1,1 @@
-"""The HDF5 run file. docs/run-file.md describes the format."""
+"""The HDF5 run file. docs/reference/run-file.md describes the format."""

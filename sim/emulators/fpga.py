@@ -1,4 +1,4 @@
-"""The gateware, as docs/fpga.md describes it."""
+"""The gateware, as docs/reference/fpga.md describes it."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""A laboratory's own functions as its counter and shutter, and the example in docs/drivers.md."""
+"""A laboratory's own functions as its counter and shutter, and the example in docs/how-to/drivers.md."""
 
 import re
 import sys
@@ -175,7 +175,7 @@ def test_a_missing_file_and_a_count_that_takes_no_time_are_warned_of(bench_with,
 
 
 def test_the_manuals_example_recovers_the_state_despite_a_lost_reply(world, tmp_path, monkeypatch):
-    page = (ROOT / "docs" / "drivers.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/how-to/drivers.md").read_text(encoding="utf-8")
     code, devices = re.findall(r"~~~\w+\n(.*?)~~~", page, re.DOTALL)
     ports, rng = weakref.WeakSet(), np.random.default_rng(0)
 

@@ -1,4 +1,4 @@
-"""The driver in docs/drivers.md, installed as its page says and run against an instrument."""
+"""The driver in docs/how-to/drivers.md, installed as its page says and run against an instrument."""
 
 import re
 import tomllib
@@ -14,7 +14,7 @@ import labtomo
 from labtomo.sim.emulators.rig import GatedCounter
 from labtomo.sim.emulators.wires import SocketWire
 
-PAGE = (ROOT / "docs" / "drivers.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs/how-to/drivers.md").read_text(encoding="utf-8")
 
 
 class Acme(GatedCounter):
