@@ -154,7 +154,7 @@ class Experiment:
         """For what cannot count for a time."""
         if self.timed:
             raise (self.bench_place / "source").error(
-                f"{task} needs a pulsed source; docs/how-to/continuous.md says what to do without it"
+                f"{task} needs a pulsed source; docs/how-to/continuous.md says what else to do"
             )
 
     def require_one_state(self, task: str, cure: str) -> None:

@@ -1,4 +1,4 @@
-"""The sizes past which input is refused at once. docs/how-to/experiment-files.md lists them for users."""
+"""The sizes past which input is refused at once. docs/how-to/experiment-files.md lists them."""
 
 MIN_DIMENSION = 2
 MAX_DIMENSION = 64

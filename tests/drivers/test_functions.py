@@ -1,4 +1,4 @@
-"""A laboratory's own functions as its counter and shutter, and the example in docs/how-to/drivers.md."""
+"""A laboratory's own functions as its counter and shutter, and the manual's example."""
 
 import re
 import sys

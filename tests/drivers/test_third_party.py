@@ -1,4 +1,4 @@
-"""The driver in docs/how-to/drivers.md, installed as its page says and run against an instrument."""
+"""The manual's driver, installed as its page says and run against an instrument."""
 
 import re
 import tomllib
