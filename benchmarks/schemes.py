@@ -2,7 +2,7 @@
 
     python benchmarks/schemes.py [FIGURE.svg]
 
-Prints the table of docs/how-to/schemes.md, and draws its figure into a new file.
+Prints the rows that docs/reference/measured.md quotes, and draws its figure into a new file.
 """
 
 import sys
