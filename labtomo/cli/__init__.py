@@ -4,40 +4,48 @@ import logging
 import sys
 from contextlib import suppress
 from importlib import import_module
-from typing import Annotated
+from itertools import chain
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from labtomo.cli.output import WarningHandler, tell
 from labtomo.cli.terminal import guarded_output
 from labtomo.errors import LabtomoError, StorageError
 from labtomo.support.interrupts import interruptible
 
-_COMMANDS = (
-    "init",
-    "show",
-    "check",
-    "align",
-    "calibrate",
-    "acquire",
-    "reconstruct",
-    "report",
-    "export",
-    "design",
-    "masks",
-    "emulate",
-    "schema",
-)
+COMMANDS = {
+    "Set up the bench": ("init", "show", "check", "align", "calibrate"),
+    "Measure": ("acquire",),
+    "Analyse": ("reconstruct", "report", "export"),
+    "Other tools": ("design", "masks", "emulate", "schema"),
+}
+"""The commands under their headings in --help, in the order of a day's work."""
+
 _MEASURING = ("show", "check", "align", "calibrate", "acquire")
 
+
+class _UnderHeadings(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for heading, names in COMMANDS.items():
+            lines = ((self.commands[name].help or "").partition("\n")[0] for name in names)
+            with formatter.section(heading):
+                formatter.write_dl(list(zip((n.ljust(width) for n in names), lines, strict=True)))
+
+
 app = typer.Typer(
+    cls=_UnderHeadings,
+    epilog="'labtomo COMMAND --help' explains a command. The exit status is 0 on success, 2 for "
+    "bad input, 3 if an instrument or the disk fails, and 130 after Ctrl-C.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for name in _COMMANDS:
+for name in chain(*COMMANDS.values()):
     app.command()(getattr(import_module(f"labtomo.cli.{name}"), name))
 
 
@@ -55,10 +63,7 @@ def _options(
         bool, typer.Option("--version", callback=_print_version, help="Show the version.")
     ] = False,
 ) -> None:
-    """Measure the quantum state of a D-dimensional photon.
-
-    Exit status: 0 done, 2 bad input, 3 instrument or storage failure, 130 interrupted.
-    """
+    """Measure the quantum state of a photon or a pair, or what a channel does to it."""
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 
 AcceptChanges = Annotated[
     bool,
-    typer.Option("--accept-changes", help="Resume although the bench's settings have changed."),
+    typer.Option(
+        "--accept-changes", help="Let --resume continue although the bench's settings have changed."
+    ),
 ]
 
 
@@ -29,16 +31,25 @@ def acquire(
             "--output",
             "-o",
             metavar="RUN.h5",
-            help="The run file, or a series' folder. [default: a new dated name]",
+            help="The run file to write. For a series of states, the folder. [default: a new "
+            "dated name]",
         ),
     ] = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Complete an unfinished run.")] = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Continue the unfinished run that -o names.")
+    ] = False,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Describe the run, and touch no instrument.")
+        bool,
+        typer.Option(
+            "--dry-run", help="Predict the run's duration and error, without using any instrument."
+        ),
     ] = False,
     accept_changes: AcceptChanges = False,
 ) -> None:
-    """Run an experiment and store every count."""
+    """Run an experiment, store every count and print the fidelity.
+
+    You can stop with Ctrl-C at any time without losing a count, and continue later with --resume.
+    """
     from labtomo.acquisition import acquiring
     from labtomo.acquisition.job import Acquisition
     from labtomo.acquisition.live import Commentary

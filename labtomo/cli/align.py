@@ -13,14 +13,21 @@ from labtomo.support.words import duration, printable
 def align(
     config: ConfigArgument,
     output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="FILE", help="The experiment file to write.")
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The new experiment file.")
     ],
     hours: Annotated[
         float,
-        typer.Option(metavar="H", help="Stop at the start if dim light would make it take longer."),
+        typer.Option(
+            metavar="H",
+            help="Give up at the start if the light is so dim that aligning would take more "
+            "hours than this.",
+        ),
     ] = 3.0,
 ) -> None:
-    """Find where each panel must draw its slits, or each hologram's centre."""
+    """Find where the panels must draw their slits or holograms.
+
+    The places are written to a new experiment file. Use that file from then on.
+    """
     from labtomo.acquisition.alignment import job
     from labtomo.cli.meter import Meter
 

@@ -30,38 +30,55 @@ def calibrate(
         Path,
         typer.Argument(
             metavar="CONFIG",
-            help="An experiment file; or an earlier calibration's folder, to fit its sweeps again.",
+            help="The experiment file. To fit an earlier calibration's counts again, give its "
+            "folder instead.",
         ),
     ],
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="DIR", help="A new folder.")
+        Path | None,
+        typer.Option("--output", "-o", metavar="DIR", help="A new folder for the calibration."),
     ] = None,
     pulses: Annotated[
         int | None,
         typer.Option(
-            parser=whole_number, metavar="N", help="The pulse budget. [default: 8 h at 30 Hz]"
+            parser=whole_number,
+            metavar="N",
+            help="How many pulses to spend in all. [default: 8 h at 30 Hz]",
         ),
     ] = None,
     seconds: Annotated[
         str | None,
-        typer.Option(metavar="T", help="The time to count a continuous source. [default: 25 min]"),
+        typer.Option(
+            metavar="T", help="How long to count a continuous source in all. [default: 25 min]"
+        ),
     ] = None,
     resume: Annotated[
-        bool, typer.Option("--resume", help="Complete an unfinished calibration.")
+        bool, typer.Option("--resume", help="Continue the unfinished calibration that -o names.")
     ] = False,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="State the budget, and touch no instrument.")
+        bool,
+        typer.Option("--dry-run", help="Say how long it would take, without using any instrument."),
     ] = False,
     phase_falls: Annotated[
-        bool, typer.Option("--phase-falls", help="SLM4's phase falls as its grey level rises.")
+        bool,
+        typer.Option(
+            "--phase-falls", help="Give this if SLM4's phase falls as its grey level rises."
+        ),
     ] = False,
     slit_phases: Annotated[
         Literal["preparation", "measurement"] | None,
-        typer.Option(help="Where the slits' static phases arise. [default: assume preparation]"),
+        typer.Option(
+            help="The half of the bench in which the static phases of the slits or modes arise, "
+            "if you know it. [default: assume preparation]"
+        ),
     ] = None,
     accept_changes: AcceptChanges = False,
 ) -> None:
-    """Measure the flaws of the panels, the slits or modes, and the detector."""
+    """Measure the bench's flaws, so that runs can correct for them.
+
+    The calibration is written to a new folder. To use it, name that folder under 'calibration:' in
+    the experiment file.
+    """
     from labtomo.calibrating import finishing, job
     from labtomo.calibrating.attending import attended
     from labtomo.calibrating.folder import SURVEY, SWEEPS

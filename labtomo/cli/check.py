@@ -19,16 +19,30 @@ def print_finding(finding: Finding) -> None:
 def check(
     config: ConfigArgument,
     pulses: Annotated[
-        int, typer.Option(metavar="N", help="Pulses, or milliseconds, for each test count.")
+        int,
+        typer.Option(
+            metavar="N",
+            help="How many pulses each test counts. With a continuous source, how many "
+            "milliseconds.",
+        ),
     ] = 500,
     hold: Annotated[
-        float, typer.Option(metavar="SECONDS", help="How long the identifying pattern stays.")
+        float,
+        typer.Option(
+            metavar="SECONDS", help="How long the panels show the pattern that tells them apart."
+        ),
     ] = 5.0,
     placement: Annotated[
-        bool, typer.Option(help="Test the panels' or holograms' places, which takes some minutes.")
+        bool,
+        typer.Option(
+            help="Also test whether the panels draw in the right places. This takes some minutes."
+        ),
     ] = True,
 ) -> None:
-    """Try each instrument and the light, and say what to fix."""
+    """Test each instrument and the light, and say what to fix.
+
+    Each test prints one line, marked ok or FIX. Run it before you calibrate or measure.
+    """
     from labtomo.acquisition import checking
 
     findings = checking.check(

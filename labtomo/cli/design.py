@@ -10,15 +10,21 @@ from labtomo.support.words import aligned, printable
 
 
 def design(
-    dimension: Annotated[int, typer.Argument(metavar="D", help="The number of slits, 2 to 64.")],
+    dimension: Annotated[int, typer.Argument(metavar="D", help="The dimension, from 2 to 64.")],
     objective: Annotated[
         Literal["pulses", "condition"],
-        typer.Option(help="The least error per pulse, or the least condition number."),
+        typer.Option(
+            help="What to make smallest: the pulses needed for a given error, or the condition "
+            "number."
+        ),
     ] = "pulses",
     map_path: Annotated[
         Path | None,
         typer.Option(
-            "--map", metavar="FIGURE", help="Draw the condition number over α: .pdf, .svg or .png."
+            "--map",
+            metavar="FIGURE",
+            help="Plot the condition number against the fiducial's α, in a .pdf, .svg or .png "
+            "file.",
         ),
     ] = None,
     error: Annotated[
@@ -35,11 +41,17 @@ def design(
     ] = None,
     photons: Annotated[
         float | None,
-        typer.Option(help="Photons a pulse times efficiency, μη, in place of the bench's."),
+        typer.Option(
+            help="Plan for this many detected photons a pulse (μη), in place of the bench's."
+        ),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="One JSON object.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
 ) -> None:
-    """Find the best fiducial, and plan the pulses for a wanted error."""
+    """Find the best fiducial, and plan how many pulses you need.
+
+    The fiducial is the ket from which a scheme's other kets are made. The last line printed is
+    ready to paste into an experiment file.
+    """
     from labtomo.schemes.design import design as find
 
     if map_path:

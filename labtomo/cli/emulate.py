@@ -19,16 +19,29 @@ def emulate(
     ],
     counter: Annotated[
         str,
-        typer.Option(metavar="NAME", help="sr400, sr400-gpib, keysight-53220a or keysight-53230a."),
+        typer.Option(
+            metavar="NAME",
+            help="The counter to imitate: sr400, sr400-gpib, keysight-53220a or keysight-53230a.",
+        ),
     ] = "sr400",
     faults: Annotated[
-        float, typer.Option(metavar="CHANCE", help="Spoil this fraction of requests: try 0.002.")
+        float,
+        typer.Option(
+            metavar="CHANCE", help="Make this fraction of the requests fail, such as 0.002."
+        ),
     ] = 0.0,
     old_gateware: Annotated[
-        bool, typer.Option("--old-gateware", help="An FPGA that draws only narrow phase stripes.")
+        bool,
+        typer.Option(
+            "--old-gateware", help="Imitate an older FPGA, which draws only narrow phase stripes."
+        ),
     ] = False,
 ) -> None:
-    """Serve a simulated bench as emulated instruments, until Ctrl-C."""
+    """Imitate the instruments, to try the drivers without a bench.
+
+    It writes an experiment file that points to the emulated instruments, and serves them until you
+    press Ctrl-C. Use that file from another terminal.
+    """
     from labtomo.acquisition import emulation
 
     with emulation.emulate(

@@ -12,16 +12,22 @@ from labtomo.support.words import printable
 
 @analysing
 def export(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A run or a counts table.")],
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A run file or a counts table.")],
     output: Annotated[
         Path,
         typer.Option(
-            "--output", "-o", metavar="OUT", help="Counts in a .csv; matrices in a .npz or .mat."
+            "--output",
+            "-o",
+            metavar="OUT",
+            help="The file to write: .csv for the counts, or .npz or .mat for the result.",
         ),
     ],
     **options: Any,
 ) -> None:
-    """Write the counts as CSV, or the result for NumPy or MATLAB."""
+    """Save the counts as CSV, or the result for NumPy or MATLAB.
+
+    The ending of the name that you give with -o chooses the format.
+    """
     from labtomo.analysis import exporting
     from labtomo.cli.meter import Meter
 

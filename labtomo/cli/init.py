@@ -9,9 +9,14 @@ from labtomo.cli.output import command_line, tell
 
 
 def init(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Created if need be.")],
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="The folder. It is created if need be.")
+    ],
 ) -> None:
-    """Copy the example experiments into a folder."""
+    """Copy the example experiment files into a folder.
+
+    Files that are already in the folder are left as they are.
+    """
     from labtomo.config import examples
 
     copied = examples.init(folder)

@@ -9,10 +9,18 @@ from labtomo.support.words import printable
 
 
 def masks(
-    source: Annotated[Path, typer.Argument(metavar="FILE", help="A run or an experiment file.")],
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="A new folder.")],
+    source: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A run file or an experiment file.")
+    ],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="DIR", help="A new folder for the pictures.")
+    ],
 ) -> None:
-    """Write every mask as PNG files and a table of slits or modes."""
+    """Save the pictures that the panels show, as PNG files.
+
+    The folder also gets a table of each mask's slits or modes, and a table of the points that use
+    each mask.
+    """
     from labtomo.acquisition.mask_export import export_masks
 
     written = export_masks(source, output)

@@ -57,32 +57,56 @@ def _parse_range(text: str) -> tuple[int, int | None]:
 
 def _analysis(
     trials: Annotated[
-        int, Option(parser=whole_number, metavar="N", help="Monte Carlo trials; 0 skips them.")
+        int,
+        Option(
+            parser=whole_number,
+            metavar="N",
+            help="How many Monte Carlo trials to make. The intervals do not need them, and 0 "
+            "skips them.",
+        ),
     ] = 10_000,
     resample: Annotated[
         Literal["total", "mean"],
-        Option(help="Draw around the rounds' sum, or their mean as in the paper."),
+        Option(
+            help="Whether the trials draw their counts around the total of the rounds, or around"
+            " their mean as the paper does."
+        ),
     ] = "total",
-    seed: Annotated[int, Option(min=0, help="Seeds the Monte Carlo.")] = 0,
+    seed: Annotated[int, Option(min=0, help="The seed of the Monte Carlo's random numbers.")] = 0,
     target: Annotated[
         str | None,
         Option(
-            metavar="KET|NAME|FILE", help="The state for the fidelity: 1,0,0,1j, psi+, state.npy."
+            metavar="KET|NAME|FILE",
+            help="The state to compare with, such as 1,0,0,1j or psi+ or state.npy. For a "
+            "channel, the unitary, such as identity or gate.npy. [default: the run's own]",
         ),
     ] = None,
     subsystems: Annotated[
-        str | None, Option(metavar="A,B,...", help="The qudits' dimensions, for entanglement.")
+        str | None,
+        Option(
+            metavar="A,B,...",
+            help="The dimension of each qudit, such as 3,3. This adds their entanglement to the "
+            "result.",
+        ),
     ] = None,
     calibration: Annotated[
         Path | None, Option(metavar="DIR", help="A calibration to use in place of the run's own.")
     ] = None,
     exclude: Annotated[
-        list[str] | None, Option(metavar="A:B", help="Leave out a run's points from A up to B.")
+        list[str] | None,
+        Option(metavar="A:B", help="Leave out a run's points from A up to, but not including, B."),
     ] = None,
     keep_all: Annotated[
-        bool, Option("--keep-all", help="Keep the points that look blocked or flashed.")
+        bool,
+        Option(
+            "--keep-all",
+            help="Keep the points at which the beam seems blocked or stray light flashed. They "
+            "are left out otherwise.",
+        ),
     ] = False,
-    jobs: Annotated[int | None, Option(min=1, help="Cores to use. [default: all]")] = None,
+    jobs: Annotated[
+        int | None, Option(min=1, help="How many processor cores to use. [default: all]")
+    ] = None,
 ) -> dict[str, Any]:
     return locals() | {
         "target": _parse_target(target),

@@ -21,18 +21,26 @@ if TYPE_CHECKING:
 def reconstruct(
     files: Annotated[
         list[str],
-        typer.Argument(metavar="FILE...", help="Runs, counts tables, folders or wildcards."),
+        typer.Argument(metavar="FILE...", help="Run files, counts tables, folders or wildcards."),
     ],
     scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A Dask cluster to do the work.")
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Do the work on the Dask cluster at this address."),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="One JSON object a line.")] = False,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print everything as JSON, one line for each file.")
+    ] = False,
     csv: Annotated[
-        Path | None, typer.Option(metavar="OUT.csv", help="Also write one row a file here.")
+        Path | None,
+        typer.Option(metavar="OUT.csv", help="Also write a table with one row for each file."),
     ] = None,
     **options: Any,
 ) -> None:
-    """Rebuild the density matrix, with error bars."""
+    """Work out the state or the channel from stored counts.
+
+    For one file, it prints the fidelity and the other figures with their 95 % intervals. For
+    several files, it prints a table with one line each.
+    """
     from labtomo.analysis import archive
     from labtomo.analysis.summary import QUOTE_ADVICE
     from labtomo.cli import archive_table

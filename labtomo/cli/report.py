@@ -17,36 +17,47 @@ from labtomo.support.words import printable
 def report(
     file: Annotated[
         str,
-        typer.Argument(metavar="FILE", help="A run, finished or not, a counts table or a folder."),
+        typer.Argument(
+            metavar="FILE",
+            help="A run file, a counts table or a folder. The run may be unfinished.",
+        ),
     ],
     output: Annotated[
         Path | None,
         typer.Option(
-            "--output", "-o", metavar="REPORT.html", help="The page. [default: beside FILE]"
+            "--output",
+            "-o",
+            metavar="REPORT.html",
+            help="The page to write. [default: beside FILE]",
         ),
     ] = None,
     figures: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Also save each figure in this folder.")
+        Path | None, typer.Option(metavar="DIR", help="Also save each plot in this folder.")
     ] = None,
     formats: Annotated[
         list[str] | None,
         typer.Option(
-            "--format", metavar="pdf,svg,png", help="Of the saved figures. [default: pdf]"
+            "--format", metavar="pdf,svg,png", help="The file formats for --figures. [default: pdf]"
         ),
     ] = None,
     watch: Annotated[
         bool, typer.Option("--watch", help="Keep the page up to date until the run ends.")
     ] = False,
     interval: Annotated[
-        float, typer.Option(metavar="SECONDS", help="Between the pages of --watch.")
+        float, typer.Option(metavar="SECONDS", help="How often --watch renews the page.")
     ] = 10,
     wait: Annotated[
         float,
-        typer.Option(metavar="HOURS", help="How long --watch waits for a run to be resumed."),
+        typer.Option(
+            metavar="HOURS", help="How long --watch waits for a stopped run to be resumed."
+        ),
     ] = 24,
     **options: Any,
 ) -> None:
-    """Write a page with the verdict and the figures."""
+    """Write a web page with the result, a verdict and the plots.
+
+    The page is a single file that opens in any browser without a network.
+    """
     import labtomo
     from labtomo.cli.meter import Meter
 

@@ -14,22 +14,26 @@ def show(
     masks: Annotated[
         Literal["open", "dark", "prepared"],
         Option(
-            help="All open (with holograms, plain gratings), all dark, or the experiment's state."
+            help="What the panels show. 'open' passes all the light, 'dark' blocks it, and "
+            "'prepared' makes the experiment's state."
         ),
     ] = "open",
     seconds: Annotated[
-        float | None, Option(metavar="T", help="Stop after this long. [default: at Ctrl-C]")
+        float | None, Option(metavar="T", help="Stop after this many seconds. [default: at Ctrl-C]")
     ] = None,
     efficiency: Annotated[
         float | None,
         Option(
             metavar="SHARE",
-            help="The share of the photons that is detected, such as 0.65; for a pair, in each "
-            "arm. Without it, only the detected light is given.",
+            help="The share of the photons that the detector counts, such as 0.65. For a pair, "
+            "give the share in one arm. With it, you also see how much light arrives.",
         ),
     ] = None,
 ) -> None:
-    """Hold masks, with a live count rate in large digits."""
+    """Show a live count rate while you adjust the optics.
+
+    The panels hold one mask and the light stays on until you press Ctrl-C. Nothing is stored.
+    """
     from labtomo.acquisition import showing
     from labtomo.acquisition.light_meter import LiveRate
     from labtomo.bench import CountRateError

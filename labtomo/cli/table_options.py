@@ -19,31 +19,54 @@ def table_options(
         list[str] | None,
         _option(
             "ROLE=NAME",
-            "A table's column for counts, rate, label, time, background, singles_a, singles_b, "
-            "outcome, exposure, efficiency, window or skip; for a process, prepared and measured.",
+            "Say what a table's column holds, as in counts=C4. The roles are counts, rate, "
+            "label, time, background, singles_a, singles_b, outcome, exposure, efficiency, "
+            "window and skip. A channel's table also has prepared and measured.",
         ),
     ] = None,
-    seconds: Annotated[str | None, _option("T", "The time that every row was counted for.")] = None,
+    seconds: Annotated[
+        str | None, _option("T", "How long each row of a table was counted.")
+    ] = None,
     circular: Annotated[
-        str | None, _option("H+iV|H-iV", "The ket that the label R stands for. [default: H+iV]")
+        str | None,
+        _option("H+iV|H-iV", "The ket that a table's label R stands for. [default: H+iV]"),
     ] = None,
     labels: Annotated[
-        str | None, _option("H,V,...", "The settings in order, for a file of counts alone.")
+        str | None,
+        _option("H,V,...", "The settings in their order, for a file that holds only counts."),
     ] = None,
     experiment: Annotated[
-        Path | None, _option("FILE", "The experiment file that defines a table's s and j.")
+        Path | None,
+        _option("FILE", "The experiment file whose scheme a table's columns s and j refer to."),
     ] = None,
     window: Annotated[
-        str | None, _option("TIME", "The coincidence window, as in 3ns, for the accidentals.")
+        str | None,
+        _option(
+            "TIME",
+            "A table's coincidence window, such as 3ns. It is needed to work out the accidentals.",
+        ),
     ] = None,
     crosstalk: Annotated[
-        str | None, _option("SHARE", "What a detector gets of the other outcomes, as in 0.05.")
+        str | None,
+        _option(
+            "SHARE",
+            "The share of the other outcomes' light that reaches each detector, such as 0.05.",
+        ),
     ] = None,
     sheet: Annotated[
-        str | None, _option("NAME", "A workbook's sheet, or the key that the counts are under.")
+        str | None,
+        _option(
+            "NAME",
+            "The sheet of a workbook to read. In other files, the key that holds the counts.",
+        ),
     ] = None,
     reverse_bits: Annotated[
-        bool, Option("--reverse-bits", help="The last bit goes with a Pauli basis's first letter.")
+        bool,
+        Option(
+            "--reverse-bits",
+            help="Read bit strings backwards, so that the last bit belongs to the first letter "
+            "of a Pauli basis.",
+        ),
     ] = False,
 ) -> dict[str, Any]:
     """The keywords of `labtomo.load` for those that were given."""
