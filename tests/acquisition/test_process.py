@@ -74,7 +74,7 @@ def test_the_inputs_take_turns_and_an_interrupted_run_resumes(tmp_path, rng):
     assert len(np.unique(first, axis=0)) == 4
     with pytest.raises(KeyboardInterrupt):
         labtomo.acquire(path, run := tmp_path / "run.h5", progress=stop_after(10))
-    with pytest.raises(InputError, match="not informationally complete"):
+    with pytest.raises(InputError, match="do not fix the process"):
         labtomo.reconstruct(run)
     keys = yaml.safe_load(path.read_text())
     (other := tmp_path / "other.yaml").write_text(yaml.safe_dump(keys | {"process": "identity"}))
