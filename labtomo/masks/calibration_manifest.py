@@ -22,7 +22,7 @@ def _date(text: str) -> str:
 
 
 class Heading(Section):
-    """docs/how-to/calibration.md explains the keys."""
+    """docs/reference/calibration-folder.md explains the keys."""
 
     format_version: Whole = Field(ge=1)
     created: Annotated[Text, AfterValidator(_date)]
