@@ -115,6 +115,14 @@ class Bench(Connection):
             finally:
                 self._reserved = False
 
+    def __enter__(self) -> Self:
+        try:
+            self.open()
+        except BaseException as error:
+            self.__exit__(type(error), error, None)
+            raise
+        return self
+
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         self.close()
         if error and self._light_in_doubt:  # said again, since retries' warnings bury it

@@ -152,9 +152,10 @@ def test_a_stuck_shutter_leaves_the_light_in_doubt_after_a_reopening(bench_with,
     stuck = LAB.replace("calls.append(light)", "assert True not in calls; calls.append(light)")
     bench = bench_with(stuck.replace("return 7", "return None"), shutter=SHUTTER)
     for warnings in (1, 2):
-        with pytest.raises(InstrumentError), bench:
+        with pytest.raises(InstrumentError) as failure, bench:
             bench.measure(1)
         assert caplog.text.count("LIGHT MAY STILL BE ON") == warnings
+        assert "LIGHT MAY STILL BE ON" in failure.value.__notes__[0]
         (tmp_path / "lab.py").write_text("raise OSError('no port')")
 
 
