@@ -27,10 +27,10 @@ _MOST_STALE_FRAMES = 8
 
 
 class FpgaSettings(LinkSettings):
-    """The keys of `driver: fpga`."""
+    """An FPGA that draws the slits on the four panels. See docs/reference/fpga.md."""
 
     baud_rate: Whole = Field(115200, ge=1200, le=12_000_000)
-    """As built into the gateware."""
+    """The baud rate that the gateware was built with."""
 
 
 class Reply(NamedTuple):

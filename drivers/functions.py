@@ -36,14 +36,16 @@ _Name = Annotated[Text, AfterValidator(_function_name)]
 
 
 class FunctionSettings(Section):
-    """The keys of a shutter with `driver: python`."""
+    """A Python function of your own that moves a shutter. See docs/how-to/drivers.md."""
 
     file: RelativePath
-    """A Python file, relative to this one. It is run each time that the bench is opened."""
+    """The path of your Python file. It is run each time that the bench is opened."""
     function: _Name
-    """The function in it that labtomo calls."""
+    """The name of the function that counts, or that moves the shutter."""
     close: _Name | None = None
-    """A function in it that disconnects, called without arguments when the bench is closed."""
+    """The name of a function that disconnects. It is called without arguments when the bench is
+    closed.
+    """
 
     @property
     def address(self) -> str:
@@ -52,10 +54,12 @@ class FunctionSettings(Section):
 
 
 class FunctionCounterSettings(FunctionSettings):
-    """The keys of a counter with `driver: python`."""
+    """A Python function of your own that counts a continuous source."""
 
     window_s: Seconds | None = Field(None, alias="window", ge=1e-12, le=1e-3)
-    """The whole coincidence window, if the function counts coincidences and gives the singles."""
+    """The whole coincidence window that your instrument uses. Give it if the function counts
+    coincidences and returns the singles too.
+    """
 
 
 class _Script:

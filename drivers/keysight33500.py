@@ -24,20 +24,28 @@ _RELAY_S = 0.005  # switching disturbs the output for about 1 ms
 
 
 class Keysight33500Settings(LinkSettings):
-    """The keys of `driver: keysight-33500b`."""
+    """A Keysight 33500B generator, which pulses the AOM and triggers the counter."""
 
     high_level_v: Volts = Field(alias="high_level", gt=0, le=10)
-    """The level that turns the light on. It has no default, since too much harms an AOM driver."""
+    """The voltage that turns the light on. It has no default, because too much harms an AOM
+    driver.
+    """
     low_level_v: Volts = Field(0.0, alias="low_level", ge=-10, le=10)
-    """The level between pulses."""
+    """The voltage between pulses."""
     pulse_width_s: Seconds = Field(10e-6, alias="pulse_width", ge=_SHORTEST_PULSE_S)
     """How long each pulse of light lasts."""
     load: Literal["50-ohm", "high-impedance"] = "50-ohm"
-    """What the output drives. Into a high impedance, 50-ohm gives twice the levels."""
+    """The input that the generator drives: `50-ohm` or `high-impedance`. If you write `50-ohm` for
+    a high impedance, the real voltages are twice those that you gave.
+    """
     pull_down: bool = False
-    """With a high impedance: a resistor holds the AOM's input at 0 V while the output is off."""
+    """Says that a resistor holds a high-impedance input at 0 V while the generator's output is off.
+    Without it, `load: high-impedance` gives a warning. See docs/how-to/wiring.md.
+    """
     light_delay_s: Seconds | None = Field(None, alias="light_delay", ge=0, le=1)
-    """From the pulse to its light at the APD. It is used only to check the SR400's gate."""
+    """The time from the generator's pulse to its light at the APD. It is used only to check the
+    SR400's gate.
+    """
 
     @model_validator(mode="after")
     def _levels_can_be_made(self) -> Self:

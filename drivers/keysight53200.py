@@ -34,14 +34,16 @@ _FASTEST_HZ = {"keysight-53220a": 1e4, "keysight-53230a": 1e6}
 
 
 class Keysight53200Settings(LinkSettings):
-    """The keys of `driver: keysight-53220a` and `keysight-53230a`."""
+    """A Keysight 53220A or 53230A counter. A continuous source refuses the two gate keys."""
 
     threshold_v: Volts = Field(1.0, alias="threshold", ge=-5, le=5)
-    """The level that the APD's pulses cross, into 50 ohm."""
+    """The voltage that the APD's pulses cross at input 1, which is DC-coupled into 50 ohm."""
     gate: Literal["rear", "input2"] = "rear"
-    """Where the generator's pulses arrive: the rear Gate In, which needs TTL, or input 2."""
+    """Where the generator's pulses arrive. `rear` is the rear Gate In, which needs TTL levels, and
+    `input2` is input 2.
+    """
     gate_threshold_v: Volts = Field(0.5, alias="gate_threshold", ge=-5, le=5)
-    """The level that the generator's pulses cross at input 2."""
+    """The voltage that the generator's pulses cross at input 2."""
 
 
 class Keysight53200(ScpiLink):

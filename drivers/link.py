@@ -33,10 +33,12 @@ def _resource_name(address: str) -> str:
 
 
 class LinkSettings(Section):
-    """How an instrument is reached."""
+    """The keys of an instrument on a serial port, a network or a VISA bus."""
 
     address: Annotated[Text, AfterValidator(_resource_name)]
-    """A serial port or a VISA resource name."""
+    """A serial port such as `COM3` or `/dev/ttyUSB0`, or a VISA name such as
+    `TCPIP::HOST::5025::SOCKET`.
+    """
     timeout_s: Seconds = Field(3.0, alias="timeout", ge=0.01, le=600)
     """The longest wait for a reply."""
 

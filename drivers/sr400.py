@@ -42,22 +42,28 @@ _GPIB = re.compile(r"^GPIB|::gpib\d*,", re.IGNORECASE)  # a card, or a LAN gatew
 
 
 class SR400Settings(LinkSettings):
-    """The keys of `driver: sr400`."""
+    """An SR400 counter. A continuous source refuses the two gate keys and `trigger_level`."""
 
     interface: Literal["rs232", "gpib"] | None = None
-    """The SR400's own port. Unless given, gpib if the address says so and otherwise rs232."""
+    """The port of the SR400 that is in use. The default is `gpib` for a GPIB address, and otherwise
+    `rs232`. Give it if the counter is behind a network adapter.
+    """
     baud_rate: Whole = Field(9600, ge=300, le=19200)
-    """As in the SR400's COM menu, with 8 bits, no parity and echo off."""
+    """The baud rate in the SR400's COM menu. In that menu, also set 8 bits, no parity and echo
+    off.
+    """
     stop_bits: Whole = Field(2, ge=1, le=2)
-    """Sending two suits an SR400 that expects one as well."""
+    """The stop bits that labtomo sends. Two also suit an SR400 that expects one."""
     gate_delay_s: Seconds = Field(1e-6, alias="gate_delay", ge=0, le=0.9992)
-    """From the start of the generator's pulse to the opening of the gate."""
+    """The time from the rising edge of the generator's pulse to the opening of the gate. The light
+    lags by about a microsecond, so 3 us is safer than the default.
+    """
     gate_width_s: Seconds = Field(1e-6, alias="gate_width", ge=5e-9, le=0.9992)
     """How long each gate stays open."""
     threshold_v: Volts = Field(0.1, alias="threshold", ge=-0.3, le=0.3)
-    """The discriminator's level. A negative one counts falling edges."""
+    """The discriminator's level on INPUT 1. A negative level counts falling edges."""
     trigger_level_v: Volts = Field(0.5, alias="trigger_level", ge=-2, le=2)
-    """The level that the generator's pulses rise through."""
+    """The voltage that the generator's pulses rise through on TRIG."""
 
     @property
     def on_gpib(self) -> bool:

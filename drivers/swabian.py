@@ -34,20 +34,26 @@ def _serial_number(text: str) -> str:
 
 
 class SwabianSettings(Section):
-    """The keys of `driver: swabian`."""
+    """A Swabian Time Tagger, which counts a continuous source."""
 
     serial_number: Annotated[Text, AfterValidator(_serial_number)]
-    """Which tagger to use."""
+    """The serial number of the tagger to use."""
     channels: tuple[Annotated[Whole, Field(ge=-999, le=999)], ...]
-    """One input, or two for coincidences. A negative number counts that input's falling edges."""
+    """The inputs to count. `[1]` counts one input's clicks, and `[1, 2]` counts coincidences and
+    both singles. A negative number counts that input's falling edges.
+    """
     trigger_levels_v: tuple[Annotated[Volts, Field(ge=-5, le=5)], ...] = Field(
         (), alias="trigger_levels"
     )
-    """One for each channel; 0.5 V unless given."""
+    """The trigger level of each channel. The default is 0.5 V each."""
     delays_s: tuple[Annotated[Seconds, Field(ge=-1e-4, le=1e-4)], ...] = Field((), alias="delays")
-    """What is added to each channel's times, so that the two clicks of a pair coincide."""
+    """The time that is added to each channel's clicks, so that the two clicks of a pair coincide.
+    The default is 0 each.
+    """
     window_s: Seconds | None = Field(None, alias="window", ge=2e-12, le=1e-3)
-    """The whole coincidence window, which is twice the vendor's coincidenceWindow."""
+    """The whole coincidence window, which is twice the vendor's `coincidenceWindow`. Two channels
+    require it. It must be an even number of picoseconds.
+    """
     timeout_s: Seconds = Field(3.0, alias="timeout", ge=0.01, le=60)
     """The longest wait for the tagger, beyond the time that it counts for."""
 

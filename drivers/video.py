@@ -40,12 +40,14 @@ _Screens = Annotated[
 
 
 class VideoSettings(Section):
-    """The keys of `driver: video`."""
+    """Panels that are screens of this computer."""
 
     screens: _Screens
-    """A screen for each panel, in their order: its name, its serial number or its number."""
+    """A screen for each panel, in the order of the panels. Give each screen's name, its serial
+    number, or its number counted from 1. A single screen needs no brackets.
+    """
     allow_primary: bool = False
-    """Let a panel be the primary screen, which is taken to be the operator's."""
+    """Allows a panel to be the primary screen, which labtomo otherwise leaves to you."""
     timeout_s: Seconds = Field(5.0, alias="timeout", ge=0.1, le=600)
     """The longest wait for a picture to appear."""
 

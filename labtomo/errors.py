@@ -6,7 +6,7 @@ from difflib import get_close_matches
 
 
 class LabtomoError(Exception):
-    """A failure whose message is complete without a traceback."""
+    """The base of labtomo's errors. Its message is complete without a traceback."""
 
     exit_status = 3
 

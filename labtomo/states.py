@@ -123,9 +123,10 @@ def entropy_bits(rho: Complex) -> float:
 
 
 def fidelity(first: ArrayLike, second: ArrayLike) -> float:
-    """(tr √(√ρ σ √ρ))² of two kets or density matrices, which are normalised first.
+    """The fidelity (tr √(√ρ σ √ρ))² of two kets or density matrices, which are normalised first.
 
-    If one is a ket it is <ψ|ρ|ψ>, also for a linear estimate ρ, where it can lie outside 0 to 1.
+    If one of them is a ket ψ, this is <ψ|ρ|ψ>. That form also accepts a linear estimate ρ, and the
+    value can then lie outside 0 to 1.
     """
     one, other = sorted(map(as_array, (first, second)), key=np.ndim)
     one, other = unit_state(one), unit_state(other, positive=one.ndim == 2)

@@ -32,24 +32,35 @@ _CONTINUOUS_KEYS = (
 
 
 class IdealSettings(Section):
-    """The keys of `simulator: ideal`."""
+    """Every simulator takes these keys, which go under `bench`. See docs/reference/simulator.md.
+
+    Where a later section repeats a key, the later entry applies to the simulators that it names.
+    """
 
     seed: Whole = Field(0, ge=0, lt=2**63)
-    """Fixes the noise."""
+    """Fixes the noise, so that the same file gives the same counts. On a flawed simulator it also
+    fixes the hidden flaws.
+    """
     speed: Number | None = Field(None, ge=1e-3, le=1e12)
-    """A multiple of real time. Without it the clock is virtual and nothing sleeps."""
+    """Runs the simulator's clock at this multiple of real time. Without it nothing waits, and a run
+    of over 5,000 points shows no estimate until its end.
+    """
     photons_per_pulse: Number = Field(0.9, gt=0, le=100)
-    """The mean number that leaves the preparation, μ."""
+    """The mean number of photons in a pulse behind the preparation, μ. It is set once, before the
+    run.
+    """
     photons_per_second: Number = Field(30_000.0, gt=0, le=1e9)
-    """The same for a continuous source."""
+    """With a continuous source, the photons a second behind the preparation."""
     heralds_per_second: Number = Field(0.0, ge=0, le=1e9)
-    """Clicks of a second detector that heralds each photon. The counts are then coincidences."""
+    """With a continuous source, the count rate of a second detector that heralds every photon. If
+    it is above 0, the counts are coincidences.
+    """
     window_s: Seconds = Field(2e-9, alias="window", ge=1e-12, le=1e-3)
     """The whole coincidence window."""
     stray_counts_per_second: Number = Field(0.0, ge=0, le=1e9)
-    """Dark counts and stray light at the APD, with a continuous source."""
+    """With a continuous source, the dark counts and stray light at the APD."""
     sample: SampleSettings | None = None
-    """A channel between the preparation and the measurement."""
+    """A channel between the preparation and the measurement, given by the sample's keys."""
 
 
 class IdealWorld(World):

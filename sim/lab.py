@@ -19,26 +19,32 @@ _SETTLING_STEPS = 8
 
 
 class LabSettings(IdealSettings):
-    """The keys that the flawed benches share."""
+    """These keys describe the laser, the detector and the panels' speed."""
 
     panel_settling_time_s: Seconds = Field(0.08, alias="panel_settling_time", ge=0, le=3600)
-    """How long the liquid crystal takes to reach a new picture."""
+    """How long the liquid crystal takes to reach a new picture. Light that comes sooner sees part
+    of the previous picture.
+    """
     drift: Number = Field(0.02, ge=0, le=1)
     """The standard deviation of the logarithm of the laser's power."""
     drift_time_s: Seconds = Field(6 * 3600.0, alias="drift_time", ge=1e-3)
-    """The shortest period in the drift; the longest is ten times that."""
+    """The shortest period in the laser's drift. The longest is ten times as long."""
     efficiency: Number = Field(0.65, ge=0, le=1)
     """The chance that a photon at the pinhole is detected."""
     dark_counts_per_pulse: Number = Field(2e-4, ge=0, le=10)
-    """Dark counts and stray light in one gate."""
+    """The dark counts and stray light in one gate."""
     stray_counts_per_second: Number = Field(50.0, ge=0, le=1e9)
-    """The same in a second, with a continuous source."""
+    """With a continuous source, the dark counts and stray light at the APD."""
     gate_width_s: Seconds = Field(200e-9, alias="gate_width", ge=1e-12, le=1)
-    """The length of a pulse and its gate."""
+    """The length of a pulse and of its gate."""
     dead_time_s: Seconds = Field(50e-9, alias="dead_time", ge=0, le=1)
-    """How long the APD is blind after a click. From gate_width up, a gate holds one at most."""
+    """How long the APD is blind after a click. The APD is non-paralysable. If this is `gate_width`
+    or more, a gate holds one click at most.
+    """
     afterpulse_probability: Number = Field(0.01, ge=0, le=1)
-    """The chance that a click is followed by a false one."""
+    """The chance that a false click follows a true one. It is counted only if the gate is still
+    open.
+    """
 
 
 class LabWorld(IdealWorld):

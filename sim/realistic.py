@@ -16,22 +16,32 @@ from .sample import sample_of
 
 
 class RealisticSettings(LabSettings):
-    """The keys of `simulator: realistic`. The seed fixes the hidden flaws as well as the noise."""
+    """These keys describe the four panels' curves and the beam."""
 
     panel_nonlinearity: Number = Field(0.22, ge=0, le=1)
-    """From 0, a response in proportion to the grey level, to 1, a steep S-curve."""
+    """How far a panel's response is from linear in the grey level. 0 is linear, and 1 is a steep,
+    rippled S-curve.
+    """
     extinction: Number = Field(0.002, ge=0, le=0.5)
     """The share of the light that SLM1 and SLM3 pass at grey level 0."""
     coupled_phase_rad: Number = Field(0.4, ge=-10, le=10)
-    """The phase that SLM1 and SLM3 add between dark and bright."""
+    """The phase that SLM1 and SLM3 add between dark and bright. Each panel differs from it by up to
+    10 %.
+    """
     phase_range_pi: Number = Field(1.9, gt=0, le=8)
     """The phase range of SLM2 and SLM4, in units of π."""
     coupled_loss: Number = Field(0.12, ge=0, le=0.9)
-    """The share of the field that SLM2 and SLM4 lose in mid-range."""
+    """The share of the field that SLM2 and SLM4 lose in the middle of their range. Each panel
+    differs from it by up to 10 %.
+    """
     phase_panel_response: RelativePath | None = None
-    """A CSV of grey, amplitude and phase_rad: the true response of SLM2 and SLM4."""
+    """A CSV file with the true response of SLM2 and SLM4. It has 256 rows of
+    `grey,amplitude,phase_rad`.
+    """
     beam_edge_intensity: Number = Field(0.7, ge=1e-3, le=1)
-    """The Gaussian beam's intensity at the outer edges of the slits, relative to its peak."""
+    """The Gaussian beam's intensity at the outer edges of the slits, relative to its peak. The beam
+    is off centre.
+    """
     slit_phase_error_rad: Number = Field(0.12, ge=0, le=10)
     """The standard deviation of the slits' static phases."""
     dephasing: Number = Field(0.0, ge=0, le=1)

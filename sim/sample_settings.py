@@ -15,18 +15,24 @@ _Rows = tuple[Amplitudes, ...]
 
 
 class SampleSettings(Section):
-    """A channel between the preparation and the measurement. Its parts act in this order."""
+    """These keys go under a simulator's `sample`. The parts act on the light in this order."""
 
     phases_rad: tuple[Number, ...] | None = None
     """The phase that each slit or mode gains."""
     transmissions: tuple[_Share, ...] | None = None
     """The share of its intensity that each slit or mode keeps."""
     unitary: _Rows | None = None
-    """The rows of U, where out = U·in. A multiple of a unitary with rounded entries will do."""
+    """The rows of U, where out = U·in. A multiple of a unitary is scaled, and rounding of up to 2 %
+    is removed.
+    """
     dephasing: _Share = 0.0
-    """The share of the coherence between slits or modes that is lost."""
+    """The share p of the coherence that is lost. The off-diagonal elements of ρ are multiplied by 1
+    − p.
+    """
     depolarising: _Share = 0.0
-    """The share of the light that is spread evenly over all states."""
+    """The share q of the light that is spread evenly over all states. ρ becomes (1 − q)ρ +
+    q·tr(ρ)·I/D.
+    """
 
     @field_validator("unitary")
     @classmethod

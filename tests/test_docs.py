@@ -1,6 +1,7 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples run, its links lead somewhere, and its generated pages are current."""
 
 import re
+import runpy
 import shlex
 import shutil
 import tomllib
@@ -71,14 +72,19 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
 
 
-def test_the_readme_lists_every_page_and_the_api_page_every_name():
-    readme, api = (
-        (ROOT / name).read_text("utf-8") for name in ("README.md", "docs/reference/python.md")
-    )
-    assert not [
-        page for page in PAGES[1:] if f"({page.relative_to(ROOT).as_posix()})" not in readme
-    ]
-    assert not [name for name in labtomo.__all__ if f"`{name}`" not in api]
+def test_the_front_page_lists_every_page_once():
+    index = ROOT / "docs" / "index.md"
+    listed = re.findall(r"^- \[.*?\]\((.*?)\)", index.read_text("utf-8"), re.M)
+    assert sorted(index.parent / name for name in listed) == [p for p in PAGES[1:] if p != index]
+
+
+def test_the_generated_pages_are_up_to_date():
+    pages = runpy.run_path(str(ROOT / "docs" / "generate.py"))["pages"]()
+    stale = [path.name for path, text in pages.items() if path.read_text("utf-8") != text]
+    assert not stale, f"run `python docs/generate.py`, and commit {', '.join(stale)}"
+
+
+def test_every_public_name_has_a_docstring():
     assert all(getattr(labtomo, name).__doc__ for name in labtomo.__all__)
 
 

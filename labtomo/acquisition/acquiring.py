@@ -12,7 +12,11 @@ from labtomo.support.storage import PathName
 
 
 def dry_run(config: PathName) -> Acquisition | Series:
-    """Check an experiment file and work out its run or runs, without touching an instrument."""
+    """Check an experiment file and work out its run, without touching an instrument.
+
+    It returns an `Acquisition`. For a series of `states` it returns a `Series`, which has the same
+    attributes for all the runs together, and each state's `Acquisition` in `runs`.
+    """
     experiment = read_experiment(config)
     bench = build_bench(experiment)
     if experiment.states:
@@ -30,10 +34,13 @@ def acquire(
 ) -> Path:
     """Run an experiment file, and return the path of its run file.
 
-    Without `output` the file gets a new dated name. `resume` completes an unfinished run.
-    `accept_changes` lets it go on although the bench's settings have changed. `progress` is called
-    after every point. The path returned is another than `output` if that file was lost on the way.
-    For a series of `states`, `output` and the path returned are the folder of their run files.
+    Without `output`, the run file gets a new name with the date in it. `resume` completes an
+    unfinished run, and `accept_changes` lets it go on although the bench's settings have changed.
+    `progress` is called with a `Progress` after every point.
+
+    If the run file is lost during the run, the counts go into another file, and that file's path is
+    returned. For a series of `states`, both `output` and the returned path are the folder of the
+    run files.
     """
     acquisition = dry_run(config)
     path = acquisition.output_path(output, resume)

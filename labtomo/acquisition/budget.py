@@ -82,10 +82,14 @@ def plan_pulses(
     bench: PathName | None = None,
     photons: float | None = None,
 ) -> PulseBudget:
-    """The cost of a mean squared Frobenius `error`, or of a mean `infidelity`, with a design.
+    """Work out the pulses and the time that a `design` needs to reach a given error.
 
-    `bench` is a bench file or an experiment file, whose state, rounds, calibration and `adaptive`
-    are then used too; without it, the ideal simulator. `photons` replaces the bench's μη.
+    Give either `error`, the mean squared Frobenius error, or the mean `infidelity`. `bench` is a
+    bench file or an experiment file, and the default is the ideal simulator. An experiment file
+    also supplies its state, rounds, calibration and `adaptive`. `photons` replaces the bench's μη,
+    which is the photons in a pulse times the efficiency.
+
+    The result's `to_dict()` is the `plan` that `labtomo design --json` prints.
     """
     measure, target = _target(error, infidelity, photons)
     experiment, own_state = subject(design, bench)

@@ -44,12 +44,12 @@ def check(
     placement: bool = True,
     progress: Callable[[Finding], None] | None = None,
 ) -> list[Finding]:
-    """Try the bench of an experiment file. Only the addresses in that file are contacted.
+    """Test the bench of an experiment file, and return a `Finding` for each step.
 
-    Each count takes `pulses`, or so many milliseconds of a continuous source, and
-    the panels' identifying pattern stays for `hold_s`.
-    Without `placement` the test of the panels' places, which takes minutes, is left out.
-    `progress` is given each finding as it is made.
+    Only the addresses in that file are contacted. Each count takes `pulses` pulses, or that many
+    milliseconds of a continuous source. The pattern that identifies the panels stays for `hold_s`
+    seconds. `placement=False` leaves out the test of the panels' places, which takes minutes.
+    `progress` is called with each finding as it is made.
     """
     if not 1 <= pulses <= limits.MAX_PULSES:
         raise InputError(f"cannot count {pulses} pulses; give from 1 to {limits.MAX_PULSES:,}")

@@ -30,9 +30,10 @@ def emulate(
 ) -> Iterator[Any]:
     """Serve emulated instruments on this computer for as long as the `with` block lasts.
 
-    `config` names a simulated bench. `output` becomes the same experiment with the real drivers.
-    `faults` is the chance that a request meets a fault. With `old_gateware` the FPGA draws only
-    narrow phase stripes.
+    `config` is an experiment file with a simulated bench. The same experiment is written to
+    `output` with the real drivers, pointed at the emulators. `counter` chooses the counter to
+    emulate, and `faults` is the chance that a request meets a fault. With `old_gateware`, the FPGA
+    draws only narrow phase stripes.
     """
     output = Path(output)
     if not 0 <= faults <= 1:

@@ -5,7 +5,11 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Finding:
-    """One step of a check or an alignment. Unless it is `ok`, its text says what to fix."""
+    """One step of a check or an alignment.
+
+    `subject` names the step, and `text` says what was found. If `ok` is false, the text says what
+    to fix.
+    """
 
     subject: str
     text: str

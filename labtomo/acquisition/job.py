@@ -40,20 +40,22 @@ class Acquisition:
 
     @property
     def duration_s(self) -> float:
-        """The bench time that counting and settling need; with `stop_at`, at most."""
+        """The bench time for counting and settling. With `stop_at` it is an upper limit."""
         return float(self.bench.setup.duration_s(self.programme.plan.exposure).sum())
 
     @property
     def points(self) -> int:
+        """The number of points in the run."""
         return len(self.programme.plan)
 
     @property
     def file_bytes(self) -> int:
+        """The expected size of the run file."""
         return len(file_image(blank_run(self.programme)))
 
     @property
     def condition_number(self) -> float | None:
-        """None for a run that measures only the fidelity."""
+        """The scheme's condition number, or None for a run that measures only the fidelity."""
         return None if self.programme.fidelity_alone else self.programme.condition_number
 
     @cached_property
@@ -79,7 +81,7 @@ class Acquisition:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What the technician should know before the run."""
+        """What you should know before the run."""
         warnings = [
             *self.experiment.warnings,
             *self.bench.warnings,

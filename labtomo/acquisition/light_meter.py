@@ -17,16 +17,17 @@ _NEAR_LIMIT = 0.8
 
 @dataclass(frozen=True)
 class LiveRate:
-    """One reading of `show`, `elapsed_s` of real time after its start.
+    """One reading of `show`.
 
-    `counts`, `pulses` and `rate_hz` are this reading's, with nothing taken off. `photons_per_pulse`
-    is the mean over the last `averaged_s` of counting, and its error is one standard deviation of
-    shot noise. `meaning` says which photons those are, and `cautions` what to beware of.
-    A continuous source has no pulses, and its photons are those in a second.
-
-    With coincidences, `rate_hz` is theirs, `singles_hz` has each detector's own rate, and
-    `accidental_hz` is the part of `rate_hz` that those give by chance. The photons leave it out.
-    Behind a pair's two arms they are pairs.
+    - `elapsed_s` is the real time since the start.
+    - `counts`, `pulses` and `rate_hz` belong to this reading, with nothing taken off. With
+      coincidences, `rate_hz` is the rate of coincidences.
+    - `photons_per_pulse` is the mean over the last `averaged_s` of counting, without accidentals.
+      For a continuous source it is the photons in a second, and for a pair it counts pairs.
+    - `photons_error` is one standard deviation of that mean's shot noise.
+    - `meaning` says in words which photons are counted, and `cautions` holds any warnings.
+    - `singles_hz` has each detector's own rate, if coincidences are counted. `accidental_hz` is the
+      part of `rate_hz` that those singles give by chance.
     """
 
     elapsed_s: float

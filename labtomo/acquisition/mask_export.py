@@ -21,10 +21,12 @@ from labtomo.support.storage import PathName, refuse_existing, storage_errors
 
 
 def export_masks(source: PathName, folder: PathName) -> int:
-    """Write the masks of a run or experiment file into a new folder; return how many there are.
+    """Write the masks of a run file or an experiment file into a new folder, and return their
+    number.
 
-    The folder gets a PNG file for each mask and panel, `points.csv`, and `slits.csv` or, for
-    holograms, `modes.csv`. Masks that an adaptive run has yet to choose are left out.
+    The folder gets a PNG file for each mask and panel, and the tables `points.csv` and `slits.csv`.
+    With holograms, `modes.csv` replaces `slits.csv`. Masks that an adaptive run has yet to choose
+    are left out.
     """
     source, folder = Path(source), Path(folder)
     if run := read_run(source) if is_hdf5(source) else None:

@@ -29,12 +29,17 @@ _VIRTUAL_BATCH_S = 0.05
 
 @dataclass(frozen=True)
 class Progress:
-    """Where a run stands after a point. Rounds count from 0; the time left is real time.
+    """Where a run stands after a point.
 
-    `path` is the file that holds the counts now, which is another if the first was lost. With
-    `stop_at`, the total, the rounds and the time left are those expected until it is reached, and
-    `reach` is how far the fidelity's interval reached after the last whole round. In a series,
-    `state` names the run, and `done`, `total` and the time left are those of all the runs.
+    - `index`, `counts`, `pulses` and `duration_s` describe that point.
+    - `done` and `total` are the points measured so far and the points in all.
+    - `round` counts from 0, and `rounds` is their number. `ends_round` marks a round's last point.
+    - `remaining_s` is the real time that is left.
+    - `path` is the file that holds the counts now. It changes if the first file was lost.
+    - `reach` is how far the fidelity's interval reached after the last whole round, in a run with
+      `stop_at`. The total, the rounds and the time left are then those expected until it stops.
+    - `state` names the current run of a series. `done`, `total` and the time left then cover all
+      the runs.
     """
 
     index: int

@@ -36,14 +36,17 @@ def show(
     efficiency: float | None = None,
     progress: Callable[[LiveRate], None] | None = None,
 ) -> LiveRate:
-    """Hold the `open`, `dark` or `prepared` masks, and give `progress` a reading each second.
+    """Hold one set of masks, and call `progress` with a reading each second.
 
-    It returns the last reading after `seconds` of real time, or else runs until Ctrl-C. The light
-    is off however it ends. `prepared` is the experiment's preparation under its brightest
-    projection, and its photons are those behind the preparation. They are photons times the
-    detection efficiency, unless `efficiency` gives that. With holograms, `open` is plain gratings.
-    A pair's light is pairs, and `efficiency` is that of each arm. Of a series of states, the one
-    that passes the most light is prepared.
+    It returns the last reading after `seconds` of real time. Without `seconds` it runs until
+    Ctrl-C. The light is turned off however it ends.
+
+    `masks` is `open`, `dark` or `prepared`. With holograms, `open` shows plain gratings. `prepared`
+    shows the experiment's state under its brightest projection, and reports the photons behind the
+    preparation. For a series, it shows the state that passes the most light.
+
+    The photons are reported times the detection efficiency, unless you give that as `efficiency`.
+    For a pair, the reading counts pairs, and `efficiency` is that of each arm.
     """
     if masks not in get_args(Held):
         cure = suggest(str(masks), get_args(Held))

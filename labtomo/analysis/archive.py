@@ -27,13 +27,13 @@ _FILES_FOR_PROCESSES = 16
 
 @dataclass(frozen=True)
 class Failure:
-    """An input that gave no result. The message names it."""
+    """An input that gave no result. `source` names the input, and `message` says what is wrong."""
 
     source: str
     message: str
 
     def to_dict(self) -> dict[str, Any]:
-        """Its line of `reconstruct --json`."""
+        """The line that `labtomo reconstruct --json` prints for this input."""
         figures = "dimension condition_number rho rho_linear purity fidelity fidelity_interval"
         missing = dict.fromkeys([*figures.split(), "error_budget", "monte_carlo", "fit"])
         return {"source": self.source, "error": self.message, "warnings": [], **missing}
@@ -58,10 +58,11 @@ def reconstruct_archive(
     progress: TrialObserver | None = None,
     **table: Unpack[TableOptions],
 ) -> Generator[Outcome, None, None]:
-    """Yield a result or a failure for each file in turn, just as `reconstruct` would give it.
+    """Reconstruct many files, and yield a `Result` or a `Failure` for each in turn.
 
-    `paths` are files, folders and wildcards. `scheduler` is the address of a Dask cluster to do the
-    work. `progress` is told the trials done and their total over all files; with none, the files.
+    `paths` may hold files, folders and wildcards. `scheduler` is the address of a Dask cluster that
+    does the work. `progress` is called with the trials done and their total over all files, or with
+    the files done if there are no trials. The other arguments are those of `reconstruct`.
     """
     options, jobs = Options(target, trials, resample, seed, subsystems), job_count(jobs)
     Reading(**table)  # a bad option is refused once, and not for every file

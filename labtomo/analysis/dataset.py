@@ -37,21 +37,25 @@ LOAD_OPTIONS = ("exclude", "keep_all", *TableOptions.__annotations__)  # besides
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Measurements and where they came from.
+    """Measurements, and what is known about where they came from.
 
-    A run's measurements have one row for each setting measured so far, summed over the rounds, and
-    `settings` says which; with phase cycling, one row for each of a setting's masks. `rounds`
-    is how many rounds' worth of exposure they hold. `rounds_p_value` is the chance that shot noise
-    alone makes the rounds differ so much, and `calibration` is the one that was applied.
-    `caveat` says if the data are simulated or partial, and `stages` which stage a row is of.
-    `held_out` are the counts of an adaptive run that had no part in the choice of its masks.
-    `accidentals` is the part of each row's background that a run's singles give, and `dark_rate`
-    is the dark counts in a unit of exposure.
-    `systematics` are the errors of a run's bench. Where a table's form gives them, `labels` name
-    the rows, `basis` names the D basis states and `subsystems` are the particles' dimensions.
-    `notes` are (label, text) pairs that say how the table was read, and `intended` is the state
-    in the experiment file that gave its settings. The measurements of a `process` are those of its
-    Choi matrix, on the kets conj(input) ⊗ ket.
+    - `source` names the file.
+    - `measurements` holds the kets and the counts. A run has one row for each setting measured so
+      far, summed over the rounds. With phase cycling it has one row for each mask of a setting. A
+      channel's rows measure its Choi matrix on the kets conj(input) ⊗ ket, and `process` is then
+      true.
+    - `settings` says which setting each row of a run belongs to, and `stages` says which stage.
+    - `rounds` is how many rounds' worth of exposure the rows hold.
+    - `rounds_p_value` is the chance that shot noise alone makes the rounds differ so much.
+    - `warnings` holds the warnings about the data. `caveat` says if they are simulated or partial.
+    - `calibration` is the calibration that was applied, and `systematics` holds the bench's errors.
+    - `accidentals` is the part of each row's background that a run's singles give.
+    - `dark_rate` is the dark counts in one unit of exposure.
+    - `held_out` holds the counts of an adaptive run that had no part in the choice of its masks.
+    - `labels` names the rows, `basis` names the basis states, and `subsystems` holds the particles'
+      dimensions, if a table gives them.
+    - `notes` holds pairs of a label and a text, which say how a table was read.
+    - `intended` is the state in the experiment file that gave a table its settings.
     """
 
     source: str
@@ -85,7 +89,7 @@ class Dataset:
 
     @property
     def dimension(self) -> int:
-        """That of the state, or of a channel's input."""
+        """The dimension of the state, or of a channel's input."""
         size = self.measurements.dimension
         return math.isqrt(size) if self.process else size
 
@@ -113,7 +117,7 @@ class Dataset:
 
     @property
     def target(self) -> Complex | None:
-        """The ket that a run meant to prepare. A channel's is the intended unitary's Choi ket."""
+        """The ket that a run meant to prepare. For a channel, the intended unitary's Choi ket."""
         if self.process and not self.run and self.intended is None:
             return choi_ket(np.eye(self.dimension, dtype=complex))
         return self.run.programme.target if self.run else self.intended
@@ -129,11 +133,14 @@ def load(
 ) -> Dataset:
     """Read a run file, finished or not, or a counts table.
 
-    `calibration` is a folder whose calibration replaces the one stored in the run. Each (A, B) of
-    `exclude` leaves out the run's points from A up to, but without, B. `keep_all` keeps the points
-    that would be left out as blocked or as flashes. The other keywords say how to read a file of
-    counts: `columns`, `seconds`, `circular`, `labels`, `experiment`, `window_s`, `crosstalk`,
-    `sheet` and `reverse_bits`. docs/how-to/counts-table.md explains them.
+    `calibration` is a folder whose calibration replaces the one stored in the run file. Each pair
+    (A, B) in `exclude` leaves out the run's points from A up to, but without, B. `keep_all` keeps
+    the points that look blocked or flashed, which are otherwise left out.
+
+    The other keywords say how to read a counts table. They are `columns`, `seconds`, `circular`,
+    `labels`, `experiment`, `window_s`, `crosstalk`, `sheet` and `reverse_bits`. Each works like the
+    similar option of `labtomo reconstruct`. For example, `--column rate=C4` is `columns={"rate":
+    "C4"}`, and `--window 3ns` is `window_s=3e-9`. See docs/how-to/counts-table.md.
     """
     source, reading = os.fspath(path), Reading(**table)
     if is_hdf5(Path(path)):

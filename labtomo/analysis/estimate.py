@@ -74,12 +74,15 @@ class Estimate:
 
     @property
     def rho(self) -> Complex | None:
-        """The maximum-likelihood density matrix (D, D)."""
+        """The maximum-likelihood density matrix (D, D). A run for the fidelity alone has none."""
         return self.fit.rho if self.fit else None
 
     @property
     def fidelity(self) -> float | None:
-        """That of `rho` with the target, <ψ|ρ|ψ> for a ket ψ. With no `rho`, the one to quote."""
+        """The fidelity of `rho` with the target, which is biased low near a pure state.
+
+        It may therefore lie outside the interval. With no `rho`, it equals `fidelity_unbiased`.
+        """
         if self.rho is None or self.target is None:
             return self.fidelity_unbiased
         return states.fidelity(self.target, self.rho)
@@ -135,15 +138,17 @@ class Estimate:
 
     @property
     def purity(self) -> float | None:
+        """The purity of `rho`."""
         return None if self.rho is None else states.purity(self.rho)
 
     @property
     def entropy_bits(self) -> float | None:
+        """The von Neumann entropy of `rho`."""
         return None if self.rho is None else states.entropy_bits(self.rho)
 
     @property
     def eigenvalues(self) -> Real | None:
-        """Largest first."""
+        """The eigenvalues of `rho`, with the largest first."""
         return None if self.rho is None else states.spectrum(self.rho)
 
     @property

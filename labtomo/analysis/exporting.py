@@ -41,8 +41,9 @@ def export(
 ) -> tuple[str, ...]:
     """Write a new .csv, .npz or .mat file, and return the warnings about what it holds.
 
-    A CSV is the counts table, which needs no estimate. The others hold the matrices with their
-    errors: a `Result`'s, or those that `reconstruct` gives for a file with these options.
+    A .csv file is the counts table, which needs no estimate. The other two hold the matrices with
+    their errors. If `source` is a file, it is first reconstructed with `options`, which are those
+    of `reconstruct`.
     """
     path = Path(output)
     suffix = path.suffix.lower()

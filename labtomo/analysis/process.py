@@ -21,11 +21,13 @@ _CONVENTIONS = {
 
 @dataclass(frozen=True, eq=False)
 class Process:
-    """A channel. `choi` (D², D²) is the likeliest one, with the input first and trace 1.
+    """A measured channel.
 
-    Quote `process_fidelity` with its 95 % interval. It is that with the `intended` unitary, and is
-    free of the bias that pulls the fidelity of `choi` down near a unitary. `even_loss_p_value` is
-    the chance of these counts if the channel loses all inputs alike.
+    - `process_fidelity` is the fidelity to quote, and `process_fidelity_interval` is its 95 %
+      interval. It is free of the bias that lowers the fidelity of `choi` near a unitary.
+    - `intended` is the unitary that the fidelity refers to.
+    - `choi` is the likeliest Choi matrix (D², D²), with the input first and a trace of 1.
+    - `even_loss_p_value` is the chance of these counts if the channel loses all inputs alike.
     """
 
     choi: Complex
@@ -51,7 +53,7 @@ class Process:
 
     @property
     def chi(self) -> Complex:
-        """E(ρ) = Σ χ_mn P_m ρ P_n†, over the unitaries that `chi_basis` names. Its trace is 1."""
+        """The matrix χ, with a trace of 1, in E(ρ) = Σ χ_mn P_m ρ P_n†. `chi_basis` names the P."""
         return channels.chi_matrix(self.choi)
 
     @property
@@ -66,12 +68,12 @@ class Process:
 
     @property
     def kraus_weights(self) -> Real:
-        """Largest first. They add up to 1."""
+        """The weights of the Kraus operators, with the largest first. They add up to 1."""
         return channels.kraus(self.choi)[0]
 
     @property
     def kraus_operators(self) -> Complex:
-        """K (D², D, D) with E(ρ) = Σ K ρ K†, in the order of their weights."""
+        """The operators K (D², D, D) in E(ρ) = Σ K ρ K†, in the order of their weights."""
         weights, operators = channels.kraus(self.choi)
         return np.asarray(np.sqrt(weights)[:, None, None] * operators)
 

@@ -71,18 +71,18 @@ def reconstruct(
     progress: TrialObserver | None = None,
     **table: Unpack[TableOptions],
 ) -> Result:
-    """Rebuild the density matrix from a run file, a counts table or measurements.
+    """Estimate the density matrix from a run file, a counts table or measurements.
 
-    `target` is a ket, a density matrix, a name such as 'psi+', or a .npy or .csv file; a run's
-    intended state unless given. For a process it is a unitary, and there is no Monte Carlo.
-    The Monte Carlo makes
-    `trials` fits (0 skips it) around the counts summed over the rounds, or around their `mean` as
-    the paper does; the fidelity's interval and the fit test do not need it, but the Bayesian
-    mean state is skipped with it. `subsystems`, the
-    qudits' dimensions, adds their entanglement. `calibration`, `exclude` and `keep_all` are
-    those of `load`. `jobs` threads share the trials, one for each core unless given, and do not
-    change the result. `progress` is told the trials done and their total. The keywords for a
-    `table`, such as `columns` and `seconds`, are those of `load` too.
+    - `target` is the state for the fidelity: a ket, a density matrix, a name such as `"psi+"`, or a
+      .npy or .csv file. The default is a run's intended state. For a channel it is a unitary.
+    - `trials` is the number of Monte Carlo fits, and `seed` fixes their noise. With 0 you still get
+      the fidelity's interval and the fit test, but no Bayesian mean. A channel has no Monte Carlo.
+    - `resample` draws the trials around the `total` of the rounds, or around their `mean` as the
+      paper does.
+    - `subsystems` gives the dimensions of the qudits, and adds their entanglement to the result.
+    - `jobs` is the number of threads, by default one for each core. It does not change the result.
+    - `progress` is called with the trials done and their total.
+    - `calibration`, `exclude`, `keep_all` and the keywords for a `table` are those of `load`.
     """
     options = Options(target, trials, resample, seed, subsystems)
     workers = on_threads(job_count(jobs))

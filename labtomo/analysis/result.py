@@ -18,13 +18,26 @@ _FURTHER += " fidelity_uncorrected fidelity_uncorrected_interval"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Estimate):
-    """The reconstructed state and how far to trust it. Figures that do not apply are None.
+    """The reconstructed state, and how far to trust it. A figure that does not apply is None.
 
-    Quote `fidelity_unbiased` with `fidelity_interval`, a 95 % interval whose parts are in
-    `error_budget`. `fidelity` is that of `rho`; near a pure state it is low, and may lie outside.
-    `rho_bayes` is the Bayesian mean state, given only where it should be closer to the truth.
-    `fidelity_uncorrected` is what a run of coincidences gives if its accidentals are ignored.
-    `process` is the channel, where one was measured.
+    - `fidelity_unbiased` is the fidelity to quote, and `fidelity_interval` is its 95 % interval.
+    - `error_budget` holds the parts of that interval.
+    - `fidelity_uncorrected` and `fidelity_uncorrected_interval` are what a run of coincidences
+      gives if its accidentals are ignored.
+    - `target` is the state that the fidelities refer to.
+    - `warnings` holds everything that you should read before you quote the result.
+    - `p_value` is the result of the fit test.
+    - `rho_linear` is the linear inversion, and `fidelity_linear` is the linear estimate of the
+      fidelity.
+    - `rho_bayes` is the Bayesian mean state. It is given only where it should be closer to the
+      truth than `rho`.
+    - `negativity`, `concurrence` and `schmidt_number` describe the entanglement of the
+      `subsystems`.
+    - `purity_interval`, `negativity_interval` and `concurrence_interval` are 95 % intervals.
+    - `monte_carlo` holds the trials. Its `rho_std` has the errors of the real parts of `rho`, plus
+      i times those of the imaginary parts.
+    - `process` is the channel as a `Process`, if one was measured. `rho` is then its Choi matrix.
+    - `dataset` is the `Dataset` that was analysed.
     """
 
     def __repr__(self) -> str:
@@ -34,9 +47,9 @@ class Result(Estimate):
         return summary.as_html(self)
 
     def to_qutip(self, dims: Sequence[int] | None = None) -> Any:
-        """`rho` as a `qutip.Qobj`; `dims` such as [2, 2] split it into subsystems.
+        """`rho` as a `qutip.Qobj`, or a channel as a superoperator.
 
-        A channel is given as a superoperator.
+        `dims`, such as `[2, 2]`, splits the state into subsystems.
         """
         import qutip
 
@@ -49,7 +62,7 @@ class Result(Estimate):
         return qutip.Qobj(self.fitted.rho, dims=[sizes, sizes])
 
     def to_dict(self) -> dict[str, Any]:
-        """The object that `reconstruct --json` prints."""
+        """The object that `labtomo reconstruct --json` prints."""
         return {
             "source": self.source,
             "dimension": self.dimension,

@@ -32,7 +32,7 @@ _LIGHT_IN_DOUBT = "THE LIGHT MAY STILL BE ON: block the beam by hand"
 
 
 class Bench(Connection):
-    """A context manager that leaves the light off however it ends."""
+    """A bench's devices together, as a context manager that turns the light off however it ends."""
 
     kept_margin_px: int | None = None
     """The phase stripes' margin, once a run has settled it."""

@@ -5,7 +5,10 @@ from abc import ABC, abstractmethod
 
 
 class Clock(ABC):
-    """Seconds from an arbitrary origin. `speed` is bench seconds a real second; None is virtual."""
+    """The bench's time, in seconds from an arbitrary origin.
+
+    `speed` is the bench seconds that pass in a real second. It is None for a virtual clock.
+    """
 
     speed: float | None
 

@@ -75,7 +75,7 @@ class _WatchedMasks(Masks):
 
 
 class SLM(Device):
-    """The panels."""
+    """All the panels of a bench, which show the masks or the holograms."""
 
     draws_holograms: ClassVar[bool] = False
     """Whether it shows every row of `masks.frame`, on as many panels as `masks.panels`."""

@@ -72,7 +72,10 @@ def check_options(setup: Setup, phase_falls: bool, slit_phases: SlitPhases) -> N
 def refit_calibration(
     folder: PathName, output: PathName, *, phase_falls: bool = False, slit_phases: SlitPhases = None
 ) -> Calibration:
-    """Fit the sweeps in a calibration's folder into the new folder `output`. It needs no bench."""
+    """Fit the sweeps in a calibration's folder again, into the new folder `output`.
+
+    It needs no bench. `phase_falls` and `slit_phases` are those of `calibrate`.
+    """
     folder, output = Path(folder), Path(output)
     runs = _runs(folder)
     check_options(setup := runs[0].programme.setup, phase_falls, slit_phases)

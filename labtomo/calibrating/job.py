@@ -154,14 +154,18 @@ def calibrate(
     progress: Observer | None = None,
     accept_changes: bool = False,
 ) -> Calibration:
-    """Calibrate the bench of an experiment file into the new folder `output`.
+    """Calibrate the bench of an experiment file, into the new folder `output`.
 
-    The budget is `pulses`, or `seconds` of counting on a continuous source. `resume` completes an
-    unfinished one. Counts cannot show which way a phase turns: SLM4's is taken to rise with the
-    grey level, unless `phase_falls`. Nor can they show whether the slits' static phases arise in
-    the preparation, as is assumed, or in the measurement; `slit_phases` says which if you know.
-    `progress` follows every point. `accept_changes` resumes although the bench's settings have
-    changed. The result's `source` is the folder, another if `output` was lost.
+    The budget is `pulses`, or `seconds` of counting with a continuous source. `resume` completes an
+    unfinished calibration, and `accept_changes` lets it go on although the bench's settings have
+    changed. `progress` is called with a `Progress` after every point.
+
+    Counts cannot show which way a phase turns, so labtomo takes SLM4's phase to rise with the grey
+    level unless you give `phase_falls`. Nor can counts show where the slits' static phases arise.
+    labtomo assumes the preparation, and you can name the place with `slit_phases` if you know it.
+
+    The result's `source` is the folder that was written. It differs from `output` only if that
+    folder was lost on the way.
     """
     job = calibration_job(config, pulses, Path(output) if resume else None, seconds)
     check_options(job.bench.setup, phase_falls, slit_phases)

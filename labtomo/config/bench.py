@@ -17,35 +17,48 @@ ROLES = ("slm", "aom", "shutter", "counter")
 
 
 class PanelConfig(Section):
-    """Where one panel must draw the slits for its image to fall on the others'."""
+    """These keys go under `slm1` to `slm4` in `bench.geometry`. `labtomo align` finds them."""
 
     offset_px: Whole = 0
-    """Columns from the panel's centre to the pattern's centre; positive is to the right."""
+    """How many columns the pattern lies to the right of the panel's centre."""
     mirror: bool = False
-    """Draw slit 0 on the right, for a panel that the optics image reversed."""
+    """Reverses the order of the slits, for a panel whose image the optics reverse."""
 
 
 class GeometryConfig(Section):
-    """The panels and the slits on them."""
+    """These keys go under `bench.geometry`, and describe the paper's four panels.
+
+    The slits are vertical, as tall as the panel, and centred on it. Slit 0 is on the left, and the
+    grey level around the slits is 0. If the slits do not fit the panel or its pixels, labtomo
+    refuses them and suggests the nearest sizes that do.
+    """
 
     panel_size_px: tuple[Pixels, Pixels] = (800, 600)
-    """Width and height of each panel."""
+    """The width and height of each panel."""
     pixel_pitch_m: Metres = Field(default=32e-6, alias="pixel_pitch", ge=1e-7, le=1)
-    """Distance between the centres of neighbouring pixels."""
+    """The distance between the centres of neighbouring pixels."""
     slit_width_m: Metres = Field(default=96e-6, alias="slit_width", gt=0, le=1)
-    """Width of a slit: a whole number of pixels."""
+    """The width of a slit. It must be a whole number of pixels."""
     slit_pitch_m: Metres = Field(default=192e-6, alias="slit_pitch", gt=0, le=1)
-    """Distance between the centres of neighbouring slits: a whole number of pixels."""
+    """The distance between the centres of neighbouring slits. It must be a whole number of
+    pixels.
+    """
     phase_margin_px: Whole | None = Field(default=None, ge=0, le=255)
-    """How far the stripes on SLM2 and SLM4 reach past each edge of a slit; 1 if there is room."""
+    """How far the phase stripes on SLM2 and SLM4 reach past each edge of a slit. It can be at most
+    half the gap between two slits. The default is 1 if there is room.
+    """
     slm1: PanelConfig = PanelConfig()
+    """The `offset_px` and `mirror` of SLM1, which sets the preparation's amplitudes."""
     slm2: PanelConfig = PanelConfig()
+    """The `offset_px` and `mirror` of SLM2, which sets the preparation's phases."""
     slm3: PanelConfig = PanelConfig()
+    """The `offset_px` and `mirror` of SLM3, which sets the measurement's amplitudes."""
     slm4: PanelConfig = PanelConfig()
+    """The `offset_px` and `mirror` of SLM4, which sets the measurement's phases."""
 
 
 class DeviceConfig(Section):
-    """One instrument. Its other keys belong to its driver."""
+    """`slm`, `aom`, `counter` and `shutter` each name a driver, and add that driver's keys."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -54,41 +67,64 @@ class DeviceConfig(Section):
 
 
 class BenchConfig(Section):
-    """A simulator, or instruments. Keys not listed here belong to the simulator."""
+    """These keys go under `bench`, or at the top level of a bench file.
+
+    A bench has either a `simulator` or instruments. A simulator's own keys stand beside these.
+    """
 
     model_config = ConfigDict(extra="allow")
 
     simulator: Text | None = None
-    """The name of a simulated bench."""
+    """The name of a simulated bench: `ideal`, `realistic` or `wave`."""
     slm: DeviceConfig | None = None
+    """The driver of the panels, with its keys."""
     source: Literal["pulsed", "continuous"] = "pulsed"
-    """A pulsed source needs an AOM, and a continuous one is counted for a time."""
+    """A `pulsed` source needs an `aom`. A `continuous` source is counted for a time, and has no
+    `aom` or `repetition_rate`. See docs/how-to/continuous.md.
+    """
     aom: DeviceConfig | None = None
+    """The driver of the generator that pulses the AOM, with its keys."""
     shutter: DeviceConfig | None = None
-    """Turns a continuous source off. Without one, labtomo cannot."""
+    """The driver of a continuous source's shutter, with its keys. Without a shutter, labtomo cannot
+    turn that light off.
+    """
     detector_dead_time_s: Seconds | None = Field(None, alias="detector_dead_time", ge=0, le=1e-3)
-    """With a continuous source: how long a detector is blind after a click."""
+    """With a continuous source, how long a detector is blind after a click. Without this key the
+    counts are not corrected for dead time.
+    """
     counter: DeviceConfig | None = None
+    """The driver of the counter, with its keys."""
     encoding: Literal["amplitude-phase", "grating"] = "amplitude-phase"
-    """The paper's four panels, or holograms on one or two phase-only panels."""
+    """`amplitude-phase` uses the paper's four panels. `grating` draws holograms on one or two
+    phase-only panels. See docs/how-to/holograms.md.
+    """
     modes: Literal["slits", "oam"] = "slits"
-    """With holograms: slits, or modes of orbital angular momentum projected into a fibre."""
+    """The basis that holograms draw: `slits`, or `oam` for modes of orbital angular momentum."""
     geometry: GeometryConfig = GeometryConfig()
+    """The four panels and the slits on them."""
     holograms: HologramsConfig = HologramsConfig()
+    """The phase-only panels and their holograms. With `encoding: grating`, it replaces
+    `geometry`.
+    """
     wavelength_m: Metres = Field(690e-9, alias="wavelength", gt=0, le=1e-4)
     """The laser's wavelength."""
     repetition_rate_hz: Hertz = Field(30.0, alias="repetition_rate", ge=1e-3, le=1e9)
-    """Pulses a second."""
+    """The number of pulses a second."""
     settling_time_s: Seconds = Field(0.1, alias="settling_time", ge=0, le=60)
-    """The wait between a change of masks and the next pulse."""
+    """How long labtomo waits after a change of masks before it counts."""
     max_count_rate_hz: Hertz | None = Field(None, alias="max_count_rate", gt=0)
-    """Counts a second that stop the run; with instruments, 10 a pulse or 10⁶ unless given."""
+    """The count rate that stops a run to protect the detector, such as `100 /s`. With instruments,
+    the default is 10 counts a pulse, or 10⁶ a second for a continuous source. A simulator has no
+    limit by default.
+    """
     retries: Whole = Field(5, ge=0, le=100)
-    """How many times a doubtful point is measured again before the run stops."""
+    """How many times a point is measured again after a fault, before the run stops."""
     retry_wait_s: Seconds = Field(5.0, alias="retry_wait", ge=0, le=600)
-    """The wait before the second retry. Later waits are 3, 7 and 15 times as long."""
+    """The wait before the second retry. The first retry comes at once, and later ones wait 3, 7 and
+    then 15 times this long.
+    """
     emulator_speed: Speed | None = None
-    """The clock of `labtomo emulate`, which writes this key."""
+    """The speed of the emulators' clock. `labtomo emulate` writes this key for you."""
 
     @model_validator(mode="after")
     def _not_both(self) -> Self:

@@ -14,7 +14,9 @@ _BOUNDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "ex
 
 
 def config_schema() -> Schema:
-    """The schema, with the keys of every simulator and driver that is installed."""
+    """The JSON Schema of an experiment file, with the keys of every installed simulator and
+    driver.
+    """
     schema = ExperimentConfig.model_json_schema()
     definitions = schema["$defs"]
     bench = definitions["BenchConfig"]

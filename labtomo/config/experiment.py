@@ -58,12 +58,12 @@ def _named_scheme(value: Any) -> Any:
 
 
 class OwnScheme(Section):
-    """A state of a series that is measured with a scheme of its own."""
+    """An entry of `states` can be a mapping of these keys, to give it a scheme of its own."""
 
     state: State
-    """The state, as at the top level."""
+    """The state, written as at the top level of the file."""
     scheme: Annotated[SchemeConfig, BeforeValidator(_named_scheme)]
-    """Its scheme, in place of the experiment's."""
+    """The scheme for this state, in place of the experiment's."""
 
 
 Member = Annotated[
@@ -73,52 +73,74 @@ Member = Annotated[
 
 
 class ExperimentConfig(Section):
-    """A labtomo experiment."""
+    """These keys stand at the top level. Give exactly one of `state`, `states` and `process`."""
 
     dimension: Qudit
-    """The number of slits or modes, D. A pair's is the product of its subsystems."""
+    """The number of slits or modes, D. For a pair it is the product of the `subsystems`."""
     subsystems: tuple[Qudit, Qudit] | None = None
-    """The dimensions of a pair's two photons, which are measured in coincidence."""
+    """The dimensions of a pair's two photons, such as `[3, 3]`. The photons are measured in
+    coincidence.
+    """
     state: State | None = None
-    """D amplitudes; psi1, psi2 or psi3 at D = 6 and 15; or a pair's maximally-entangled."""
+    """The intended state, as a list of D amplitudes that labtomo normalises. At D = 6 and 15 you
+    can name one of the paper's states: `psi1`, `psi2` or `psi3`. For a pair you can write
+    `maximally-entangled`.
+    """
     states: dict[Text, Member] | None = None
-    """In place of state: several by their names, each measured into a run file of its own."""
+    """Several states, each written as `name: state`. Each is measured into a run file of its own.
+    See docs/how-to/series.md.
+    """
     process: Process | None = None
-    """In place of state: measure the channel between the stages, and compare it with this one."""
+    """Measures the channel between the preparation and the measurement. Give the channel that you
+    expect: `identity`, or the rows of a unitary. See docs/how-to/processes.md.
+    """
     bench: Annotated[
         Annotated[BenchConfig, Tag("<mapping>")] | Annotated[RelativePath, Tag("<word>")],
         Discriminator(lambda value: "<word>" if form_of(value) == "<word>" else "<mapping>"),
     ]
-    """The bench, or the path of a file that holds it."""
+    """The keys of the bench, or the path of a YAML file that holds them."""
     scheme: Annotated[SchemeConfig, BeforeValidator(_named_scheme)] = SchemeConfig()
+    """The kets to project on. Give the name of a scheme, or a mapping of the scheme's keys."""
     goal: Literal["state", "fidelity"] = "state"
-    """What to measure: the whole state, or only its fidelity with the intended one, in minutes."""
+    """`state` measures the whole density matrix. `fidelity` measures only the fidelity with the
+    intended state, which is much quicker. See docs/how-to/fidelity.md.
+    """
     adaptive: bool = False
-    """Choose the later settings from the estimate so far."""
+    """Chooses the later settings from the estimate so far. See docs/how-to/adaptive.md."""
     stop_at: Number | None = Field(None, gt=0, le=0.5)
-    """End once the fidelity's interval is within ± this. The rounds' pulses are then a ceiling."""
+    """Ends the run as soon as the fidelity's interval is within ± this value, which can be at most
+    0.5. The rounds and their pulses are then an upper limit.
+    """
     rounds: Whole = Field(10, ge=1, le=limits.MAX_ROUNDS)
-    """How many times every projector is measured."""
+    """How many times every setting is measured."""
     pulses_per_round: Pulses | None = None
-    """Pulses shared among a round's settings; 10000·D unless given, or 250·D for a fidelity."""
+    """The pulses of one round, which its settings share as evenly as possible. The default is
+    10000·D, or 250·D with `goal: fidelity` and no `stop_at`.
+    """
     pulses_per_setting: Pulses | None = None
-    """Pulses for each setting in each round, instead of pulses_per_round."""
+    """The pulses for each setting in each round. It replaces `pulses_per_round`."""
     seconds_per_round: NamedSeconds | None = Field(None, ge=1e-3, le=1e7)
-    """With a continuous source: the time that a round's settings share; 1 s each unless given."""
+    """With a continuous source, the counting time that the settings of one round share. By default
+    each setting gets 1 s.
+    """
     order: Literal["shuffled", "plain"] = "shuffled"
-    """The order of the settings within a round; plain is the paper's."""
+    """`shuffled` measures each round in a new order, so that drift favours no setting. `plain`
+    keeps the paper's order.
+    """
     order_seed: Seed = 0
-    """Seeds the shuffle."""
+    """The seed of the shuffled order."""
     calibration: RelativePath | None = None
-    """The folder that holds the bench's calibration."""
+    """The folder that holds the bench's calibration. See docs/how-to/calibration.md."""
     name: Text = ""
     """A title for the run."""
     notes: Text = ""
-    """Anything that should stay with the data."""
+    """Any text that should stay with the data."""
     notify: Arguments = ()
-    """A program and its arguments, run when a run ends, fails or loses its light."""
+    """A program to run when a run ends, fails or loses its light. Give the program and its
+    arguments as a list. See docs/how-to/unattended.md.
+    """
     notify_timeout_s: Seconds = Field(30.0, alias="notify_timeout", ge=0.01, le=3600)
-    """How long that program may take."""
+    """How long the `notify` program may take."""
 
 
 @dataclass(frozen=True)

@@ -15,61 +15,91 @@ PREPARATION, MEASUREMENT, ARMS = "preparation", "measurement", ("a", "b")
 
 
 class HologramKeys(Section):
-    """What may be given once for all the regions, or in a region for that one alone."""
+    """These keys go under `bench.holograms` for all regions, or in one region for it alone.
+
+    Lengths are measured on the panel.
+    """
 
     period_px: Number | None = Field(default=None, ge=4, le=200)
-    """The grating's period; 8.34 unless given. A whole number is less exact on a real panel."""
+    """The period of the grating. The default is 8.34. Avoid a whole number, which is less exact on
+    a real panel.
+    """
     angle_deg: Number | None = Field(default=None, ge=-360, le=360)
-    """Which way the grating's phase rises: 0 is to the right, and 90, the usual, is up."""
+    """The direction in which the grating's phase rises. 0 is to the right, and the default of 90 is
+    up.
+    """
     waist_m: _Length | None = Field(default=None, alias="waist")
-    """With `modes: oam`: the waist of the modes on the panel."""
+    """The waist of the OAM modes. A real bench with `modes: oam` requires it."""
     charges: tuple[Annotated[Whole, Field(ge=-40, le=40)], ...] | None = None
-    """With `modes: oam`: the l of each basis state. They lie evenly about 0 unless given."""
+    """The charge l of each OAM mode in the basis, such as `[-3, 0, 3]`. By default the charges lie
+    evenly about 0, and an even D leaves 0 out.
+    """
     slit_width_m: _Length | None = Field(default=None, alias="slit_width")
-    """With `modes: slits`: the width of a slit."""
+    """The width of a slit. The default is 32 pixels, if the slits then fit."""
     slit_pitch_m: _Length | None = Field(default=None, alias="slit_pitch")
-    """With `modes: slits`: the distance between the centres of neighbouring slits."""
+    """The distance between the centres of neighbouring slits. The default is 64 pixels, if the
+    slits then fit.
+    """
     slit_length_m: _Length | None = Field(default=None, alias="slit_length")
-    """With `modes: slits`: the length of a slit, from top to bottom."""
+    """The length of a slit from top to bottom. The default is about 530 pixels, if that fits."""
     beam_waist_m: _Length | None = Field(default=None, alias="beam_waist")
-    """The waist of the beam on the preparing hologram. Without it the light is taken to be even."""
+    """The waist of the beam that falls on the preparing hologram. Without this key, labtomo takes
+    the light to be even.
+    """
     fibre_waist_m: _Length | None = Field(default=None, alias="fibre_waist")
-    """The waist of the fibre's mode, imaged back on a measuring hologram. A pinhole has none."""
+    """The waist of the fibre's mode, imaged back on a measuring hologram. A real bench with `modes:
+    oam` requires it. Leave it out for slits and a pinhole.
+    """
     phase_table: RelativePath | None = None
-    """A table of the panel's phase at each grey level, or words such as '2 pi at 213'."""
+    """The panel's phase at each grey level. Give the path of a table, or words such as `2 pi at
+    213`. By default the phase rises evenly to 2π at level 256.
+    """
     correction: RelativePath | None = None
-    """The panel's wavefront correction: a grey picture with 2π in 256 levels, or .npy radians."""
+    """The panel's wavefront correction, which is added to every hologram. Give a grey picture of
+    the panel's size in which 256 levels are 2π, or a `.npy` array in radians.
+    """
 
 
 class RegionConfig(HologramKeys):
-    """One hologram's place."""
+    """These keys go under a region's name, and say where its hologram lies."""
 
     panel: Whole = Field(default=1, ge=1, le=2)
-    """The panel that shows it. Two regions on one panel get its left and right halves."""
+    """The panel that shows the hologram. Two regions on one panel get its left and right halves."""
     window_px: tuple[_Edge, _Edge, Pixels, Pixels] | None = None
-    """Another part of the panel: its left column, top row, width and height."""
+    """The region's left column, top row, width and height, if it is not the whole panel or half of
+    it.
+    """
     centre_px: tuple[Number, Number] | None = None
-    """The column and row of the hologram's centre, which `labtomo align` finds."""
+    """The column and row of the hologram's centre, which `labtomo align` finds. The default is the
+    middle of the window.
+    """
     mirror: bool = False
-    """Swap left and right, which reverses the slits' order and the sign of l."""
+    """Swaps left and right, which reverses the order of the slits and the sign of l."""
 
 
 class RegionsConfig(Section):
-    """A single qudit has `preparation` and `measurement`, and a pair has the arms `a` and `b`."""
+    """These names go under `bench.holograms.regions`."""
 
     preparation: RegionConfig | None = None
+    """The region that prepares a single qudit."""
     measurement: RegionConfig | None = None
+    """The region that measures a single qudit."""
     a: RegionConfig | None = None
+    """The region that measures the first photon of a pair."""
     b: RegionConfig | None = None
+    """The region that measures the second photon of a pair."""
 
 
 class HologramsConfig(HologramKeys):
-    """Phase-only panels, and the holograms on them."""
+    """These keys go under `bench.holograms`, and describe the phase-only panels."""
 
     panel_size_px: tuple[Pixels, Pixels] = (1920, 1080)
-    """Width and height of each panel."""
+    """The width and height of each panel."""
     pixel_pitch_m: Metres = Field(default=8e-6, alias="pixel_pitch", ge=1e-7, le=1)
-    """Distance between the centres of neighbouring pixels."""
+    """The distance between the centres of neighbouring pixels."""
     prepare: bool = True
-    """False if a single qudit's state comes from the source, with no hologram to prepare it."""
+    """Whether a single qudit has a preparing hologram. Write `false` if the source makes the state,
+    as with a heralded photon.
+    """
     regions: RegionsConfig = RegionsConfig()
+    """The regions by their names, each with its own keys."""

@@ -8,12 +8,12 @@ from labtomo.config.fields import Amplitudes, Number, RelativePath, Section, Who
 
 
 class Alpha(Section):
-    """The complex parameter α of the paper's fiducial."""
+    """These keys go under `scheme.fiducial`, and give the parameter α of the paper's fiducial."""
 
     alpha_abs: Number = Field(ge=0, le=1000)
-    """|α|."""
+    """The modulus of α."""
     alpha_arg_pi: Number
-    """arg α, in units of π."""
+    """The argument of α, in units of π."""
 
 
 def form_of(value: object) -> str:
@@ -36,16 +36,22 @@ Kets = Annotated[
 
 
 class SchemeConfig(Section):
-    """Which projectors are measured."""
+    """These keys go under `scheme`, and choose the kets. See docs/how-to/schemes.md."""
 
     name: Literal["multiply-symmetric", "sic", "mub", "standard", "custom"] = "multiply-symmetric"
-    """The family of projectors; custom if `kets` is given."""
+    """The family of kets. It is `custom` if you give `kets`."""
     fiducial: Fiducial = "auto"
-    """For multiply-symmetric: auto, the paper's {alpha_abs, alpha_arg_pi}, or D amplitudes."""
+    """The fiducial of the `multiply-symmetric` scheme. `auto` is the one with the least error per
+    pulse. You can also give D amplitudes, or a mapping of `alpha_abs` and `alpha_arg_pi`.
+    """
     kets: Kets | None = None
-    """Your own kets: lists of D amplitudes, or a CSV file with the columns ket_0, ket_1, ..."""
+    """Your own kets. Give a list of D amplitudes for each, or the path of a CSV file with the
+    columns `ket_0`, `ket_1` and so on.
+    """
     bases: Whole | None = Field(default=None, ge=2, le=9)
-    """For a pair's fidelity alone: how many local bases to measure; up to 4 unless given."""
+    """For a pair with `goal: fidelity`, the number of bases to measure in each arm. The default is
+    4, or 3 if each photon has the dimension 2 or 6.
+    """
 
     @model_validator(mode="before")
     @classmethod

@@ -18,7 +18,10 @@ _SPIN_FLIP = np.fliplr(np.diag([-1, 1, 1, -1]))
 
 
 def negativity(rho: ArrayLike, subsystems: Sequence[int]) -> float:
-    """(‖ρ^T_B‖₁ − 1)/2 of a density matrix: 0 if separable, (D − 1)/2 if maximally entangled."""
+    """The negativity (‖ρ^T_B‖₁ − 1)/2 of a density matrix of two `subsystems`.
+
+    It is 0 for a separable state, and (D − 1)/2 for two maximally entangled qudits of dimension D.
+    """
     matrix = as_array(rho)
     if matrix.ndim != 2 or len(matrix) != len(matrix.T) or not np.isfinite(matrix).all():
         raise InputError("rho must be a square matrix of finite numbers")

@@ -19,10 +19,13 @@ NO_SIGNAL = "the background explains all the counts; check it, and the beam"
 class Measurements:
     """Counts on projectors, with mean counts = exposure · <ket|ϱ|ket> + background.
 
-    `kets` is (M, D) and is normalised here; column vectors and QuTiP kets will do. With (M, R, D),
-    a row measures the POVM element Σ_r |ket_r><ket_r|, which is normalised to trace 1.
-    The others are (M,), and one number stands for all rows.
-    The trace of ϱ is the unknown scale, so exposures are relative. The arrays are read-only.
+    `kets` has the shape (M, D), and is normalised for you. Column vectors and QuTiP kets work too.
+    With the shape (M, R, D), each row measures the POVM element Σ_r |ket_r><ket_r|, which is
+    normalised to a trace of 1.
+
+    `counts`, `exposure` and `background` have the shape (M,), and a single number stands for all
+    rows. The trace of ϱ is an unknown scale, so only the ratios of the exposures matter. The four
+    arrays are read-only attributes.
     """
 
     kets: Complex

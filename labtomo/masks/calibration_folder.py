@@ -56,7 +56,11 @@ class Manifest(Heading):
 
 
 def read_calibration(folder: PathName, bench: Mapping[str, Any] | None = None) -> Calibration:
-    """The calibration in a folder. With a `Setup.identity()`, another bench's is refused."""
+    """Read the calibration in a folder.
+
+    If `bench` is the `identity()` of a `labtomo.bench.Setup`, the calibration of any other bench is
+    refused.
+    """
     path = Path(folder) if Path(folder).name == MANIFEST else Path(folder) / MANIFEST
     if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on an over-long name)
         raise InputError(

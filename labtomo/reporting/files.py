@@ -16,7 +16,11 @@ from labtomo.support.storage import PathName, publish, refuse_existing, storage_
 
 @dataclass(frozen=True)
 class Report:
-    """A written report: its page, its saved figures, and its verdict in words."""
+    """A report that has been written.
+
+    - `path` is the page, and `figures` holds the paths of the saved figures.
+    - `headline` is the verdict in words, and `warnings` holds its warnings.
+    """
 
     path: Path
     figures: tuple[Path, ...]

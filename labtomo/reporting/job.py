@@ -23,14 +23,14 @@ def report(
     formats: Sequence[str] = ("pdf",),
     **options: Any,
 ) -> Report:
-    """Write the page of a run file, finished or not, of a counts table, or of a `Result`.
+    """Write the report of a run file, finished or not, of a counts table, or of a `Result`.
 
-    Without `output` it goes beside the source. It replaces an earlier report and nothing else.
-    `figures` names a folder for each figure in each of the `formats`: pdf, svg or png. A file is
-    first reconstructed with `options`, which are those of `reconstruct`.
+    Without `output`, the page goes beside the source. It may replace an earlier report, but no
+    other file. If `figures` names a folder, each figure is saved there in each of the `formats`:
+    pdf, svg or png. A file is first reconstructed with `options`, which are those of `reconstruct`.
 
-    For a folder, each file gets its page beside it, and its figures in a folder inside `figures`.
-    `output` is then the page that links them, which is otherwise the folder's `index.html`.
+    If `source` is a folder, each file in it gets a page beside it, and a folder of its own inside
+    `figures`. `output` is then the page that links them all, by default the folder's `index.html`.
     """
     if not isinstance(source, Result):
         if os.path.isdir(source):  # noqa: PTH112 (Path.is_dir raises on an over-long name)

@@ -39,11 +39,13 @@ def watch(
     resume_wait_s: float = 0,
     **options: Any,
 ) -> Report:
-    """Renew a run's page until the run ends, then write its full `report`.
+    """Renew a run's page every `interval_s` seconds until the run ends, then write its `report`.
 
-    The file need not exist yet. The pages on the way have no Monte Carlo. `show` is given a line
-    whenever the verdict or the round changes. A run that stops unfinished while it is being watched
-    has `resume_wait_s` to be resumed in. One that had stopped before is reported at once.
+    The run file need not exist yet. The pages on the way have no Monte Carlo. `show` is called with
+    a line of text whenever the verdict or the round changes.
+
+    If the run stops unfinished while you watch, labtomo waits `resume_wait_s` seconds for it to be
+    resumed. A run that had stopped before is reported at once.
     """
     if not 0 < interval_s <= 86_400:
         raise InputError(f"the interval must be above 0 and at most 86400 s, not {interval_s}")

@@ -67,7 +67,11 @@ class AlphaMap:
 
 
 def alpha_map(dimension: int, progress: Callable[[int, int], None] | None = None) -> AlphaMap:
-    """The paper's fiducials for 0 < |α| ≤ 1. `progress` is told the rows done and their total."""
+    """Map the condition number of the paper's fiducials over 0 < |α| ≤ 1.
+
+    `progress` is called with the rows done and their total. The result's `best` is the least
+    condition number with its α, and its `save(path)` draws the map.
+    """
     check_dimension(dimension)
     # An even D costs of the order of D⁴ a point, so a large one gets a coarser grid.
     steps = 100 if dimension % 2 else 50 if dimension <= 24 else 20

@@ -95,8 +95,11 @@ def check_dimension(dimension: int) -> None:
 
 
 def design(dimension: int, objective: Literal["pulses", "condition"] = "pulses") -> Design:
-    """The best fiducial found: for `pulses` that of `fiducial: auto`, with the least squared error
-    per pulse; for `condition` the one with the least condition number.
+    """Return the best known fiducial for the multiply symmetric scheme.
+
+    With the objective `pulses`, it has the least squared error per pulse, and is the one that
+    `fiducial: auto` uses. With `condition`, it has the least condition number. The result has the
+    `fiducial`, its `condition_number` and `throughput`, and a `config_line` for an experiment file.
     """
     check_dimension(dimension)
     if objective not in ("pulses", "condition"):

@@ -49,9 +49,10 @@ def require_products(kets: Complex, subsystems: Subsystems) -> None:
 
 
 def pair_kets(subsystems: Subsystems) -> Complex:
-    """Every product (M_A·M_B, D_A·D_B) of two qudits' `auto` settings, in row m_A·M_B + m_B.
+    """Return every product of two qudits' `auto` kets, with the shape (M_A·M_B, D_A·D_B).
 
-    Two qudits of odd dimension D need D⁴, the least possible. All have the same throughput.
+    The product of the kets m_A and m_B is in row m_A·M_B + m_B. Two qudits of odd dimension D need
+    D⁴ kets, which is the least possible. All the kets have the same throughput.
     """
     check_subsystems(subsystems)
     if len(subsystems) != 2:
@@ -82,7 +83,7 @@ def certifying_kets(target: Complex, subsystems: Subsystems, bases: int | None =
 def write_pair_table(
     path: PathName, subsystems: Subsystems, counts: ArrayLike | None = None
 ) -> None:
-    """Write a new counts table of the `pair_kets`; without `counts`, that column is empty."""
+    """Write a new counts table of the `pair_kets`. Without `counts`, that column is left empty."""
     kets = pair_kets(subsystems)
     if counts is not None and np.shape(counts) != (len(kets),):
         raise InputError(f"counts must have one value for each of {len(kets)} kets")

@@ -38,14 +38,19 @@ _HURRIED = (
 
 @dataclass(frozen=True)
 class Alignment:
-    """What `align` found and wrote. Tuples have one entry a panel, and SLM1 is the reference.
+    """What `align` found. Each tuple has one entry for each panel, and SLM1 is the reference.
 
-    `residuals_px` is what each offset would gain if it could be a fraction. `scale_errors` is how
-    much too large SLM1's image is on each panel: 0.01 is 1 %. `duration_s` is bench time.
+    - `path` is the experiment file that was written.
+    - `offsets_px`, `mirrors` and `settling_time_s` are the values in that file.
+    - `residuals_px` is the fraction of a pixel that each whole offset leaves over.
+    - `scale_errors` is how much too large SLM1's image is on each panel, where 0.01 is 1 %.
+    - `time_constant_s` is the panels' measured time constant.
+    - `duration_s` is the bench time that the alignment took.
+    - `findings` has a `Finding` for each step.
 
-    With holograms, `mirrors` has one entry a region, the other tuples are empty, and the time
-    constant is not measured, so it is NaN. `centres_px` then has each region's column and row by
-    its name, and `centre_errors_px` their shot noise, which is 0 for a reference.
+    With holograms, `mirrors` has one entry for each region, the other tuples are empty, and the
+    time constant is NaN. `centres_px` then holds each region's column and row by its name.
+    `centre_errors_px` holds their shot noise, which is 0 for a reference.
     """
 
     path: Path
@@ -73,12 +78,13 @@ def align(
     progress: Callable[[Finding], None] | None = None,
     on_step: Callable[[Step], None] | None = None,
 ) -> Alignment:
-    """Find the panels' offsets, mirroring and speed, and write the experiment with them.
+    """Find the panels' offsets, mirroring and speed, and write them into a new experiment file.
 
-    With holograms it finds each region's centre and mirroring instead.
-    It stops at the start if the light is so dim that it would take more than `hours`. Swapped
-    cables and dead panels raise InstrumentError. Findings that are not `ok` say what is left to do
-    by hand. `progress` is given each finding as it is made, and `on_step` is called at every count.
+    With holograms it finds each region's centre and mirroring instead. It stops at the start if the
+    light is so dim that the work would take more than `hours`. Swapped cables and dead panels raise
+    `InstrumentError`. A finding that is not `ok` says what you must still do by hand.
+
+    `progress` is called with each finding as it is made, and `on_step` is called at every count.
     """
     output = Path(output)
     if not 0 < hours <= 1000:
