@@ -9,6 +9,7 @@ from labtomo.acquisition.contrast import dimmer, judge_part
 from labtomo.acquisition.finding import Finding as Finding
 from labtomo.acquisition.hologram_checks import check_centres, check_light
 from labtomo.acquisition.hologram_cures import GATED
+from labtomo.acquisition.light_meter import count_rate
 from labtomo.acquisition.placement import check_placement
 from labtomo.acquisition.schedule import TICKS_PER_S
 from labtomo.bench import Bench, Simulator
@@ -113,11 +114,13 @@ def _light(bench: Bench, pulses: int) -> Iterator[Finding]:
         if bench.setup.timed:  # the counts are compared, so they are scaled to the time asked for
             reading = bench.measure(seconds := pulses / TICKS_PER_S)
             rate_hz = reading.counts / reading.exposure
-            text = f"{reading.counts} counts in {reading.exposure:.3g} s ({rate_hz:.3g} /s)"
+            text = (
+                f"{reading.counts:,} counts in {reading.exposure:.3g} s ({count_rate(rate_hz)} /s)"
+            )
             return round(rate_hz * seconds), text
         counts = bench.count(pulses)
         rate_hz = counts / pulses * bench.setup.repetition_rate_hz
-        return counts, f"{counts} counts in {pulses} gates ({rate_hz:.3g} /s)"
+        return counts, f"{counts:,} counts in {pulses:,} gates ({count_rate(rate_hz)} /s)"
 
     clear = bench.encoding.open()
     if isinstance(bench, Simulator):

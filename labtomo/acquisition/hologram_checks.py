@@ -111,9 +111,9 @@ class _Counter:
     def text(self, reading: Reading) -> str:
         setup = self.bench.setup
         what = "coincidences" if setup.subsystems else "counts"
-        within = f"{self.exposure:.3g} s" if setup.timed else f"{self.pulses} gates"
+        within = f"{self.exposure:.3g} s" if setup.timed else f"{self.pulses:,} gates"
         return (
-            f"{reading.counts} {what} in {within} ({count_rate(self.rate_hz(reading.counts))} /s)"
+            f"{reading.counts:,} {what} in {within} ({count_rate(self.rate_hz(reading.counts))} /s)"
         )
 
 

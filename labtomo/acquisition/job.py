@@ -15,6 +15,7 @@ from labtomo.acquisition.planning import bench_warnings
 from labtomo.acquisition.prediction import Prediction, predicted_end, predicted_error
 from labtomo.acquisition.recording import Observer, blank_run, record
 from labtomo.acquisition.stopping import End
+from labtomo.analysis.warnings import ill_conditioned
 from labtomo.bench import Bench
 from labtomo.config.experiment import Experiment
 from labtomo.errors import InputError
@@ -91,10 +92,8 @@ class Acquisition:
         if (stop_at := self.programme.stop_at) and self._usual_end:
             warnings += self._usual_end.warnings(stop_at)
         if (self.condition_number or 0) > ILL_CONDITIONED:
-            warnings.append(
-                f"The condition number is {self.condition_number:.0f}, so noise will swamp part "
-                "of the state; use the default scheme."
-            )
+            process = self.programme.process is not None
+            warnings.append(ill_conditioned(self.condition_number or 0, process))
         return tuple(warnings)
 
     def output_path(self, output: PathName | None, resume: bool) -> Path:

@@ -50,9 +50,10 @@ def accidentals(reading: Reading, setup: Setup) -> float:
     return setup.window_s * math.prod(reading.singles) / reading.exposure
 
 
-def count_rate(rate_hz: float) -> str:
+def count_rate(rate_hz: float, separator: str = ",") -> str:
     """A rate in full, with decimals only if it is low."""
-    return f"{rate_hz:.0f}" if rate_hz >= 10 or float(rate_hz).is_integer() else f"{rate_hz:.2f}"
+    whole = rate_hz >= 10 or float(rate_hz).is_integer()
+    return f"{rate_hz:{separator}.{0 if whole else 2}f}"
 
 
 class LightMeter:

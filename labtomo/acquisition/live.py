@@ -45,7 +45,7 @@ def estimate_after(path: Path, round_index: int) -> str:
     )
     return (
         f"{title}: {figures}, from {dataset.measurements.counts.sum():,.0f} counts"
-        f"{'' if fit.converged else ' (not converged)'}"
+        f" ({'rough, and tends to be low' if fit.converged else 'not converged'})"
     )
 
 

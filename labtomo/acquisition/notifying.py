@@ -11,8 +11,12 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from labtomo.acquisition.recording import Observer, Progress
+from labtomo.acquisition.stopping import outlook
 from labtomo.config.experiment import Experiment
 from labtomo.config.notify import NotifyCommand
+from labtomo.errors import InputError, quoted
+from labtomo.runfile.reader import read_run
+from labtomo.runfile.series import run_path
 from labtomo.support.windows import own_console
 from labtomo.support.words import printable
 
@@ -70,10 +74,29 @@ def notifying(
         send("interrupted" if stopped else "failed", " ".join([*notes, reason]))
         raise
     else:
-        send("complete", f"The {task} is complete.")
+        ending = f"The {task} is complete."
+        if experiment.config.stop_at and task != "calibration":
+            with _harmless():
+                ending = _shortfall(experiment, where()) or ending
+        send("complete", ending)
     finally:
         for thread in sent[-1:]:
             thread.join(_COURTESY_S)
+
+
+def _shortfall(experiment: Experiment, path: Path) -> str:
+    """Sentences on the finished runs at `path` that have not reached `stop_at`."""
+    stop_at, sentences = experiment.config.stop_at or 0, []
+    runs = {f"The run of {quoted(name)}": run_path(path, name) for name in experiment.states or ()}
+    for subject, file in (runs or {"The run": path}).items():
+        with suppress(InputError):  # a series' file that had to go on under another name
+            found = outlook(read_run(file))
+            if not found or found.reach > stop_at:
+                end = f"ended at ±{found.reach:.2g}" if found else "gives no estimate"
+                sentences.append(
+                    f"{subject} used all its rounds and {end}, short of stop_at ({stop_at:g})."
+                )
+    return " ".join(sentences)
 
 
 @contextmanager

@@ -181,9 +181,10 @@ def bench_warnings(programme: Programme) -> Iterator[str]:
         return
     prepared = normalised(programme.encoding.prepared(programme.source_mask))
     if (best := fidelity(prepared, programme.state)) < _FAITHFUL_STATE:
+        what = "this state" if programme.process is None else "every input of the channel"
         yield (
-            f"The panels cannot show this state exactly: the nearest has fidelity {best:.3f} with "
-            "it, for lack of phase range or of extinction. The run will measure that one."
+            f"The panels cannot show {what} exactly, for lack of phase range or of extinction. "
+            f"The run will use the nearest ket that they can show, which has fidelity {best:.3f}."
         )
     shown = _as_shown(programme)[0]
     overlap = abs((shown.conj() * scheme.kets).sum(axis=1)) ** 2

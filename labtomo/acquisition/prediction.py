@@ -31,6 +31,7 @@ class Prediction:
     rough: bool = False
     ends: tuple[End, ...] = ()
     coincidences: bool = False
+    process: bool = False
 
     def rows(self) -> Iterator[Row]:
         """The prediction in words."""
@@ -38,11 +39,12 @@ class Prediction:
             yield "predicted end" * (not number), f"{end}, if the fidelity is {end.fidelity:.3f}"
         if self.squared_error is not None:
             at = ", at the first of those ends" * bool(self.ends)
+            matrix, what = ("the Choi matrix", "process") if self.process else ("ρ", "state")
             yield (
                 "predicted error",
-                f"{self.squared_error:.2g} (mean squared Frobenius error of ρ{at})",
+                f"{self.squared_error:.2g} (mean squared Frobenius error of {matrix}{at})",
             )
-            yield "  infidelity", f"{self.infidelity:.2g} (mean of 1 − F with the intended state)"
+            yield "  infidelity", f"{self.infidelity:.2g} (mean of 1 − F with the intended {what})"
         yield "  from", f"shot noise at {self.light}"
         if self.coincidences:
             yield "  not included", "the noise of accidental coincidences"
@@ -61,7 +63,8 @@ def predicted_error(programme: Programme, bench: Bench, end: End | None = None) 
         had = plan.exposure * (plan.round < (end.rounds if end else plan.rounds))
         exposures = replace(plan, exposure=had).setting_exposures
         errors = mean_errors(programme, light, exposures, programme.target)
-    return replace(errors, coincidences=bool(programme.setup.singles))
+    process = programme.process is not None
+    return replace(errors, coincidences=bool(programme.setup.singles), process=process)
 
 
 @one_blas_thread()

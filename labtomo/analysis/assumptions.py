@@ -1,8 +1,8 @@
 """What a result assumes of the bench, and what would follow if that were wrong.
 
-Only the product of a slit's static factors over both stages enters the counts. A run corrects what
-it takes to arise before SLM2, so a wrong guess spoils the real state while the estimate looks fine.
-The same holds for the modes of two holograms.
+Only the product of a slit's static factors over the whole bench enters the counts. A run corrects
+what it takes to arise before SLM2, so a wrong guess spoils the real state while the estimate looks
+fine. The same holds for the modes of two holograms.
 """
 
 from collections.abc import Iterator
@@ -30,7 +30,8 @@ class _Words:
         run = result.dataset.run
         if not (layout := run.programme.setup.holograms if run else None):
             return cls("slits", "SLM2")
-        return cls("modes" if layout.arms[0].charges else "slits", "the preparing hologram")
+        border = "the preparing hologram" if layout.preparation else "the source"
+        return cls("modes" if layout.arms[0].charges else "slits", border)
 
 
 def other_assumption(result: Estimate) -> tuple[str, float] | None:
@@ -71,8 +72,8 @@ def _unexpected(result: Estimate) -> Iterator[str]:
     if result.fidelity_interval[1] < expected - _LARGE:
         yield (
             f"The calibration expects these masks to give a fidelity of about {expected:.2f}. "
-            "Unless you have put something between the stages, the bench has changed, and the "
-            "interval may be wrong too. Run 'labtomo check'."
+            "Unless you have put a sample into the beam, the bench has changed since then, and "
+            "the interval may be wrong too. Run 'labtomo check'."
         )
 
 
@@ -88,9 +89,9 @@ def _slit_factors(result: Estimate) -> Iterator[str]:
     if other and other[1] < min(least, (result.fidelity or 0) - _LARGE):
         yield (
             f"The {words.modes}' static phases are assumed to arise in the preparation. If they "
-            f"arise after {words.border}, the true fidelity is {other[1]:.3f}. Counts cannot tell "
-            f"which: look at the wavefront behind {words.border}, and give 'labtomo calibrate' "
-            "--slit-phases."
+            f"arise after {words.border}, the true fidelity is {other[1]:.3f}. The counts cannot "
+            f"tell which is right. Look at the wavefront behind {words.border}, and give the "
+            "answer to 'labtomo calibrate' with --slit-phases."
         )
     if calibration.mode_gain is not None:
         if (uneven := result.fidelity_behind(calibration.mode_gain) or 0) < least:
@@ -103,9 +104,9 @@ def _slit_factors(result: Estimate) -> Iterator[str]:
         return
     if (evened := result.fidelity_behind(1 / np.abs(gain)) or 0) < least:
         yield (
-            "The slits pass unequal light, which is assumed to be the beam's own profile. If it is "
-            f"lost after SLM2, the true fidelity is {evened:.3f}. Widen and centre the beam, and "
-            "check that nothing clips it."
+            f"The {words.modes} pass unequal light, and the beam's own profile is assumed to be "
+            f"the cause. If the light is lost after {words.border} instead, the true fidelity is "
+            f"{evened:.3f}. Widen and centre the beam, and check that nothing clips it."
         )
 
 
@@ -124,6 +125,6 @@ def _source_phases(result: Estimate) -> Iterator[str]:
         yield (
             f"The {_Words.of(result).modes}' static phases are assumed to be the source's own. If "
             f"they arise in the measurement, the true fidelity may be as high as {best:.3f}. "
-            "Counts cannot tell which: run 'labtomo align', and give the panel's wavefront "
-            "correction."
+            "The counts cannot tell which is right. Run 'labtomo align', and give the panel's "
+            "wavefront correction."
         )

@@ -196,7 +196,7 @@ def from_run(
         obstacle = "There are no counts yet"
         raise NoEstimateError(f"{source}: {describe_progress(run)} {obstacle}.", obstacle)
     if calibration.slit_field is not None and len(calibration.slit_field) != programme.dimension:
-        raise InputError(f"{source}: the run file is damaged: its calibration has other slits")
+        raise InputError(f"{source}: the run file is damaged: its calibration does not fit it")
     with blamed(source):
         kept = _without(run, exclude)
     conditions = assess(kept, calibration, keep_all)

@@ -24,7 +24,7 @@ def cells(outcome: Outcome) -> list[str]:
         f"{outcome.dataset.measurements.counts.sum():,.0f}",
         f"{outcome.fidelity_unbiased:.{decimals(interval)}f}" if interval else "-",
         interval_text(interval) if interval else "-",
-        "-" if outcome.purity is None else f"{outcome.purity:.4f}",
+        "-" if outcome.purity is None or outcome.process else f"{outcome.purity:.4f}",
         f"{outcome.p_value:.3f}" if outcome.degrees_of_freedom else "-",
     ]
 
@@ -48,9 +48,10 @@ def remarks(outcome: Outcome, in_series: bool) -> str:
         return "ERROR"
     warnings, unfinished = len(outcome.warnings), _unfinished(outcome.dataset.run)
     notes = {
+        "process": outcome.process,
         "simulated": outcome.simulated,
         unfinished: unfinished,
-        "bars too small": outcome.fit_test_failed,
+        "fit test failed": outcome.fit_test_failed,
         f"{warnings} warning{'s' * (warnings > 1)}": warnings,
     }
     return ", ".join(note for note, applies in notes.items() if applies)

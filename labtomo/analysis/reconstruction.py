@@ -15,6 +15,7 @@ from labtomo.analysis.intervals import intervals
 from labtomo.analysis.readers.options import TableOptions
 from labtomo.analysis.result import Result
 from labtomo.analysis.targets import target_process, target_state
+from labtomo.analysis.warnings import ill_conditioned
 from labtomo.errors import InputError, NoEstimateError, blamed
 from labtomo.estimation.bayes import bayesian_mean
 from labtomo.estimation.entanglement import negativities
@@ -206,38 +207,54 @@ def _with_trials(
     return replace(result, monte_carlo=trials, rho_bayes=mean)
 
 
+def fit_warning(result: Result) -> str | None:
+    """The one warning on a fit that has not converged, or else on one that fails its test."""
+    if result.fit and not result.fit.converged:
+        return (
+            "The fit has not converged: its log-likelihood may be "
+            f"{result.fit.optimality_gap:.2g} short of the optimum. Do not quote these figures."
+        )
+    if not result.fit_test_failed:
+        return None
+    return (
+        f"The fit test fails ({p_text(result.p_value or 0)}): the counts scatter about the fit "
+        "more than shot noise allows. The intervals are widened for that, but may still be too "
+        f"narrow. {_misfit_cure(result)}"
+    )
+
+
+def _misfit_cure(result: Result) -> str:
+    run, calibration = result.dataset.run, result.dataset.calibration
+    if not run:
+        cure = "Check the kets, the exposures and the background, and whether the source drifted."
+        signs = " R and L, or the sign of i, must mean the same in the inputs as in the kets."
+        return cure + signs * bool(result.process)
+    cause = (
+        "The calibration does not explain the data, or the bench has moved."
+        if calibration and not calibration.nominal
+        else "The likely cause is a flaw of the bench, which this run does not correct for."
+    )
+    return f"{cause} Run 'labtomo check', then align if it says so, and calibrate."
+
+
 def _warnings(result: Result) -> Iterator[str]:
-    measurements, fit, errors = result.dataset.measurements, result.fit, result.monte_carlo
+    measurements, errors = result.dataset.measurements, result.monte_carlo
     if result.missed_stop:
-        yield f"The run reached its ceiling at ±{result.reach:.2g}, short of stop_at."
-    if fit is None:
+        yield (
+            f"The run reached its ceiling at ±{result.reach:.2g}, short of stop_at. "
+            "A narrower interval needs more rounds, and perhaps a more precise calibration."
+        )
+    if result.fit is None:
         return
-    if not fit.converged:
-        yield (
-            f"The fit has not converged: its log-likelihood may be {fit.optimality_gap:.2g} short "
-            "of the optimum. Do not quote these figures."
-        )
-    if result.fit_test_failed:
-        cause = (
-            "The calibration does not explain the data, or the bench has moved. Run "
-            "'labtomo check', then align if it says so, and calibrate."
-            if result.dataset.run
-            else "Check the kets, the exposures and the background, and whether the source drifted."
-        )
-        if result.process and not result.dataset.run:
-            cause += " R and L, or the sign of i, must mean the same in the inputs as in the kets."
-        yield (
-            f"The fit test fails ({p_text(result.p_value or 0)}): the counts scatter about the fit "
-            f"more than shot noise allows, so the error bars are too small. {cause}"
-        )
+    if doubt := fit_warning(result):
+        yield doubt
     if (total := measurements.counts.sum()) < 5 * measurements.dimension**2:
         yield (
             f"Few counts, {total:.4g} for {measurements.dimension**2 - 1} parameters: the estimate "
             "is rough. If these are frequencies and not counts, the error bars mean nothing."
         )
     if (result.condition_number or 0) > ILL_CONDITIONED:
-        what = "process" if result.process else "state"
-        yield f"The condition number is {result.condition_number:.0f}: the {what} is poorly fixed."
+        yield ill_conditioned(result.condition_number or 0, bool(result.process))
     if errors and errors.unconverged:
         yield f"{errors.unconverged} of {errors.trials} Monte Carlo trials have not converged."
     if errors and errors.empty:

@@ -5,6 +5,7 @@ from html import escape
 
 from labtomo.analysis.assumptions import other_assumption
 from labtomo.analysis.estimate import NO_MATRIX, Estimate
+from labtomo.analysis.warnings import ROUNDS_DIFFER_BELOW
 from labtomo.estimation.likelihood import Fit
 from labtomo.states import spectrum
 from labtomo.support.arrays import Complex
@@ -21,11 +22,20 @@ from labtomo.support.words import (
 )
 
 QUOTE_ADVICE = "Quote the interval."
+DETAILS = "Details of the fit"
 
 
 def summarise(result: Estimate) -> str:
-    """The result's figures, one a line."""
-    return printable(f"{_title(result)}\n{aligned(result_rows(result))}")
+    """The result's figures, one a line: the answer, what it rests on, and then the details."""
+    answer, evidence, details = (
+        list(part(result)) for part in (_answer_rows, _evidence_rows, detail_rows)
+    )
+    rows = [(label, text.replace("\n", " ")) for label, text in (*answer, *evidence, *details)]
+    lines = aligned(rows).split("\n")
+    if details:
+        lines[-len(details) : -len(details)] = ["", DETAILS]
+    lines.insert(len(answer), "")
+    return printable("\n".join([_title(result), *lines]))
 
 
 def with_warnings(result: Estimate) -> str:
@@ -36,21 +46,43 @@ def with_warnings(result: Estimate) -> str:
 def as_html(result: Estimate) -> str:
     """The same as a table. Whatever came from a file stays text."""
     cell = 'style="text-align: left"'
+    warnings = (("warning", text) for text in result.warnings)
     rows = "".join(
         f"<tr><th {cell}>{escape(label)}</th><td {cell}>{escape(printable(text))}</td></tr>"
-        for label, text in [*result_rows(result), *(("warning", w) for w in result.warnings)]
+        for label, text in [*result_rows(result), *warnings, *detail_rows(result)]
     )
     return f"<table><caption>{escape(printable(_title(result)))}</caption>{rows}</table>"
 
 
 def result_rows(result: Estimate) -> Iterator[Row]:
-    """The labels and figures of the summary."""
+    """The figures to quote, and then the data and the tests that they rest on."""
+    yield from _answer_rows(result)
+    yield from _evidence_rows(result)
+
+
+def _answer_rows(result: Estimate) -> Iterator[Row]:
+    yield from _fidelity_rows(result)
+    if result.process and result.intended and not result.dataset.run:
+        yield "target", "the identity; --target gives another unitary"
+    yield from result.process.rows() if result.process else figure_rows(result)
+    if not result.fit:
+        yield "state", NO_MATRIX
+    if trials := result.monte_carlo:
+        around = "mean" if result.resample == "mean" and result.dataset.run else "summed"
+        yield "Monte Carlo", f"{trials.trials:,} trials around the {around} counts"
+        if trials.fidelity_mean is not None and trials.fidelity_std and trials.beta:
+            figure = with_error(trials.fidelity_mean, 5 * trials.fidelity_std)
+            yield "  mean F ± 5σ", f"{figure} (the paper's figure; no confidence interval)"
+
+
+def _evidence_rows(result: Estimate) -> Iterator[Row]:
     measurements = result.dataset.measurements
     counts = f"{measurements.counts.sum():,.0f} counts on {result.dataset.setting_count} settings"
     yield "data", f"D = {result.dimension}, {counts}"
     if run := result.dataset.run:
         done = run.readings.done[run.due]
-        yield "run", f"{run.status}, {done.sum()} of {done.size} points"
+        ceiling = "at most " if run.programme.stop_at and not run.complete else ""
+        yield "run", f"{run.status}, {done.sum()} of {ceiling}{done.size} points"
         if stop_at := run.programme.stop_at:
             met = "NOT reached" if result.missed_stop or not run.complete else "reached"
             had, most = run.readings.exposure[run.readings.done], run.programme.plan.exposure
@@ -59,26 +91,34 @@ def result_rows(result: Estimate) -> Iterator[Row]:
             )
             yield "stop_at", f"±{stop_at:g} {met}, after {spent} in {duration(run.elapsed_s)}"
     yield from result.dataset.notes
-    if result.process and result.intended and not run:
-        yield "target", "the identity; --target gives another unitary"
-    yield from _fidelity_rows(result)
-    yield from result.process.rows() if result.process else figure_rows(result)
-    if result.fit:
-        yield from _state_rows(result, result.fit)
-    else:
-        yield "state", NO_MATRIX
+    if result.fit and result.p_value is not None:
+        yield "fit test", _fit_test(result, result.p_value)
     if (agreement := result.dataset.rounds_p_value) is not None:
-        yield "test of rounds", p_text(agreement)
+        verdict = "FAILED" if agreement < ROUNDS_DIFFER_BELOW else "passed"
+        yield "test of rounds", f"{verdict}, {p_text(agreement)}"
+
+
+def detail_rows(result: Estimate) -> Iterator[Row]:
+    """What only someone who doubts the fit, or wants more of the matrix, needs."""
+    if (budget := result.error_budget) and result.dataset.systematics and result.reach:
+        yield "interval", f"reaches up to {result.reach:.2g} from the value to quote"
+        parts = (f"{name} {value:.2g}" for name, value in vars(budget).items())
+        yield "  its parts, σ", ", ".join(parts)
+    if result.fit:
+        yield from _fit_rows(result, result.fit)
     yield from _trial_rows(result)
 
 
-def _state_rows(result: Estimate, fit: Fit) -> Iterator[Row]:
+def _fit_rows(result: Estimate, fit: Fit) -> Iterator[Row]:
     if not result.process:
         yield "entropy", f"{result.entropy_bits:.4f} bits"
     yield "Kraus weights" if result.process else "eigenvalues", _largest_eigenvalues(fit.rho)
     if result.rho_bayes is not None:
         yield "  Bayesian mean", _largest_eigenvalues(result.rho_bayes)
-        yield "", "If the state has full rank, this rho_bayes is closer to it than ρ is."
+        yield (
+            "",
+            "If the state has full rank, the Bayesian mean (rho_bayes) is closer to it than ρ.",
+        )
     yield "condition number", f"{result.condition_number:.4g}"
     state = "converged" if fit.converged else "NOT CONVERGED"
     yield "fit", f"{state} (gap {fit.optimality_gap:.1g}), deviance {fit.deviance:.1f}"
@@ -88,8 +128,6 @@ def _state_rows(result: Estimate, fit: Fit) -> Iterator[Row]:
     ):
         own, near = ("χ", "a unitary") if result.process else ("ρ", "a pure state")
         yield f"  fidelity of {own}", f"{result.fidelity:.4f}, which noise pulls down near {near}"
-    if result.p_value is not None:
-        yield "fit test", _fit_test(result, result.p_value)
 
 
 def _largest_eigenvalues(rho: Complex) -> str:
@@ -99,11 +137,8 @@ def _largest_eigenvalues(rho: Complex) -> str:
 
 def _trial_rows(result: Estimate) -> Iterator[Row]:
     if trials := result.monte_carlo:
-        around = "mean" if result.resample == "mean" and result.dataset.run else "summed"
-        yield "Monte Carlo", f"{trials.trials:,} trials around the {around} counts"
-        if trials.fidelity_mean is not None and trials.fidelity_std and trials.beta:
-            figure = with_error(trials.fidelity_mean, 5 * trials.fidelity_std)
-            yield "  mean F ± 5σ", f"{figure} (the paper's figure; no confidence interval)"
+        yield "trials", f"{trials.trials:,}, with seed {trials.seed}"
+        if trials.beta:
             yield "  beta fit", f"a = {trials.beta[0]:.5g}, b = {trials.beta[1]:.5g}"
         spreads = {"purity": trials.purity_std, "negativity": trials.negativity_std}
         if known := [f"{name} {value:.2g}" for name, value in spreads.items() if value]:
@@ -128,8 +163,8 @@ def figure_rows(result: Estimate) -> Iterator[Row]:
 def coverage(result: Estimate) -> str:
     """What the fidelity's interval includes."""
     if result.error_budget and result.error_budget.calibration:
-        return "the counts and the calibrated bench"
-    return "counting statistics only, not the bench's flaws"
+        return "counting noise and the calibration's errors"
+    return "counting noise only, not the bench's flaws"
 
 
 def _title(result: Estimate) -> str:
@@ -149,22 +184,13 @@ def _fidelity_rows(result: Estimate) -> Iterator[Row]:
         "process " * bool(result.process) + "fidelity",
         with_interval(result.fidelity_unbiased, interval),
     )
-    if (budget := result.error_budget) and result.dataset.systematics:
-        yield (
-            "  its parts, σ",
-            ", ".join(f"{name} {value:.2g}" for name, value in vars(budget).items()),
-        )
+    advice = "Read the warnings before you quote it." if result.warnings else QUOTE_ADVICE
+    yield "", advice if result.fit_test_failed else f"{advice} It covers {coverage(result)}."
     if (raw := result.fidelity_uncorrected) is not None and result.fidelity_uncorrected_interval:
         figure = with_interval(raw, result.fidelity_uncorrected_interval)
         yield "  uncorrected", f"{figure}, with the accidentals left in"
     if other := other_assumption(result):
         yield "  otherwise", f"{other[1]:.{digits}f} if {other[0]}"
-    if result.fit_test_failed:
-        yield "", "The fit test fails. The interval is widened for that, and may be too narrow."
-    elif result.warnings:
-        yield "", f"Heed the warnings before you quote it. It covers {coverage(result)}."
-    else:
-        yield "", f"{QUOTE_ADVICE} It covers {coverage(result)}."
 
 
 def _fit_test(result: Estimate, p_value: float) -> str:

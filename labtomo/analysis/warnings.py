@@ -13,13 +13,22 @@ from labtomo.runfile.run import Run
 from labtomo.support.arrays import Boolean
 from labtomo.support.words import duration
 
-_UNLIKELY = 1e-4
+ROUNDS_DIFFER_BELOW = 1e-4
 _LARGE_DRIFT, _SURE_SIGMAS = 0.1, 3
 _LARGE_STEP = 1.25
 _LARGE_POINTING_LOSS = 0.008
 _LARGE_LOSS = 0.2
 _SAFE_RATE_HZ = 200_000  # a dead time of 50 ns loses 1 % here
 _SAFE_COUNTS_PER_PULSE = 0.2  # a detector that clicks once a gate at most loses a tenth here
+
+
+def ill_conditioned(condition_number: float, process: bool) -> str:
+    """The same words before a run and after it, so that the terminal shows them once."""
+    return (
+        f"The condition number is {condition_number:.0f}, so noise will swamp part of the "
+        f"{'process' if process else 'state'}. Measure settings that differ more from each other, "
+        "as those of the default scheme do."
+    )
 
 
 def point_warnings(run: Run, conditions: Conditions, excluded: Boolean) -> Iterator[str]:
@@ -57,8 +66,8 @@ def run_warnings(
     yield from counter_warnings(calibration, *(sitting.setup for sitting in run.counted))
     if not calibration.nominal and calibration.phase_margin_px != setup.geometry.phase_margin_px:
         yield (
-            "The calibration was made with phase stripes of another width than the run's. On a "
-            "bench that is not exactly aligned, it then describes other masks than were shown."
+            "The calibration was made with phase stripes of another width than the run's. Unless "
+            "the bench is exactly aligned, it is wrong for this run. Calibrate again."
         )
     if never_lit(run):
         yield (
@@ -74,8 +83,8 @@ def run_warnings(
     if pointing_loss > _LARGE_POINTING_LOSS:
         yield (
             "The beam's pointing has moved since the calibration. The estimate is corrected as if "
-            "that happened after SLM2; if the prepared light itself was tilted, its fidelity is "
-            f"lower by about {pointing_loss:.3f}. Steady the room's temperature."
+            "the beam moved after the preparation. If the prepared light itself was tilted, its "
+            f"fidelity is lower by about {pointing_loss:.3f}. Steady the room's temperature."
         )
     power = conditions.power[conditions.usable] / level
     swing = 1 - power.min() / power.max()
@@ -85,12 +94,12 @@ def run_warnings(
             "estimate is corrected for that, which is right if only the laser's power changed. "
             "Check the laser and the alignment."
         )
-    if rounds_p_value is not None and rounds_p_value < _UNLIKELY:
+    if rounds_p_value is not None and rounds_p_value < ROUNDS_DIFFER_BELOW:
         what = "state" if run.programme.process is None else "process"
         yield (
-            f"The rounds differ by more than shot noise (p < {_UNLIKELY:g}): the light, the "
-            f"alignment or the {what} drifted during the run. The estimate is their average, and "
-            "its error bars leave that out."
+            f"The rounds differ by more than shot noise (p < {ROUNDS_DIFFER_BELOW:g}): the light, "
+            f"the alignment or the {what} drifted during the run. The estimate is an average over "
+            "the run, and the intervals do not include the drift."
         )
     if setup.flawed and setup.timed:
         yield from _dead_time(run)

@@ -1,6 +1,6 @@
 """`labtomo acquire`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -58,7 +58,7 @@ def acquire(
     from labtomo.cli.meter import RunMeter
 
     job = acquiring.dry_run(config)
-    warn(job.warnings)
+    warn(said := job.warnings)
     if dry_run:
         text = (
             aligned(_rows(job)) if isinstance(job, Acquisition) else series.description(job, _rows)
@@ -85,7 +85,7 @@ def acquire(
 
         moved = None if several else paths.append
         job.run(path, resume=resume, progress=observe, accept_changes=accept_changes, moved=moved)
-    (series.print_table if several else _print_estimate)(paths[-1])
+    (series.print_table if several else _print_estimate)(paths[-1], said)
 
 
 @contextmanager
@@ -108,12 +108,14 @@ def _advice(path: Path, command: str) -> str:
     from labtomo.runfile.reader import read_run
 
     with suppress(LabtomoError):
-        done = read_run(path).readings.done
-        return f"{done.sum()} of {done.size} points are safe in {path}. To go on:\n  {command}"
+        run = read_run(path)
+        done = run.readings.done
+        total = "" if run.programme.stop_at else f" of {done.size}"  # stop_at leaves it open
+        return f"{done.sum()}{total} points are safe in {path}. To go on:\n  {command}"
     return "No run file was written."
 
 
-def _print_estimate(path: Path) -> None:
+def _print_estimate(path: Path, said: Sequence[str]) -> None:
     from labtomo.analysis.reconstruction import reconstruct
     from labtomo.analysis.summary import summarise
 
@@ -122,10 +124,10 @@ def _print_estimate(path: Path) -> None:
     except InputError as error:
         warn([f"The run is stored in {path}, but gives no estimate. {error}"])
         return
-    warn(result.warnings)
+    warn(result.warnings, said)
     print(summarise(result))
     if result.fit and not result.process:
-        print(f"Next, for the Monte Carlo: {command_line('reconstruct', path)}")
+        print(f"\nNext, for the Monte Carlo: {command_line('reconstruct', path)}")
 
 
 def _rows(job: "Acquisition") -> Iterator[Row]:
@@ -140,7 +142,7 @@ def _rows(job: "Acquisition") -> Iterator[Row]:
     else:
         yield "scheme", f"{scheme.name}, D = {config.dimension}"
     if job.programme.process is not None:
-        yield "process", f"{config.dimension**2} inputs, and the error below is its Choi matrix's"
+        yield "process", f"{config.dimension**2} inputs, each measured with every ket of the scheme"
     yield "settings", f"{len(scheme.kets)}"
     if later := len(set(plan.setting[tomography & (plan.stage > 0)])):
         yield "adaptive", f"{later} more settings, chosen in {plan.stages - 1} later stages"

@@ -9,11 +9,13 @@ from labtomo.cli.options import ConfigArgument
 from labtomo.errors import InstrumentError
 from labtomo.support.words import printable
 
+_SUBJECT_WIDTH = len("measurement")
+
 
 def print_finding(finding: Finding) -> None:
     """One line of a check or an alignment."""
     verdict = "ok" if finding.ok else "FIX"
-    print(printable(f"{verdict:<5}{finding.subject:<9} {finding.text}"), flush=True)
+    print(printable(f"{verdict:<5}{finding.subject:<{_SUBJECT_WIDTH}} {finding.text}"), flush=True)
 
 
 def check(

@@ -19,10 +19,12 @@ def tell(message: str) -> None:
         sys.stderr.flush()
 
 
-def warn(warnings: Iterable[str]) -> None:
-    """Print each warning."""
-    for warning in warnings:
-        tell(f"Warning: {warning}")
+def warn(warnings: Iterable[str], said: Iterable[str] = ()) -> None:
+    """Print each warning once, unless it has been `said` before."""
+    known = set(said)
+    for warning in dict.fromkeys(warnings):
+        if warning not in known:
+            tell(f"Warning: {warning}")
 
 
 class WarningHandler(logging.Handler):

@@ -29,7 +29,7 @@ def plain_line(rate: LiveRate) -> str:
     """A reading in words."""
     value, error = _photons(rate)
     parts = (
-        f"{rate.elapsed_s:.0f} s: {count_rate(rate.rate_hz)} {_unit(rate)}",
+        f"{rate.elapsed_s:.0f} s: {_digits(rate.rate_hz)} {_unit(rate)}",
         _singles(rate),
         f"mean of {rate.averaged_s:.3g} s: {value} +/- {error} {rate.meaning}",
     )
@@ -124,7 +124,7 @@ class RateScreen(logging.Handler):
             return [(line, style) for line in large_number(text, columns, room, ink)]
 
         # Old figures must not pass for live ones while an instrument is away.
-        shown, (value, error) = count_rate(rate.rate_hz), _photons(rate)
+        shown, (value, error) = _digits(rate.rate_hz), _photons(rate)
         overdue = ["Waiting for the instruments."] if time.monotonic() > self._stale_s else []
         if fault := " ".join(self._faults or overdue):
             shown = value = error = "--"
@@ -144,7 +144,7 @@ class RateScreen(logging.Handler):
             recent = list(self._history)[-columns:]
             span = min(columns, _HISTORY)
             history = [(line.rjust(span), "cyan") for line in bars(recent, height, ink)]
-            history += words(f"a bar a reading, 0 to {count_rate(max(recent))} /s", "dim")[:1]
+            history += words(f"a bar a reading, 0 to {_digits(max(recent))} /s", "dim")[:1]
             room -= len(history)
         photons: _Lines = []
         if room > 2 * GLYPH_ROWS:
@@ -160,11 +160,16 @@ def _unit(rate: LiveRate) -> str:
 
 def _singles(rate: LiveRate) -> str:
     """Nothing, unless there are coincidences."""
-    singles = " and ".join(map(count_rate, rate.singles_hz))
-    return singles and f"singles {singles} /s, accidentals {count_rate(rate.accidental_hz)} /s"
+    singles = " and ".join(map(_digits, rate.singles_hz))
+    return singles and f"singles {singles} /s, accidentals {_digits(rate.accidental_hz)} /s"
 
 
 def _photons(rate: LiveRate) -> tuple[str, str]:
     """The photons and their error, to the error's first digit. A pulse's have two decimals."""
     decimals = min(max(-math.floor(math.log10(rate.photons_error)), 2 * bool(rate.pulses)), 6)
     return f"{rate.photons_per_pulse:.{decimals}f}", f"{rate.photons_error:.{decimals}f}"
+
+
+def _digits(rate_hz: float) -> str:
+    """Without separators, which the large print lacks."""
+    return count_rate(rate_hz, separator="")

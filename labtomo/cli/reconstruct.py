@@ -11,6 +11,7 @@ import typer
 from labtomo.cli.options import analysing
 from labtomo.cli.output import tell, warn
 from labtomo.errors import InputError
+from labtomo.support.words import Row, named_once
 
 if TYPE_CHECKING:
     from labtomo.analysis.archive import Outcome
@@ -56,6 +57,7 @@ def reconstruct(
     many = len(names) > 1 or names != files
     table = archive_table.Table(names, states, bool(options["trials"])) if many else None
     records, failures = [], 0
+    warnings: list[Row] = []
     with Meter() as meter:
         meter.update("Reconstructing", 0, 1, "")
         outcomes = archive.reconstruct_archive(
@@ -66,11 +68,14 @@ def reconstruct(
                 if table and not as_json and not number:
                     print(table.heading())
                 _show(outcome, table, as_json)
+                if table and not isinstance(outcome, archive.Failure):
+                    warnings += [(outcome.source, text) for text in outcome.warnings]
                 failures += isinstance(outcome, archive.Failure)
                 if csv:
                     records.append(archive_table.record(outcome))
     if table and not as_json and failures < len(names):
-        print(QUOTE_ADVICE)
+        print(QUOTE_ADVICE, flush=True)
+    warn(named_once(warnings))
     if csv:
         archive_table.write_csv(csv, records)
     if failures:
@@ -88,8 +93,8 @@ def _show(outcome: "Outcome", table: "Table | None", as_json: bool) -> None:
         tell(f"Error: {outcome.message}")
         if not table:
             return
-    else:
-        warn(f"{outcome.source}: {text}" if table else text for text in outcome.warnings)
+    elif not table:
+        warn(outcome.warnings)
     if as_json:
         print(json.dumps(outcome.to_dict(), allow_nan=False), flush=True)
     elif table:

@@ -1,6 +1,6 @@
 """What `labtomo acquire` prints for a series of states."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from labtomo.cli.output import command_line, warn
 from labtomo.errors import LabtomoError, quoted
 from labtomo.runfile.reader import read_run
 from labtomo.runfile.series import Listing, run_path
-from labtomo.support.words import Row, aligned, duration
+from labtomo.support.words import Row, aligned, duration, named_once
 
 
 def description(series: Series, rows_of: Callable[[Acquisition], Iterator[Row]]) -> str:
@@ -50,14 +50,18 @@ def _totals(series: Series) -> Iterator[Row]:
         yield "  rate limit", f"every state stays under {light.limit_hz:g} /s"
 
 
-def print_table(folder: Path) -> None:
+def print_table(folder: Path, said: Sequence[str]) -> None:
     """The figures of a finished series, without the Monte Carlo."""
     states = state_names(folder)
     table = Table(list(states), states, trials=False)
     outcomes = list(reconstruct_archive(states, trials=0))
-    for outcome in outcomes:
-        texts = [outcome.message] if isinstance(outcome, Failure) else outcome.warnings
-        warn(f"{states[outcome.source]}: {text}" for text in texts)
+    warnings = (
+        (states[outcome.source], text)
+        for outcome in outcomes
+        for text in ([outcome.message] if isinstance(outcome, Failure) else outcome.warnings)
+        if not any(earlier.endswith(text) for earlier in said)
+    )
+    warn(named_once(warnings, len(states)))
     print("\n".join([table.heading(), *map(table.line, outcomes)]))
     print(f"Next, for the pages and the Monte Carlo: {command_line('report', folder)}")
 

@@ -210,8 +210,8 @@ def calibration_warnings(
         if flawed:
             yield (
                 "There is no calibration, so the panels and the detector are taken to be perfect, "
-                "and their flaws will pass for part of the state. 'labtomo calibrate' measures "
-                "them, and its result can be applied to a run afterwards too."
+                "and their flaws will distort the result. Measure them with 'labtomo calibrate'. "
+                "You can also apply a calibration to a finished run, with --calibration."
             )
         return
     if calibration.simulated and not simulated:

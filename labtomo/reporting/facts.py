@@ -5,7 +5,7 @@ from datetime import datetime
 
 import numpy as np
 
-from labtomo.analysis.summary import result_rows
+from labtomo.analysis.summary import DETAILS, detail_rows, result_rows
 from labtomo.masks.calibration import Calibration
 from labtomo.reporting.findings import Findings
 from labtomo.runfile.run import Run
@@ -23,6 +23,7 @@ def sections(findings: Findings) -> dict[str, list[Row]]:
         "Result": list(result_rows(result)) if result else [],
         "Conventions": list(_conventions(result.dimension)) if result and result.process else [],
         "Provenance": list(_provenance(findings)),
+        DETAILS: list(detail_rows(result)) if result else [],
         "Instruments": list(run.instruments.items()) if run else [],
         "Software that acquired the run": list(run.software.items()) if run else [],
         "Events": list(_events(run)) if run else [],
@@ -70,8 +71,6 @@ def _provenance(findings: Findings) -> Iterator[Row]:
         yield f"intended process, {how}", _unitary(result.process.intended)
     elif result and result.target is not None and not result.intended:
         yield "intended state, by --target", _ket(result.target)
-    if result and result.monte_carlo:
-        yield "Monte Carlo seed", str(result.monte_carlo.seed)
     if run is None:
         return
     programme, done = run.programme, run.readings.done

@@ -58,8 +58,9 @@ def plates(findings: Findings) -> list[Plate]:
         rate = Plate(
             "count-rate",
             "Count rate",
-            "Above, every point; settings differ in brightness by design. Below, counts over those "
-            f"expected of the same masks, with ±1σ of noise. A steady bench stays at 1.{adaptive}",
+            "The upper plot shows every point, and some settings are meant to be brighter than "
+            "others. The lower plot divides the counts by those expected of the same masks, with "
+            f"±1σ of noise. On a steady bench it stays at 1.{adaptive}",
             partial(timeline.count_rate, run),
         )
         chosen.insert(len(chosen) if run.complete else 0, rate)
@@ -157,7 +158,7 @@ def _of_the_state(result: Result) -> Iterator[Plate]:
     yield Plate(
         "eigenvalues",
         "Eigenvalues",
-        "Linear inversion is not held to physical states; its negative values show the noise.",
+        "Linear inversion can give negative eigenvalues. Their size shows how large the noise is.",
         partial(matrices.eigenvalues, result),
     )
 
@@ -166,7 +167,8 @@ def _counts(result: Result) -> Plate:
     return Plate(
         "counts",
         "Measured and predicted counts",
-        "Residuals are signed roots of each setting's deviance. If the model fits, they have no "
-        "pattern and about 95 % or more lie within ±2.",
+        "A residual says how far a setting's counts lie from the prediction, in units of their "
+        "noise (the signed root of the deviance). If the model fits, the residuals have no pattern "
+        "and about 95 % or more lie within ±2.",
         partial(residuals.counts, result),
     )

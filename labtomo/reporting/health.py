@@ -75,7 +75,7 @@ def _light(run: Run) -> Check:
         rate_hz = readings.counts[lit[points]].sum() / (spent_s[lit[points]].sum() or 1)
         return f"{rate_hz:,.0f}" if rate_hz >= 100 else f"{rate_hz:.3g}"
 
-    text = f"No collapse seen: {rate(slice(None))} counts/s on average"
+    text = f"No loss of light was seen. The rate was {rate(slice(None))} counts/s on average"
     if run.programme.adaptive:
         if Kind.REFERENCE not in run.programme.plan.kind:
             blind = "Adaptive settings are dark, so after the first stage a collapse may not show."

@@ -22,6 +22,7 @@ from labtomo.reporting.page import judge, rendered
 from labtomo.reporting.verdict import Level
 from labtomo.runfile.series import Listing
 from labtomo.support.storage import PathName, refuse_existing, storage_errors
+from labtomo.support.words import named_once
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,7 @@ class Entry:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        texts = self.report.warnings if self.report else (self.verdict,)
-        return tuple(f"{self.name}: {text}" for text in texts)
+        return self.report.warnings if self.report else (self.verdict,)
 
 
 def report_folder(
@@ -88,7 +88,8 @@ def report_folder(
         )
     )
     saved = tuple(path for entry in entries if entry.report for path in entry.report.figures)
-    return Report(index.page, saved, headline, tuple(w for e in entries for w in e.warnings))
+    warnings = named_once((entry.name, text) for entry in entries for text in entry.warnings)
+    return Report(index.page, saved, headline, tuple(warnings))
 
 
 def _figure_folder(figures: PathName | None, name: str) -> Path | None:

@@ -56,7 +56,9 @@ class Verdict:
     @property
     def warnings(self) -> tuple[str, ...]:
         worrying = (check for check in self.checks if check.level > Level.GOOD)
-        return tuple(f"{c.topic}: {c.text}".removeprefix("Warning: ") for c in worrying)
+        return tuple(
+            c.text if c.topic in ("Warning", "Model") else f"{c.topic}: {c.text}" for c in worrying
+        )
 
 
 def judge(findings: Findings) -> Verdict:

@@ -6,6 +6,7 @@ from enum import IntEnum
 
 from labtomo.analysis.assumptions import other_assumption
 from labtomo.analysis.estimate import NO_MATRIX
+from labtomo.analysis.reconstruction import fit_warning
 from labtomo.analysis.result import Result
 from labtomo.analysis.summary import coverage
 from labtomo.reporting.findings import Findings
@@ -13,7 +14,7 @@ from labtomo.support.words import decimals, interval_text, p_text, with_interval
 
 # The published measurements of this method reach 0.92 and more.
 LOW_FIDELITY = 0.9
-_NOT_ENTANGLED = "The counts do not prove any."
+_NOT_ENTANGLED = "The counts do not prove entanglement."
 
 
 class Level(IntEnum):
@@ -58,7 +59,8 @@ def state_checks(findings: Findings) -> Iterator[Check]:
     else:
         yield Check(Level.ALARM, topic, f"No estimate: {findings.obstacle}.")
     for warning in findings.warnings:
-        yield Check(Level.CAUTION, "Warning", warning)
+        if not result or warning != fit_warning(result):  # which is the line on the model
+            yield Check(Level.CAUTION, "Warning", warning)
 
 
 def _fidelity(result: Result) -> Check:
@@ -66,20 +68,21 @@ def _fidelity(result: Result) -> Check:
         return Check(Level.NOTE, "Fidelity", "There is no intended state; give one with --target.")
     low, high = result.fidelity_interval
     digits, span = decimals((low, high)), interval_text((low, high))
-    text = f"{result.fidelity_unbiased:.{digits}f}."
+    name = "fidelity"
     if result.process:
         assumed = " with the identity" * (result.intended and not result.dataset.run)
-        text = f"The process fidelity{assumed} is {text}"
+        name = f"process fidelity{assumed}"
+    text = f"The {name} is {result.fidelity_unbiased:.{digits}f}."
     if not result.fit or (result.fit.converged and not result.fit_test_failed):
         level = Level.GOOD if low >= LOW_FIDELITY else Level.NOTE
         text += f" The 95 % interval, {span}, covers {coverage(result)}."
     else:
         level = Level.NOTE
-        text += f" The fit is in doubt, so the error may be larger than the interval, {span}."
+        text += f" Its 95 % interval is {span}."
     if (raw := result.fidelity_uncorrected) is not None:
-        text += f" With the accidental coincidences left in, it is {raw:.{digits}f}."
+        text += f" With the accidental coincidences left in, the fidelity is {raw:.{digits}f}."
     if other := other_assumption(result):
-        text += f" If {other[0]}, it is {other[1]:.{digits}f}."
+        text += f" If {other[0]}, the fidelity is {other[1]:.{digits}f}."
     if high < LOW_FIDELITY:
         what = "process" if result.process else "state"
         level, text = Level.CAUTION, f"{text} The {what} is far from the intended one."
@@ -89,11 +92,9 @@ def _fidelity(result: Result) -> Check:
 def _model(result: Result) -> Check:
     if not result.fit:
         return Check(Level.NOTE, "State", f"{NO_MATRIX.capitalize()}.")
-    if not result.fit.converged:
-        return Check(Level.ALARM, "Model", "The fit has not converged.")
+    if doubt := fit_warning(result):
+        return Check(Level.CAUTION if result.fit.converged else Level.ALARM, "Model", doubt)
     if result.p_value is None or not tested(result):
-        return Check(Level.NOTE, "Model", "Too few settings to test whether it fits the counts.")
-    p = p_text(result.p_value)
-    if result.fit_test_failed:
-        return Check(Level.CAUTION, "Model", f"It does not fit the counts ({p}).")
-    return Check(Level.GOOD, "Model", f"It fits the counts within counting noise ({p}).")
+        return Check(Level.NOTE, "Model", "There are too few settings for the fit test.")
+    passes = f"The fit test passes ({p_text(result.p_value)})"
+    return Check(Level.GOOD, "Model", f"{passes}: shot noise explains the scatter of the counts.")

@@ -19,6 +19,19 @@ def aligned(rows: Iterable[Row]) -> str:
     return "\n".join(f"  {label:<{width}}{text}" for label, text in rows)
 
 
+def named_once(texts: Iterable[Row], everyone: int = 0) -> list[str]:
+    """From pairs of a name and a text: each text once, after all the names that have it.
+
+    A text needs no names if there are so many of them that it is about `everyone`.
+    """
+    names: dict[str, dict[str, None]] = {}
+    for name, text in texts:
+        names.setdefault(text, {})[name] = None
+    return [
+        text if len(own) == everyone else f"{', '.join(own)}: {text}" for text, own in names.items()
+    ]
+
+
 def duration(seconds: float) -> str:
     """A time span in the unit that suits it."""
     for unit, size, least in (("days", 86400, 3), ("h", 3600, 1), ("min", 60, 1.5)):

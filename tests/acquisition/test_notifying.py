@@ -120,3 +120,20 @@ def test_a_calibration_tells_of_its_lost_light_and_its_end(tmp_path, monkeypatch
     resumed = SweepLight(tmp_path / "cal")  # and still in the dark
     dark = [SimpleNamespace(done=done, counts=0, pulses=130) for done in range(161, 300)]
     assert len([point for point in dark if resumed.lost(point)]) == 1
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"stop_at": 0.3}, "The run is complete."),
+        ({"stop_at": 1e-4}, "The run used all its rounds and ended at ±"),
+        (
+            {"stop_at": 1e-4, "state": None, "states": {"flat": [1, "1j", -1]}},
+            "The run of 'flat' used all its rounds",
+        ),
+    ],
+)
+def test_a_missed_stop_at_is_told(keys, words, tmp_path):
+    config = write_config(tmp_path, notify=python(TELL), rounds=2, **keys)
+    labtomo.acquire(config, tmp_path / "out")
+    assert told(tmp_path, 1)[0]["MESSAGE"].startswith(words)

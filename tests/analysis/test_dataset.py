@@ -49,7 +49,7 @@ def test_an_old_run_is_mended_by_a_newer_calibration(tmp_path):
     assert (before.measurements.counts == after.measurements.counts).all()
     assert after.calibration.source == str(EXAMPLE)
     assert about(before.warnings, "There is no calibration")
-    assert about(labtomo.reconstruct(before, trials=0).warnings, "does not explain the data")
+    assert about(labtomo.reconstruct(before, trials=0).warnings, "fit test fails")
 
 
 def test_another_benchs_calibration_and_a_counts_table_are_refused(tmp_path):

@@ -16,7 +16,7 @@ def test_a_notebook_shows_the_figures_and_no_markup_from_a_file():
     page = result._repr_html_()
     assert "&lt;b&gt;run" in page and "&lt;script&gt;" in page and "<script" not in page
     for shown in (page, repr(result)):
-        for words in ("0.9500", "Heed the warnings", "counting statistics only", "p = 0.25"):
+        for words in ("0.9500", "Read the warnings", "counting noise only", "p = 0.25"):
             assert words in shown
     assert "Quote the interval" in repr(labtomo.reconstruct(RIGHT, target=QUBIT["R"], trials=0))
     assert result.to_dict()["fit"]["rounds_p_value"] == 0.25

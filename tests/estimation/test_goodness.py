@@ -33,15 +33,19 @@ def test_a_fit_that_can_match_any_counts_is_not_said_to_pass(rng):
 def test_a_source_that_drifted_fails():
     result = labtomo.reconstruct(qubit(700, 300, 720, 480, 450, 550), trials=0)
     assert result.p_value < 1e-4
-    assert "error bars are too small" in result.warnings[0]
+    assert "may still be too narrow" in result.warnings[0]
 
 
-def test_a_run_that_fails_blames_the_calibration(tmp_path, rng):
+def test_a_run_that_fails_blames_the_calibration_only_if_it_has_one(tmp_path, rng):
     config = write_config(tmp_path, dimension=6, state="psi3")
     dataset = labtomo.load(labtomo.acquire(config, tmp_path / "run.h5"))
     wrong = dataset.measurements.exposure * rng.uniform(0.8, 1.2, 54)
     dataset = replace(dataset, measurements=replace(dataset.measurements, exposure=wrong))
-    assert "calibration does not explain" in labtomo.reconstruct(dataset, trials=0).warnings[-1]
+    warning = labtomo.reconstruct(dataset, trials=0).warnings[-1]
+    assert "fit test fails" in warning and "calibration" not in warning
+    measured = replace(dataset.calibration, source="cal")
+    warnings = labtomo.reconstruct(replace(dataset, calibration=measured), trials=0).warnings
+    assert any("calibration does not explain" in text for text in warnings)
 
 
 def test_the_counts_of_james_et_al_are_noisier_than_poisson():

@@ -70,7 +70,7 @@ def test_when_the_model_is_wrong_the_interval_is_widened():
     result = labtomo.reconstruct(public_data("james2001.csv"), target=[1, 0, 0, 1], trials=0)
     low, high = result.fidelity_interval
     assert low < result.fidelity - 0.02 < result.fidelity + 0.02 < high  # shot noise gives ± 0.002
-    assert "may be too narrow" in repr(result)
+    assert "may still be too narrow" in repr(result)
 
 
 @pytest.mark.parametrize("counts", [3, 12, 40])

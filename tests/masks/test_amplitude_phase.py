@@ -72,7 +72,7 @@ def test_what_cannot_be_shown_is_reported_before_the_run(tmp_path):
     manifest = (EXAMPLE / "calibration.yaml").read_text()
     (tmp_path / "calibration.yaml").write_text(manifest.split("slits:")[0])
     state, settings = warnings(calibration=".", state="psi2")
-    assert "this state exactly: the nearest has fidelity 0.9" in state
+    assert "this state exactly" in state and "has fidelity 0.9" in state
     assert "of the 54 settings" in settings
 
 

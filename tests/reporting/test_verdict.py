@@ -50,7 +50,8 @@ def test_a_misfit_takes_the_tick_from_a_high_fidelity():
     verdict = verdict_of(qubit(5000, 5000, 8000, 8000, 10000, 0), target=QUBIT["R"])
     assert verdict.level == check(verdict, "Model").level == Level.CAUTION
     assert check(verdict, "Fidelity").level == Level.NOTE
-    assert "may be larger" in check(verdict, "Fidelity").text
+    assert verdict.warnings == (check(verdict, "Model").text,)
+    assert "may still be too narrow" in verdict.warnings[0]
 
 
 def test_a_fit_that_cannot_be_tested_does_not_pass():

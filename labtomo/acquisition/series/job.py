@@ -27,6 +27,7 @@ from labtomo.schemes.scheme import build_scheme
 from labtomo.support.claims import sole_writer
 from labtomo.support.interrupts import interruptible
 from labtomo.support.storage import PathName, require_space, storage_errors
+from labtomo.support.words import named_once
 
 log = logging.getLogger(__name__)
 
@@ -98,17 +99,8 @@ class Series:
     @property
     def warnings(self) -> tuple[str, ...]:
         """Each once, with the states that it is about unless that is all of them."""
-        about: dict[str, list[str]] = {}
-        for name, run in self.runs.items():
-            for text in dict.fromkeys(run.warnings):
-                about.setdefault(text, []).append(name)
-        return (
-            *(
-                text if len(names) == len(self.runs) else f"{', '.join(names)}: {text}"
-                for text, names in about.items()
-            ),
-            *self.light.warnings(),
-        )
+        own = ((name, text) for name, run in self.runs.items() for text in run.warnings)
+        return (*named_once(own, len(self.runs)), *self.light.warnings())
 
     def output_path(self, output: PathName | None, resume: bool) -> Path:
         """The folder's path: the one given, or a new dated name in the current folder."""
