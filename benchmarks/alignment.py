@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from labtomo.acquisition.placement import check_placement
+from labtomo.acquisition.checks.placement import check_placement
 from labtomo.bench.backends import build_bench
 from labtomo.cli import main
 from labtomo.config.experiment import read_experiment

@@ -15,7 +15,7 @@ bench:
   holograms:
     panel_size_px: [1920, 1080]
     pixel_pitch: 8 um
-    period_px: 8
+    period_px: 8.34  # a whole number is less exact
     angle_deg: 0  # the first order leaves sideways
     waist: 0.5 mm
     fibre_waist: 1 mm  # the fibre's mode, imaged back on the panel

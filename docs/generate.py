@@ -20,7 +20,7 @@ from labtomo.acquisition.job import Acquisition
 from labtomo.acquisition.recorder import Progress
 from labtomo.analysis.process import Process
 from labtomo.cli import COMMANDS, app
-from labtomo.config.experiment import ExperimentConfig
+from labtomo.config.keys import ExperimentConfig
 
 Row = tuple[str, ...]
 

@@ -3,7 +3,7 @@ from .acquisition.acquiring import dry_run as dry_run
 from .acquisition.alignment.job import Alignment as Alignment
 from .acquisition.alignment.job import align as align
 from .acquisition.budget import plan_pulses as plan_pulses
-from .acquisition.checking import check as check
+from .acquisition.checks.job import check as check
 from .acquisition.emulation import emulate as emulate
 from .acquisition.light_meter import LiveRate as LiveRate
 from .acquisition.mask_export import export_masks as export_masks
@@ -25,7 +25,7 @@ from .errors import LabtomoError as LabtomoError
 from .errors import StorageError as StorageError
 from .estimation.entanglement import negativity as negativity
 from .estimation.measurements import Measurements as Measurements
-from .masks.calibration_folder import read_calibration as read_calibration
+from .masks.folder.reading import read_calibration as read_calibration
 from .reporting.files import Report as Report
 from .reporting.job import report as report
 from .reporting.watching import watch as watch

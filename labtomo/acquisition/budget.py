@@ -15,7 +15,8 @@ from labtomo.acquisition.rehearsal import Light, bench_light, prepared_ket
 from labtomo.acquisition.schedule import STAGES
 from labtomo.bench.backends import build_bench
 from labtomo.config.bench import BenchConfig
-from labtomo.config.experiment import Experiment, ExperimentConfig, read_experiment
+from labtomo.config.experiment import Experiment, read_experiment
+from labtomo.config.keys import ExperimentConfig
 from labtomo.config.scheme import SchemeConfig
 from labtomo.config.validation import Place
 from labtomo.errors import InputError

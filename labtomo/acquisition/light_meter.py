@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labtomo.bench import Reading, Setup
+from labtomo.bench import Reading, Setup, timed
 from labtomo.bench.rate_limit import enforce_limit
 from labtomo.masks.calibration import Calibration
 
@@ -47,7 +47,7 @@ def accidentals(reading: Reading, setup: Setup) -> float:
     """How many of a reading's coincidences are to be expected by chance."""
     if not (reading.singles and setup.window_s):
         return 0.0
-    return setup.window_s * math.prod(reading.singles) / reading.exposure
+    return float(timed.accidentals(reading.singles, setup.window_s, reading.exposure))
 
 
 def count_rate(rate_hz: float, separator: str = ",") -> str:

@@ -35,8 +35,8 @@ from labtomo.masks.calibration import (
     calibration_warnings,
     nominal_calibration,
 )
-from labtomo.masks.calibration_folder import read_calibration
 from labtomo.masks.encoding import Encoding
+from labtomo.masks.folder.reading import read_calibration
 from labtomo.projectors import condition_number
 from labtomo.runfile.plan import Plan
 from labtomo.runfile.programme import Programme

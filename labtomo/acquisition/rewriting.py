@@ -9,7 +9,7 @@ import yaml
 from pydantic import BaseModel
 
 from labtomo.config.experiment import Experiment
-from labtomo.masks.panel_forms import straight_panel
+from labtomo.masks.folder.panel_forms import straight_panel
 from labtomo.support.storage import publish
 
 

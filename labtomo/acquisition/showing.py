@@ -15,8 +15,8 @@ from labtomo.bench.backends import build_bench
 from labtomo.config.experiment import Experiment, read_experiment
 from labtomo.errors import InputError, InstrumentError, quoted, suggest
 from labtomo.masks.calibration import Calibration, calibration_warnings, nominal_calibration
-from labtomo.masks.calibration_folder import MANIFEST, read_calibration
 from labtomo.masks.encoding import Encoding
+from labtomo.masks.folder.reading import MANIFEST, read_calibration
 from labtomo.states import normalised
 from labtomo.support.arrays import Complex, Mask
 from labtomo.support.interrupts import interruptible

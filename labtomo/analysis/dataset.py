@@ -23,7 +23,7 @@ from labtomo.estimation.measurements import Measurements
 from labtomo.estimation.steering import Steering, held_out
 from labtomo.estimation.systematics import Systematics
 from labtomo.masks.calibration import Calibration
-from labtomo.masks.calibration_folder import read_calibration
+from labtomo.masks.folder.reading import read_calibration
 from labtomo.runfile.reader import is_hdf5, read_run
 from labtomo.runfile.run import Run, Status
 from labtomo.support.arrays import Boolean, Complex, Integer, Real
@@ -275,6 +275,8 @@ def describe_progress(run: Run) -> str:
         Status.INTERRUPTED.value: "it was interrupted",
         Status.COMPLETE.value: "the others are damaged in the file",
     }.get(run.status, f"it stopped: {run.reason or 'the reason is not recorded'}")
+    if run.programme.stop_at and run.status != Status.COMPLETE:
+        return f"The run is partial: {done.sum()} points are done, short of stop_at; {how}."
     return (
         f"The run is partial: {done.sum()} of {done.size} points are done "
         f"({100 * done.sum() // done.size} %); {how}."

@@ -8,8 +8,8 @@ from labtomo.analysis.readers.counts import NoCountsError
 from labtomo.analysis.readers.options import Reading
 from labtomo.analysis.readers.variables import is_export, read_variables
 from labtomo.errors import InputError
-from labtomo.masks.calibration_folder import MANIFEST
-from labtomo.masks.calibration_tables import is_calibration_header
+from labtomo.masks.folder.reading import MANIFEST
+from labtomo.masks.folder.tables import is_calibration_header
 from labtomo.support import limits
 from labtomo.support.sheet import Sheet
 from labtomo.support.text_files import check_readable, read_text

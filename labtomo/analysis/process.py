@@ -93,9 +93,9 @@ class Process:
         """Which kind of map was fitted, and why."""
         p = p_text(self.even_loss_p_value)
         if self.trace_preserving:
-            return f"trace preserving up to a common loss; the counts allow that ({p})"
+            return f"trace preserving up to a common loss: no input is seen to lose more ({p})"
         return (
-            f"lossy by state, as the counts demand ({p}); the worst input passes "
+            f"lossy by state ({p}): the worst input passes "
             f"{self.transmissions[-1]:.2f} of the best one's light"
         )
 

@@ -111,11 +111,7 @@ def analyse(
     target = dataset.target
     if options.target is not None:
         with blamed(f"{dataset.source}: target"):
-            target = (
-                target_process(options.target, dimension)
-                if dataset.process
-                else target_state(options.target, dimension, options.subsystems)
-            )
+            target = _given_target(options.target, dataset, options.subsystems)
     if dataset.fidelity_alone:
         fidelity_run.require_own_target(dataset, target, options.subsystems)
     try:
@@ -138,6 +134,19 @@ def analyse(
     return replace(
         result, warnings=(*dataset.warnings, *_warnings(result), *bench_warnings(result))
     )
+
+
+def _given_target(given: Any, dataset: Dataset, subsystems: Sequence[int] | None) -> Complex:
+    """A row's label, such as R, stands for the ket that the row measured."""
+    if dataset.process:
+        return target_process(given, dataset.dimension)
+    labels, kets = dataset.labels or (), dataset.measurements.kets
+    try:
+        return target_state(given, dataset.dimension, subsystems)
+    except InputError:
+        if isinstance(given, str) and given in labels and kets.ndim == 2:
+            return np.array(kets[labels.index(given)])
+        raise
 
 
 def _dataset(source: Source, **reading: Any) -> Dataset:

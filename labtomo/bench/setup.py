@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal
 from pydantic import PlainSerializer, PlainValidator
 
 from labtomo.bench.clock import Clock, VirtualClock
-from labtomo.masks.amplitude_phase import AmplitudePhase
 from labtomo.masks.calibration import Calibration
 from labtomo.masks.encoding import Encoding
+from labtomo.masks.four_panels.amplitude_phase import AmplitudePhase
 from labtomo.masks.geometry import Geometry
 from labtomo.masks.holograms.gratings import Gratings
 from labtomo.masks.holograms.layout import Holograms

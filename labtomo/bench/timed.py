@@ -3,10 +3,14 @@
 import math
 from abc import abstractmethod
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from labtomo.bench.devices import AOM, Device, Reading
 from labtomo.bench.rate_limit import LONGEST_UNWATCHED_S, CountRateError, enforce_limit
 from labtomo.bench.setup import Setup
 from labtomo.errors import InstrumentError
+from labtomo.support.arrays import Real
 
 _MOST_DEAD_SHARE = 0.5
 
@@ -53,6 +57,12 @@ class NoShutter(Shutter):
 
     def off(self) -> None:
         pass
+
+
+def accidentals(singles: ArrayLike, window_s: ArrayLike, seconds: ArrayLike) -> Real:
+    """The mean chance coincidences (...) among the detectors that gave `singles` (..., n)."""
+    clicks = np.asarray(singles, dtype=float)
+    return np.asarray(clicks.prod(axis=-1) * np.divide(window_s, seconds) ** (clicks.shape[-1] - 1))
 
 
 def count_for(seconds: float, shutter: Shutter, counter: TimedCounter, setup: Setup) -> Reading:

@@ -21,7 +21,7 @@ from labtomo.calibrating.holograms.points import survey_points
 from labtomo.calibrating.overlap import with_overlap
 from labtomo.errors import InputError
 from labtomo.masks.calibration import Calibration
-from labtomo.masks.calibration_folder import MANIFEST, read_calibration
+from labtomo.masks.folder.reading import MANIFEST, read_calibration
 from labtomo.runfile.reader import read_run
 from labtomo.runfile.run import Run
 from labtomo.support.storage import PathName

@@ -19,8 +19,8 @@ from labtomo.calibrating.columns import Columns
 from labtomo.calibrating.presentation import calibration_figure
 from labtomo.errors import InputError, blamed
 from labtomo.masks.calibration import CONTRAST_LOSSES
-from labtomo.masks.calibration_folder import FORMAT_VERSION, MANIFEST
-from labtomo.masks.calibration_tables import DETECTOR_COLUMNS, PANEL_COLUMNS, SLIT_COLUMNS
+from labtomo.masks.folder.reading import FORMAT_VERSION, MANIFEST
+from labtomo.masks.folder.tables import DETECTOR_COLUMNS, PANEL_COLUMNS, SLIT_COLUMNS
 from labtomo.masks.geometry import PANELS
 from labtomo.runfile.changes import counter_settings, file_warnings
 from labtomo.runfile.run import Run

@@ -64,7 +64,7 @@ class CalibrationJob(TwoRuns):
         return float(POINTS * setup.duration_s(self.pulses / POINTS) + opening_duration_s(setup))
 
     def advice(self) -> Iterator[Row]:
-        yield "attenuators", "set them with 'labtomo show', to about 0.6 counts a pulse"
+        yield "attenuators", "set them with 'labtomo show', to about 0.6 detected photons a pulse"
 
     def _open(self, folder: Path, tell: Callable[[str], None]) -> None:
         publish(folder / OVERLAP, try_bench(self.bench, self.pulses, tell), replace=True)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.interpolate import BSpline
 
 from labtomo.masks.calibration import GREY_LEVELS
-from labtomo.masks.slit_optics import FLICKER_SHAPE, by_level
+from labtomo.masks.four_panels.optics import FLICKER_SHAPE, by_level
 from labtomo.support.arrays import Boolean, Complex, Grey, Integer, Real
 from labtomo.support.smoothing import interpolation
 

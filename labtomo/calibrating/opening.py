@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from labtomo.acquisition.placement import check_placement, placement_duration_s
+from labtomo.acquisition.checks.placement import check_placement, placement_duration_s
 from labtomo.acquisition.sequencer import connected
 from labtomo.bench import Bench, Setup, Simulator
 from labtomo.calibrating import overlap
@@ -65,7 +65,7 @@ def _forecast(setup: Setup, bright: int, dark: int, fired: int, pulses: int) -> 
     error_rad = _ERROR_RAD / (rate * pulses) ** _POWER
     enough = float(f"{(_ERROR_RAD / LARGE_PHASE_ERROR_RAD) ** (1 / _POWER) / rate * 1.2:.2g}")
     cure = (
-        "Let more light through, up to about 0.6 counts a pulse in 'labtomo show'; or give "
+        "Let more light through, up to about 0.6 photons a pulse in 'labtomo show'; or give "
         f"--pulses {enough:.0f}, which takes {duration(setup.duration_s(enough))}"
     )
     if error_rad > _WORST_RAD:

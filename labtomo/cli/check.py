@@ -45,7 +45,7 @@ def check(
 
     Each test prints one line, marked ok or FIX. Run it before you calibrate or measure.
     """
-    from labtomo.acquisition import checking
+    from labtomo.acquisition.checks import job as checking
 
     findings = checking.check(
         config, pulses=pulses, hold_s=hold, placement=placement, progress=print_finding

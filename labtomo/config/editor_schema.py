@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from labtomo.config.bench import ROLES
-from labtomo.config.experiment import ExperimentConfig
+from labtomo.config.keys import ExperimentConfig
 
 Schema = dict[str, Any]
 _BOUNDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}

@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from labtomo.masks.amplitude_phase import AmplitudePhase
 from labtomo.masks.calibration import Calibration
+from labtomo.masks.four_panels.amplitude_phase import AmplitudePhase
 from labtomo.masks.holograms.layout import Holograms
 from labtomo.reporting import holograms
 from labtomo.runfile.run import Run

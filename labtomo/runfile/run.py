@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from labtomo.bench import Setup
+from labtomo.bench.timed import accidentals
 from labtomo.runfile.damage import Damage
 from labtomo.runfile.plan import Kind
 from labtomo.runfile.programme import Programme
@@ -134,9 +135,11 @@ class Run:
     @cached_property
     def accidentals(self) -> Real:
         """The mean number of each point's coincidences that came by chance: τ N_A N_B / T."""
-        readings, window_s = self.readings, self.programme.setup.window_s or 0
+        readings, window_s = self.readings, self.programme.setup.window_s
         seconds = np.where(readings.done, readings.exposure, np.inf)
-        return np.asarray(window_s * readings.singles.astype(float).prod(axis=1) / seconds)
+        return (
+            accidentals(readings.singles, window_s, seconds) if window_s else np.zeros(len(seconds))
+        )
 
     def up_to(self, rounds: int) -> "Run":
         """As it stood after so many rounds."""

@@ -121,11 +121,11 @@ def test_the_table_of_holograms_has_each_modes_amplitude(tmp_path, cli):
     assert "masks of one picture, modes.csv and" in cli("masks", config, "-o", "masks").out
     assert not (tmp_path / "masks/slits.csv").exists()
     rows = table(tmp_path / "masks/modes.csv")
-    assert list(rows[0]) == ["mask", "slm", "region", "mode", "l", "amplitude", "picture"]
+    assert list(rows[0]) == ["mask", "slm", "region", "mode", "l", "real", "imag", "picture"]
     assert [(row["region"], int(row["l"])) for row in rows[:6]] == [
         (region, charge) for region in ("preparation", "measurement") for charge in (2, 0, -1)
     ]
-    prepared = np.array([complex(row["amplitude"]) for row in rows[:3]])
+    prepared = np.array([complex(float(row["real"]), float(row["imag"])) for row in rows[:3]])
     assert prepared / prepared[0] == pytest.approx([1, 0.6j, 0.5 - 0.7j], abs=1e-3)
     pictures = {path.name for path in (tmp_path / "masks").glob("*.png")}
     assert {row["picture"] for row in rows} == pictures

@@ -240,7 +240,7 @@ def test_each_kind_of_run_works_for_each_state(tmp_path, keys):
                     "holograms": {"prepare": False},
                 }
             },
-            "no preparing stage",
+            "no preparing hologram",
         ),
         ({"dimension": 4, "subsystems": [2, 2], "states": {"a": [1, 0, 0, 1]}}, "no preparing"),
     ],

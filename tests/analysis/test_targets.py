@@ -85,3 +85,11 @@ def test_a_mistake_is_not_clipped_away():
     for other, words in ((np.eye(2), "eigenvalue"), ([1, 0, 0], "dimensions"), ([0, 0], "zero")):
         with pytest.raises(InputError, match=words):
             labtomo.fidelity(linear, other)
+
+
+def test_a_rows_label_names_the_ket_that_it_measured(tmp_path):
+    rows = zip("HVDARL", [500, 500, 500, 500, 900, 100], strict=True)
+    (path := tmp_path / "counts.csv").write_text(
+        "label,counts\n" + "".join(f"{a},{n}\n" for a, n in rows)
+    )
+    assert labtomo.reconstruct(path, target="R", trials=0).fidelity == pytest.approx(0.9, abs=1e-3)

@@ -9,8 +9,8 @@ import labtomo
 from labtomo import Measurements
 from labtomo.estimation.next_masks import ExpectedInfidelity, Noise
 from labtomo.estimation.steering import HELD_OUT, held_out
-from labtomo.masks.slit_dials import SlitDials
-from labtomo.masks.slit_optics import SlitOptics
+from labtomo.masks.four_panels.dials import SlitDials
+from labtomo.masks.four_panels.optics import SlitOptics
 
 
 @pytest.mark.parametrize("kind", ["exact", "rough"])

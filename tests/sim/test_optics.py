@@ -5,8 +5,8 @@ import pytest
 from helpers import random_kets
 
 from labtomo.bench import Geometry
-from labtomo.masks.amplitude_phase import AmplitudePhase
 from labtomo.masks.calibration import nominal_calibration
+from labtomo.masks.four_panels.amplitude_phase import AmplitudePhase
 from labtomo.sim.optics import Optics
 
 GEOMETRY = Geometry(5, 100, 8, 32e-6, 3, 6, (0, 7, -11, 2), (False, True, True, False))

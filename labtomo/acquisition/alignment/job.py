@@ -22,7 +22,7 @@ from labtomo.bench.backends import build_bench
 from labtomo.config.bench import ROLES
 from labtomo.config.experiment import Experiment, read_experiment
 from labtomo.errors import InputError, InstrumentError
-from labtomo.masks.calibration_folder import read_calibration
+from labtomo.masks.folder.reading import read_calibration
 from labtomo.masks.geometry import PANELS
 from labtomo.support.interrupts import interruptible
 from labtomo.support.storage import PathName, publish, refuse_existing

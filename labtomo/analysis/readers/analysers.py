@@ -76,11 +76,6 @@ def with_crosstalk(photons: Sequence[Complex], ports: Integer, matrix: Real) -> 
     return np.asarray(Settings(both).elements() * np.sqrt(shares)[:, :, None])
 
 
-def accidentals(singles: Real, window_s: Real, seconds: Real) -> Real:
-    """Chance coincidences (M,) among the detectors that gave `singles` (M, n)."""
-    return np.asarray(singles.prod(axis=1) * (window_s / seconds) ** (singles.shape[1] - 1))
-
-
 def require_positive(values: Real, name: str) -> Real:
     if not values.all():
         raise InputError(f"{name}: entry {values.argmin() + 1} is 0; give a value above zero")

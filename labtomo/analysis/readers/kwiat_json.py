@@ -12,6 +12,7 @@ from labtomo.analysis.readers.labels import labelled
 from labtomo.analysis.readers.options import Reading
 from labtomo.analysis.readers.settings import Settings, check_size, parts
 from labtomo.analysis.readers.tomo_input import NOT_FOR_KWIAT, row_seconds
+from labtomo.bench.timed import accidentals
 from labtomo.errors import InputError, blamed, quoted
 from labtomo.states import normalised
 from labtomo.support import limits
@@ -225,4 +226,4 @@ def _background(
     if reading.seconds is None and file["data"][0].get("integration_time") is None:
         raise InputError("accidentals need each entry's time; give --seconds T, or --window 0")
     how = f"from the singles, in {1e9 * window_s.max():g} ns; --window 0 leaves them out"
-    return analysers.accidentals(singles, window_s, seconds), how
+    return accidentals(singles, window_s, seconds), how

@@ -16,6 +16,7 @@ from labtomo.analysis.readers.counts import Counts, assemble
 from labtomo.analysis.readers.options import Reading
 from labtomo.analysis.readers.settings import Settings, of_kets
 from labtomo.analysis.readers.suspicions import setting_numbers
+from labtomo.bench.timed import accidentals
 from labtomo.errors import InputError, blamed
 from labtomo.support import limits
 from labtomo.support.arrays import Complex, Integer, Real
@@ -78,7 +79,7 @@ def read_tomo_input(source: str, given: Mapping[str, Any], reading: Reading) -> 
         if qubits > 1 and singles.any() and window_s.any():
             places, order = _singles_places(singles, first, detectors)
             own = singles[row[:, None], places[np.arange(qubits), bits]]
-            background = analysers.accidentals(own, window_s[ports], seconds)
+            background = accidentals(own, window_s[ports], seconds)
             notes.append(
                 ("accidentals", f"from the singles{order}, in {1e9 * window_s.max():g} ns")
             )

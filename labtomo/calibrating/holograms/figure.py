@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator
 
 from labtomo.calibrating.holograms.evaluation import Findings
 from labtomo.calibrating.presentation import band
-from labtomo.masks.hologram_tables import BLAZE_DEPTHS
+from labtomo.masks.folder.hologram_tables import BLAZE_DEPTHS
 from labtomo.support import plotting
 
 

@@ -13,7 +13,7 @@ from numpy.polynomial import chebyshev
 from labtomo.calibrating.holograms.patterns import groups
 from labtomo.calibrating.holograms.points import Points, gratings_of
 from labtomo.calibrating.holograms.squares import solve
-from labtomo.masks.hologram_tables import BLAZE_DEPTHS
+from labtomo.masks.folder.hologram_tables import BLAZE_DEPTHS
 from labtomo.masks.holograms.blaze import STEPS, blaze_of
 from labtomo.projectors import design_matrix, expectations, from_coordinates
 from labtomo.support.arrays import Complex, Real

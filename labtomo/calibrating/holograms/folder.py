@@ -11,8 +11,13 @@ from labtomo.calibrating.folder import numbered, short, write_files
 from labtomo.calibrating.holograms.evaluation import Findings
 from labtomo.calibrating.holograms.figure import findings_figure
 from labtomo.config.validation import plain
-from labtomo.masks.hologram_calibration import ERRORS, layout_of
-from labtomo.masks.hologram_tables import BLAZE_COLUMNS, BLAZE_DEPTHS, CURVE_COLUMNS, MODE_COLUMNS
+from labtomo.masks.folder.hologram_tables import (
+    BLAZE_COLUMNS,
+    BLAZE_DEPTHS,
+    CURVE_COLUMNS,
+    MODE_COLUMNS,
+)
+from labtomo.masks.folder.holograms import ERRORS, layout_of
 from labtomo.runfile.run import Run
 from labtomo.support.spreadsheet import csv_bytes
 

@@ -51,11 +51,9 @@ class HologramJob(TwoRuns):
 
     def advice(self) -> Iterator[Row]:
         rate = (
-            "some thousands of counts a second"
-            if self.bench.setup.timed
-            else "about 0.1 counts a pulse"
+            "about 10,000 counts a second" if self.bench.setup.timed else "about 0.1 counts a pulse"
         )
-        yield "attenuators", f"set them with 'labtomo show', to {rate}"
+        yield "attenuators", f"set them with 'labtomo show --masks prepared', to {rate}"
 
     @cached_property
     def _reference(self) -> Mask:

@@ -18,7 +18,7 @@ from labtomo.config.holograms import (
 )
 from labtomo.config.validation import Place
 from labtomo.errors import InputError
-from labtomo.masks.calibration_tables import read_panel
+from labtomo.masks.folder.tables import read_panel
 from labtomo.masks.holograms.correction import packed, read_correction
 from labtomo.masks.holograms.layout import Holograms, Region
 

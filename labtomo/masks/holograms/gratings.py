@@ -191,7 +191,8 @@ class Gratings(Encoding):
             place = {"slm": region.panel + 1, "region": region.name}
             for mode, amplitude in enumerate(hologram.amplitudes):
                 charge = {"l": region.charges[mode]} if region.charges else {}
-                yield place | {"mode": mode, **charge, "amplitude": amplitude}
+                parts = {"real": amplitude.real, "imag": amplitude.imag}
+                yield place | {"mode": mode, **charge, **parts}
 
     @property
     def _sizes(self) -> list[int]:

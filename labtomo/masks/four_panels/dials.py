@@ -8,7 +8,7 @@ from numpy.polynomial import polynomial
 
 from labtomo.masks.calibration import GREY_LEVELS
 from labtomo.masks.encoding import Dials
-from labtomo.masks.slit_optics import SlitOptics
+from labtomo.masks.four_panels.optics import SlitOptics
 from labtomo.support.arrays import Complex, Grey, Real
 
 _DEGREE = 4  # of the curves for SLM3's side effect on the phase, and SLM4's on the amplitude

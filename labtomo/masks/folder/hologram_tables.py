@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from labtomo.errors import InputError
-from labtomo.masks.calibration_tables import own_table, read_panel, sorted_fields
+from labtomo.masks.folder.tables import own_table, read_panel, sorted_fields
 from labtomo.support.arrays import Real
 from labtomo.support.table import Table
 

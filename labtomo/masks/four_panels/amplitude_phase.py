@@ -13,13 +13,13 @@ import numpy as np
 
 from labtomo.masks.calibration import GREY_LEVELS, Calibration
 from labtomo.masks.encoding import Encoding, Response
+from labtomo.masks.four_panels.dials import SlitDials
+from labtomo.masks.four_panels.optics import SlitOptics
 from labtomo.masks.geometry import Masks
-from labtomo.masks.slit_dials import SlitDials
-from labtomo.masks.slit_optics import SlitOptics
 from labtomo.support.arrays import Complex, Grey, Real
 
 if TYPE_CHECKING:
-    from labtomo.masks.palette import Palette
+    from labtomo.masks.four_panels.palette import Palette
 
 # The infidelity worth a factor of e in light. The attenuators make up what a preparation loses.
 # A projection's loss costs counts, while its error is known and enters the likelihood. A scheme
@@ -177,7 +177,7 @@ class AmplitudePhase(Encoding):
 
 @lru_cache(maxsize=2)
 def _palette(calibration: Calibration, panel: int) -> "Palette":
-    from labtomo.masks.palette import Palette  # SciPy's part of it is slow to import
+    from labtomo.masks.four_panels.palette import Palette  # SciPy's part of it is slow to import
 
     return Palette(*calibration.response[panel : panel + 2])
 

@@ -15,10 +15,10 @@ from labtomo.config.fields import Number, RelativePath, Text, Whole
 from labtomo.config.validation import Place
 from labtomo.errors import InputError, suggest
 from labtomo.masks.calibration import CONTRAST_LOSSES, Calibration
-from labtomo.masks.calibration_manifest import CURE, Heading
-from labtomo.masks.calibration_tables import read_detector, read_modes, read_panels, read_slits
+from labtomo.masks.folder.holograms import read_holograms
+from labtomo.masks.folder.manifest import CURE, Heading
+from labtomo.masks.folder.tables import read_detector, read_modes, read_panels, read_slits
 from labtomo.masks.geometry import PANELS, Geometry, fit_geometry
-from labtomo.masks.hologram_calibration import read_holograms
 from labtomo.support import limits
 from labtomo.support.arrays import Real
 from labtomo.support.numbers import parse_complex

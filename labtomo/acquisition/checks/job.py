@@ -5,12 +5,12 @@ from contextlib import closing
 
 import numpy as np
 
-from labtomo.acquisition.contrast import dimmer, judge_part
+from labtomo.acquisition.checks.contrast import dimmer, judge_part
+from labtomo.acquisition.checks.holograms import check_centres, check_light
+from labtomo.acquisition.checks.placement import check_placement
 from labtomo.acquisition.finding import Finding as Finding
-from labtomo.acquisition.hologram_checks import check_centres, check_light
 from labtomo.acquisition.hologram_cures import GATED
 from labtomo.acquisition.light_meter import count_rate
-from labtomo.acquisition.placement import check_placement
 from labtomo.acquisition.schedule import TICKS_PER_S
 from labtomo.bench import Bench, Simulator
 from labtomo.bench.backends import build_bench

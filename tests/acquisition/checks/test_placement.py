@@ -2,7 +2,7 @@ import pytest
 from helpers import write_config
 
 import labtomo
-from labtomo.acquisition.placement import check_placement, placement_duration_s
+from labtomo.acquisition.checks.placement import check_placement, placement_duration_s
 
 
 def findings(folder, **keys):

@@ -9,7 +9,7 @@ import numpy as np
 
 from labtomo.errors import InputError
 from labtomo.masks.calibration import GREY_LEVELS, error_sizes
-from labtomo.masks.panel_forms import panel_column, panel_table, straight_panel
+from labtomo.masks.folder.panel_forms import panel_column, panel_table, straight_panel
 from labtomo.support import limits
 from labtomo.support.arrays import Real
 from labtomo.support.table import Table, read_table

@@ -6,7 +6,8 @@ from dataclasses import replace
 import pytest
 from hologram_lab import bench_for, lab
 
-from labtomo.acquisition import checking, showing
+from labtomo.acquisition import showing
+from labtomo.acquisition.checks import job as checking
 from labtomo.cli.rate_screen import plain_line
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from labtomo.acquisition.alignment.holograms.places import Place
 from labtomo.acquisition.alignment.holograms.probe import NotFoundError, OutOfTimeError
 from labtomo.acquisition.alignment.holograms.procedure import Centring, set_simulated_light
-from labtomo.acquisition.contrast import dimmer, judge_part
+from labtomo.acquisition.checks.contrast import dimmer, judge_part
 from labtomo.acquisition.finding import Finding
 from labtomo.acquisition.hologram_cures import NO_COINCIDENCES, why_dark
 from labtomo.acquisition.light_meter import accidentals, count_rate

@@ -13,8 +13,8 @@ from labtomo.config.holograms import ARMS, MEASUREMENT, PREPARATION
 from labtomo.config.validation import Place
 from labtomo.errors import suggest
 from labtomo.masks.calibration import Calibration
-from labtomo.masks.calibration_manifest import CURE, Heading
-from labtomo.masks.hologram_tables import read_blaze, read_curve, read_gains
+from labtomo.masks.folder.hologram_tables import read_blaze, read_curve, read_gains
+from labtomo.masks.folder.manifest import CURE, Heading
 from labtomo.support import limits
 
 ERRORS = ("blaze_error", "blaze_error_rad", "gain_error", "slit_error", "crosstalk", "misfit")

@@ -6,7 +6,7 @@ from flawed import EXAMPLE
 from helpers import random_state
 
 import labtomo
-from labtomo.masks.slit_optics import FLICKER_SHAPE, SlitOptics
+from labtomo.masks.four_panels.optics import FLICKER_SHAPE, SlitOptics
 
 
 def light(seen, state):

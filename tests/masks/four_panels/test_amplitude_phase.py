@@ -7,8 +7,8 @@ from helpers import random_kets
 
 import labtomo
 from labtomo.bench import Geometry
-from labtomo.masks.amplitude_phase import AmplitudePhase
 from labtomo.masks.calibration import nominal_calibration
+from labtomo.masks.four_panels.amplitude_phase import AmplitudePhase
 
 
 def shown(kets, believed, true, **how):

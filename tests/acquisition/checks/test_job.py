@@ -2,7 +2,7 @@ import pytest
 from helpers import write_config
 from wiring import dead_address, wired
 
-from labtomo.acquisition.checking import check
+from labtomo.acquisition.checks.job import check
 
 HALVED = {"load": "high-impedance"}  # the emulated cable ends in 50 ohm
 

@@ -1,0 +1,1 @@
+"""`labtomo check`: whether a bench is ready for a run."""

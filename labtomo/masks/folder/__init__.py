@@ -1,0 +1,1 @@
+"""Reading a calibration's folder."""

@@ -1,0 +1,1 @@
+"""Kets as slits on the paper's four panels."""
