@@ -10,7 +10,8 @@ from typing import Literal, get_args
 import numpy as np
 
 from labtomo.acquisition.light_meter import LightMeter, LiveRate
-from labtomo.bench import Bench, CountRateError, Reading, Setup, Simulator, WallClock
+from labtomo.bench import Bench, CountRateError, Reading, Setup, WallClock
+from labtomo.bench.assembly import set_simulated_light
 from labtomo.bench.backends import build_bench
 from labtomo.config.experiment import Experiment, read_experiment
 from labtomo.errors import InputError, InstrumentError, quoted, suggest
@@ -77,9 +78,7 @@ def show(
                 "Before a run, %s.",
                 bench.slm.margin_cure,
             )
-        if isinstance(bench, Simulator):
-            bench.show(source)
-            bench.set_attenuators()
+        set_simulated_light(bench, source)
         meter = LightMeter(setup, calibration, throughput, efficiency)
         return _hold(bench, mask, meter, seconds or math.inf, progress)
 

@@ -236,7 +236,7 @@ class Simulator(Bench, ABC):
 
     @abstractmethod
     def set_attenuators(self) -> None:
-        """Set the photons a pulse behind SLM1 and SLM2 as they now are, then hold that power."""
+        """Set the light behind the preparation as it is now shown, then hold that power."""
 
     @abstractmethod
     def seek(self, pulses_fired: int, elapsed_s: float) -> None:
@@ -247,8 +247,15 @@ class Simulator(Bench, ABC):
 
     @abstractmethod
     def true_state(self) -> Complex:
-        """The density matrix (D, D) that the frames now on SLM1 and SLM2 really prepare."""
+        """The density matrix (D, D) that the frames now shown, or the source, really prepare."""
 
     def arriving_state(self) -> Complex:
         """What any sample leaves of `true_state`, with a trace of 1. A run stores this."""
         return self.true_state()
+
+
+def set_simulated_light(bench: Bench, mask: Mask) -> None:
+    """Have a simulator set its attenuators behind a mask. A technician sets a real bench's."""
+    if isinstance(bench, Simulator):
+        bench.show(mask)
+        bench.set_attenuators()

@@ -1,1 +1,1 @@
-"""Find from counts alone where each panel must draw its slits."""
+"""`labtomo align`, with one procedure for each encoding."""

@@ -10,14 +10,15 @@ from pathlib import Path
 from textwrap import wrap
 from typing import Any
 
+from labtomo.acquisition.alignment.four_panels.procedure import USUAL_HOURS, Procedure
 from labtomo.acquisition.alignment.holograms.keys import with_centres
-from labtomo.acquisition.alignment.holograms.procedure import Centring, set_simulated_light
-from labtomo.acquisition.alignment.procedure import USUAL_HOURS, Procedure
-from labtomo.acquisition.alignment.procedure import Step as Step
+from labtomo.acquisition.alignment.holograms.procedure import Centring
+from labtomo.acquisition.alignment.step import Step as Step
 from labtomo.acquisition.finding import Finding
 from labtomo.acquisition.rewriting import bench_keys, experiment_keys, rebased, write_experiment
 from labtomo.acquisition.sequencer import connected
 from labtomo.bench import Bench, Setup, Simulator
+from labtomo.bench.assembly import set_simulated_light
 from labtomo.bench.backends import build_bench
 from labtomo.config.bench import ROLES
 from labtomo.config.experiment import Experiment, read_experiment
@@ -122,9 +123,7 @@ def _place_panels(
     bench: Bench, hours: float, note: _Note, on_step: Callable[[Step], None] | None
 ) -> _Outcome:
     with interruptible(), connected(bench):
-        if isinstance(bench, Simulator):
-            bench.show(bench.encoding.open())
-            bench.set_attenuators()
+        set_simulated_light(bench, bench.encoding.open())
         procedure = Procedure(bench, hours, on_step)
         for finding in procedure.run():
             note(finding)
@@ -158,7 +157,7 @@ def _centre_holograms(
     for warning in bench.warnings:
         log.warning("%s", warning)
     with interruptible(), connected(bench):
-        set_simulated_light(bench, experiment.state)
+        set_simulated_light(bench, bench.encoding.preparing(experiment.state))
         centring = Centring(bench, experiment.state, 3600 * hours, on_step=on_step)
         for finding in centring.run():
             note(finding)

@@ -8,13 +8,14 @@ import numpy as np
 
 from labtomo.acquisition.alignment.holograms.places import Place
 from labtomo.acquisition.alignment.holograms.probe import NotFoundError, OutOfTimeError
-from labtomo.acquisition.alignment.holograms.procedure import Centring, set_simulated_light
+from labtomo.acquisition.alignment.holograms.procedure import Centring
 from labtomo.acquisition.checks.contrast import dimmer, judge_part
+from labtomo.acquisition.cures import NO_COINCIDENCES, why_dark
 from labtomo.acquisition.finding import Finding
-from labtomo.acquisition.hologram_cures import NO_COINCIDENCES, why_dark
 from labtomo.acquisition.light_meter import accidentals, count_rate
 from labtomo.acquisition.schedule import TICKS_PER_S
 from labtomo.bench import Bench, Reading
+from labtomo.bench.assembly import set_simulated_light
 from labtomo.masks.holograms.layout import Region
 from labtomo.support.arrays import Complex, Mask
 
@@ -29,7 +30,7 @@ _UNSTEERED = "its grating does not steer the light: check its video cable, its w
 def check_light(bench: Bench, state: Complex, pulses: int) -> Iterator[Finding]:
     """Dark, bright, and each region's grating. A count is `pulses`, or so many milliseconds."""
     encoding, setup, counter = bench.encoding, bench.setup, _Counter(bench, pulses)
-    set_simulated_light(bench, state)
+    set_simulated_light(bench, encoding.preparing(state))
     dark = counter.read(encoding.dark())
     yield Finding("dark", f"{counter.text(dark)}, gratings off")
     # Plain gratings do not depend on the centres, but they cancel some sources' states.

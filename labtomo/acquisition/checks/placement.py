@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labtomo.acquisition.alignment import light
-from labtomo.acquisition.alignment.bars import (
+from labtomo.acquisition.alignment.four_panels import light
+from labtomo.acquisition.alignment.four_panels.bars import (
     MOST_BARS,
     SLM2,
     SLM3,
@@ -17,9 +17,9 @@ from labtomo.acquisition.alignment.bars import (
     lit,
     shifted,
 )
-from labtomo.acquisition.alignment.codes import CODES, amplitude_matches, phase_matches
-from labtomo.acquisition.alignment.probe import Probe
-from labtomo.acquisition.alignment.shifts import Fit, fit, slide, sliding, whole_period
+from labtomo.acquisition.alignment.four_panels.codes import CODES, amplitude_matches, phase_matches
+from labtomo.acquisition.alignment.four_panels.probe import Probe
+from labtomo.acquisition.alignment.four_panels.shifts import Fit, fit, slide, sliding, whole_period
 from labtomo.acquisition.finding import Finding
 from labtomo.bench import Bench, Setup
 

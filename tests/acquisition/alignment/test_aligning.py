@@ -7,8 +7,8 @@ from helpers import ROOT, write_config
 from wiring import wired
 
 import labtomo
-from labtomo.acquisition.alignment import advice
-from labtomo.acquisition.alignment.shifts import Fit
+from labtomo.acquisition.alignment.four_panels import advice
+from labtomo.acquisition.alignment.four_panels.shifts import Fit
 from labtomo.config.experiment import read_experiment
 from labtomo.sim.devices import SimulatedSLM
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from labtomo.acquisition.alignment import bars
+from labtomo.acquisition.alignment.four_panels import bars
 from labtomo.bench import Geometry, Masks
 
 SLITS = Geometry(6, 800, 600, 32e-6, 3, 6, (2, -7, 0, 11), (False, True, True, False))

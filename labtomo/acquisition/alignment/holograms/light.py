@@ -6,7 +6,7 @@ from labtomo.acquisition.alignment.holograms.pictures import FLAT, PLAIN, Pictur
 from labtomo.acquisition.alignment.holograms.probe import NotFoundError, Probe, Tally, Trial
 from labtomo.acquisition.alignment.holograms.profiles import View, bars_across
 from labtomo.acquisition.alignment.holograms.source import Source, projecting
-from labtomo.acquisition.hologram_cures import NO_COINCIDENCES, why_dark
+from labtomo.acquisition.cures import NO_COINCIDENCES, why_dark
 from labtomo.masks.holograms.layout import Region
 
 _SEEN_SIGMAS = 5

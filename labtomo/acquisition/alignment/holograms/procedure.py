@@ -12,10 +12,10 @@ from labtomo.acquisition.alignment.holograms.places import Place
 from labtomo.acquisition.alignment.holograms.probe import OutOfTimeError, Probe
 from labtomo.acquisition.alignment.holograms.relayed import Relay
 from labtomo.acquisition.alignment.holograms.source import Source
-from labtomo.acquisition.alignment.procedure import Step
+from labtomo.acquisition.alignment.step import Step
 from labtomo.acquisition.finding import Finding
 from labtomo.acquisition.light_meter import count_rate
-from labtomo.bench import Bench, Simulator
+from labtomo.bench import Bench
 from labtomo.errors import InstrumentError
 from labtomo.masks.holograms.fitting import in_its_window, reach_px
 from labtomo.masks.holograms.layout import Holograms, Region
@@ -115,13 +115,6 @@ class Centring:
     def _report(self) -> None:
         if self._on_step:
             self._on_step(Step(self._title, self.elapsed_s, self._expected_s))
-
-
-def set_simulated_light(bench: Bench, state: Complex) -> None:
-    """A simulator sets its attenuators for the experiment's preparation, as in a run."""
-    if isinstance(bench, Simulator):
-        bench.show(bench.encoding.preparing(state))
-        bench.set_attenuators()
 
 
 def doubts_of(place: Place) -> list[str]:

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from labtomo.acquisition.alignment.bars import SLM3
-from labtomo.acquisition.alignment.settling import Settling
-from labtomo.acquisition.alignment.shifts import Fit
+from labtomo.acquisition.alignment.four_panels.bars import SLM3
+from labtomo.acquisition.alignment.four_panels.settling import Settling
+from labtomo.acquisition.alignment.four_panels.shifts import Fit
 from labtomo.acquisition.finding import Finding
 from labtomo.bench import Geometry
 

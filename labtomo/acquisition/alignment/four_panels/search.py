@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from labtomo.acquisition.alignment import light
-from labtomo.acquisition.alignment.bars import (
+from labtomo.acquisition.alignment.four_panels import light
+from labtomo.acquisition.alignment.four_panels.bars import (
     SLM3,
     comb,
     flipped,
@@ -12,9 +12,9 @@ from labtomo.acquisition.alignment.bars import (
     shifted,
     window,
 )
-from labtomo.acquisition.alignment.codes import amplitude_matches, coded, phase_matches
-from labtomo.acquisition.alignment.probe import Probe
-from labtomo.acquisition.alignment.shifts import fit, slide, sliding
+from labtomo.acquisition.alignment.four_panels.codes import amplitude_matches, coded, phase_matches
+from labtomo.acquisition.alignment.four_panels.probe import Probe
+from labtomo.acquisition.alignment.four_panels.shifts import fit, slide, sliding
 from labtomo.bench import Geometry
 from labtomo.errors import InstrumentError
 

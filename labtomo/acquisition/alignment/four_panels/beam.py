@@ -2,9 +2,17 @@
 
 import numpy as np
 
-from labtomo.acquisition.alignment.bars import SLM3, Bars, flipped, lit, reach_px, shifted, window
-from labtomo.acquisition.alignment.light import RIGHT_PAIR, Glimpse, glimpse
-from labtomo.acquisition.alignment.probe import Probe, dimmer, sigmas
+from labtomo.acquisition.alignment.four_panels.bars import (
+    SLM3,
+    Bars,
+    flipped,
+    lit,
+    reach_px,
+    shifted,
+    window,
+)
+from labtomo.acquisition.alignment.four_panels.light import RIGHT_PAIR, Glimpse, glimpse
+from labtomo.acquisition.alignment.four_panels.probe import Probe, dimmer, sigmas
 from labtomo.bench import Geometry
 from labtomo.support.arrays import Real
 

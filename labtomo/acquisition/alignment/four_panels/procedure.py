@@ -1,18 +1,27 @@
 """The steps of an alignment, in their order."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from labtomo.acquisition.alignment import advice
-from labtomo.acquisition.alignment.bars import OPEN, SLM2, SLM3, SLM4, comb, shifted, window
-from labtomo.acquisition.alignment.beam import beam_shift_px, into_the_beam
-from labtomo.acquisition.alignment.light import darkest_level
-from labtomo.acquisition.alignment.probe import Probe, dimmer
-from labtomo.acquisition.alignment.search import comb_rate, first_light, locate
-from labtomo.acquisition.alignment.settling import Settling, measure_settling
-from labtomo.acquisition.alignment.shifts import Fit, measure_scale
+from labtomo.acquisition.alignment.four_panels import advice
+from labtomo.acquisition.alignment.four_panels.bars import (
+    OPEN,
+    SLM2,
+    SLM3,
+    SLM4,
+    comb,
+    shifted,
+    window,
+)
+from labtomo.acquisition.alignment.four_panels.beam import beam_shift_px, into_the_beam
+from labtomo.acquisition.alignment.four_panels.light import darkest_level
+from labtomo.acquisition.alignment.four_panels.probe import Probe, dimmer
+from labtomo.acquisition.alignment.four_panels.search import comb_rate, first_light, locate
+from labtomo.acquisition.alignment.four_panels.settling import Settling, measure_settling
+from labtomo.acquisition.alignment.four_panels.shifts import Fit, measure_scale
+from labtomo.acquisition.alignment.step import Step
 from labtomo.acquisition.finding import Finding
 from labtomo.bench import Bench
 from labtomo.errors import InstrumentError
@@ -25,15 +34,6 @@ _UNTIMED_WAIT_S = 0.5  # until the panels' speed is known
 # What the steps take, as pulses times the counts a pulse with all slits open.
 _SEARCH_COUNTS, _WAITING_S = 20_000, 420
 _FINE_COUNTS = {SLM3: 6000, SLM2: 2500, SLM4: 2500}
-
-
-@dataclass(frozen=True)
-class Step:
-    """What an alignment is doing. Times are the bench's; `expected_s` is 0 until there is light."""
-
-    title: str
-    elapsed_s: float
-    expected_s: float
 
 
 class Procedure:

@@ -6,8 +6,16 @@ from itertools import islice
 
 import numpy as np
 
-from labtomo.acquisition.alignment.bars import OPEN, SLM1, SLM3, Bars, Picture, comb, lit
-from labtomo.acquisition.alignment.probe import Probe, dimmer, sigmas
+from labtomo.acquisition.alignment.four_panels.bars import (
+    OPEN,
+    SLM1,
+    SLM3,
+    Bars,
+    Picture,
+    comb,
+    lit,
+)
+from labtomo.acquisition.alignment.four_panels.probe import Probe, dimmer, sigmas
 from labtomo.bench import Geometry
 from labtomo.support.arrays import Integer
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labtomo.acquisition.alignment.bars import (
+from labtomo.acquisition.alignment.four_panels.bars import (
     OPEN,
     SLM3,
     Bars,
@@ -20,7 +20,7 @@ from labtomo.acquisition.alignment.bars import (
     lit,
     shifted,
 )
-from labtomo.acquisition.alignment.probe import Probe, root
+from labtomo.acquisition.alignment.four_panels.probe import Probe, root
 from labtomo.bench import Geometry
 from labtomo.support.arrays import Real
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labtomo.acquisition.alignment.bars import SLM1, SLM3, Picture, grating, lit, window
-from labtomo.acquisition.alignment.probe import Probe
+from labtomo.acquisition.alignment.four_panels.bars import SLM1, SLM3, Picture, grating, lit, window
+from labtomo.acquisition.alignment.four_panels.probe import Probe
 from labtomo.bench import Geometry
 from labtomo.support.arrays import Real
 

@@ -1,4 +1,4 @@
-"""What `check` and `align` tell a technician to do if a bench with holograms is dark."""
+"""What `check` and `align` tell a technician to do if a bench is dark."""
 
 from labtomo.bench import Setup
 

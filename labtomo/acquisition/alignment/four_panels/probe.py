@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labtomo.acquisition.alignment.bars import Picture, draw, pixel_by_pixel
+from labtomo.acquisition.alignment.four_panels.bars import Picture, draw, pixel_by_pixel
 from labtomo.acquisition.sequencer import retried
 from labtomo.bench import Bench, Geometry, Masks
 from labtomo.support.arrays import Real

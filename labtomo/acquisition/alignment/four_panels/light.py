@@ -10,7 +10,7 @@ from itertools import combinations
 
 import numpy as np
 
-from labtomo.acquisition.alignment.bars import (
+from labtomo.acquisition.alignment.four_panels.bars import (
     SLM1,
     SLM3,
     Picture,
@@ -20,7 +20,7 @@ from labtomo.acquisition.alignment.bars import (
     shifted,
     window,
 )
-from labtomo.acquisition.alignment.probe import Probe, dimmer
+from labtomo.acquisition.alignment.four_panels.probe import Probe, dimmer
 from labtomo.bench import Geometry
 from labtomo.support.arrays import Real
 

@@ -1,0 +1,1 @@
+"""Find from counts alone where each panel must draw its slits."""
