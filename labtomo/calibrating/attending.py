@@ -9,7 +9,7 @@ from pathlib import Path
 from labtomo.acquisition.notifying import notifying
 from labtomo.acquisition.recording import Observer, Progress
 from labtomo.calibrating.folder import SURVEY
-from labtomo.calibrating.sweeps import POINTS_PER_ROUND
+from labtomo.calibrating.four_panels.sweeps import POINTS_PER_ROUND
 from labtomo.config.experiment import Experiment
 from labtomo.errors import InputError
 from labtomo.runfile.reader import read_run

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Literal
 
 from labtomo.bench import Setup
-from labtomo.calibrating.evaluation import evaluate, sweeps_of
 from labtomo.calibrating.folder import (
     OVERLAP,
     SURVEY,
@@ -13,12 +12,13 @@ from labtomo.calibrating.folder import (
     fitting,
     make_empty,
     publish_once,
-    write_folder,
 )
+from labtomo.calibrating.four_panels.evaluation import evaluate, sweeps_of
+from labtomo.calibrating.four_panels.folder import write_folder
+from labtomo.calibrating.four_panels.overlap import with_overlap
 from labtomo.calibrating.holograms.evaluation import evaluate_holograms
 from labtomo.calibrating.holograms.folder import write_findings
 from labtomo.calibrating.holograms.points import survey_points
-from labtomo.calibrating.overlap import with_overlap
 from labtomo.errors import InputError
 from labtomo.masks.calibration import Calibration
 from labtomo.masks.folder.reading import MANIFEST, read_calibration

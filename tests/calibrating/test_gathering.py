@@ -9,21 +9,22 @@ from helpers import posix_only, write_config
 
 from labtomo import InputError
 from labtomo.calibrating import job
+from labtomo.calibrating.four_panels.job import FourPanelJob
 from labtomo.runfile.reader import read_run
 
 
 @pytest.fixture
 def work(tmp_path, monkeypatch):
     """Makes calibrations whose survey and sweeps have five points each, and need no fit."""
-    programme = job.CalibrationJob._programme
+    programme = FourPanelJob._programme
 
     def short(self, setup, masks, kinds, pulses):
         return programme(self, setup, masks[:5], kinds[:5], pulses)
 
-    monkeypatch.setattr(job, "try_bench", lambda *_: b"opening")
-    monkeypatch.setattr(job.CalibrationJob, "_programme", short)
+    monkeypatch.setattr("labtomo.calibrating.four_panels.job.try_bench", lambda *_: b"opening")
+    monkeypatch.setattr(FourPanelJob, "_programme", short)
     monkeypatch.setattr(
-        job.CalibrationJob,
+        FourPanelJob,
         "_after",
         lambda self, survey, _: replace(survey.programme, setup=self.bench.setup),
     )

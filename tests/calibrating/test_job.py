@@ -11,8 +11,8 @@ from wiring import wired
 
 import labtomo
 from labtomo.analysis.dataset import from_run
-from labtomo.calibrating.evaluation import evaluate
-from labtomo.calibrating.folder import write_folder
+from labtomo.calibrating.four_panels.evaluation import evaluate
+from labtomo.calibrating.four_panels.folder import write_folder
 from labtomo.calibrating.job import calibration_job
 from labtomo.runfile.damage import Damage
 from labtomo.runfile.reader import read_run
@@ -96,7 +96,9 @@ def test_a_blocked_beam_is_left_out_and_the_phase_may_fall(lab, tmp_path, monkey
     wired_up = replace(sweeps.programme.setup, simulator=None, backends=counter)
     sitting = replace(sweeps.sittings[0], setup=wired_up, changes=("'bench.settling_time'",))
     sweeps = replace(sweeps, sittings=(sitting,), damage=Damage(points=(2000,)))
-    monkeypatch.setattr("labtomo.calibrating.folder.calibration_figure", lambda *_: None)
+    monkeypatch.setattr(
+        "labtomo.calibrating.four_panels.folder.calibration_figure", lambda *_: None
+    )
     monkeypatch.setattr("labtomo.calibrating.folder.figure_bytes", lambda *_, **__: b"")
     write_folder(tmp_path, [survey, sweeps], columns)
     found = labtomo.read_calibration(tmp_path)

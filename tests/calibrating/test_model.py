@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from labtomo.calibrating.model import TIME_KNOTS, MeanCounts, Parameters, Sweeps
+from labtomo.calibrating.four_panels.model import TIME_KNOTS, MeanCounts, Parameters, Sweeps
 
 
 @pytest.mark.parametrize("polar", [False, True])

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from labtomo.calibrating.evaluation import LEAST_MISFIT, common_caveats, require_survey
+from labtomo.calibrating.caveats import LEAST_MISFIT, common_caveats, require_survey
 from labtomo.calibrating.holograms.curve import fit_curves
 from labtomo.calibrating.holograms.efficiencies import Gains, klyshko, through_both
 from labtomo.calibrating.holograms.first_order import FirstOrder, fit_first_order

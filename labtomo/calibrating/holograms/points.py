@@ -7,7 +7,7 @@ import numpy as np
 from labtomo.analysis.conditions import assess
 from labtomo.analysis.rows import Rows
 from labtomo.bench import Setup
-from labtomo.calibrating.evaluation import require_survey
+from labtomo.calibrating.caveats import require_survey
 from labtomo.errors import InputError
 from labtomo.masks.calibration import Calibration, nominal_calibration
 from labtomo.masks.holograms.drawing import Hologram

@@ -11,8 +11,15 @@ from scipy import linalg
 
 from labtomo.analysis.lost_beam import blocked_stretch
 from labtomo.bench import Setup
-from labtomo.calibrating.model import FLOOR, TIME_KNOTS, MeanCounts, Parameters, Sweeps, spline
-from labtomo.calibrating.priors import Belief, beliefs, penalty
+from labtomo.calibrating.four_panels.model import (
+    FLOOR,
+    TIME_KNOTS,
+    MeanCounts,
+    Parameters,
+    Sweeps,
+    spline,
+)
+from labtomo.calibrating.four_panels.priors import Belief, beliefs, penalty
 from labtomo.masks.calibration import CONTRAST_LOSSES, GREY_LEVELS
 from labtomo.support.arrays import Boolean, Complex, Real
 

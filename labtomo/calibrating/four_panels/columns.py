@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from labtomo.bench import Setup
-from labtomo.calibrating.fit import BenchFit, units
-from labtomo.calibrating.model import MeanCounts, spline
-from labtomo.calibrating.priors import USUAL_POINTING_RAD, USUAL_WARMTH, edge_phase_rad
+from labtomo.calibrating.four_panels.fit import BenchFit, units
+from labtomo.calibrating.four_panels.model import MeanCounts, spline
+from labtomo.calibrating.four_panels.priors import USUAL_POINTING_RAD, USUAL_WARMTH, edge_phase_rad
 from labtomo.masks.calibration import AFTER_SLM2, ERROR_LEVELS, Calibration
 from labtomo.support.arrays import Complex, Real
 

@@ -7,9 +7,9 @@ ranked by how far they would shrink the errors that matter to a reconstruction.
 
 import numpy as np
 
-from labtomo.calibrating.fit import BenchFit
-from labtomo.calibrating.model import MeanCounts, Parameters, Sweeps, spline
-from labtomo.calibrating.sweeps import random_masks, runlike_masks
+from labtomo.calibrating.four_panels.fit import BenchFit
+from labtomo.calibrating.four_panels.model import MeanCounts, Parameters, Sweeps, spline
+from labtomo.calibrating.four_panels.sweeps import random_masks, runlike_masks
 from labtomo.masks.calibration import AFTER_SLM2, RUNLIKE_LOSS
 from labtomo.masks.encoding import Encoding
 from labtomo.support.arrays import Grey, Real

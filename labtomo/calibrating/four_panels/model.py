@@ -1,8 +1,8 @@
 """The counts that a bench gives in the sweeps, and their derivatives.
 
-The optics are those of `masks.slit_optics`, with a power, a pointing and a depth that drift. For
-the light x, the counts a pulse are dark + x / (1 + a x + b x²). That holds for dead time of either
-kind, and for a detector that clicks once a gate at most.
+The optics are those of `masks.four_panels.optics`, with a power, a pointing and a depth that drift.
+For the light x, the counts a pulse are dark + x / (1 + a x + b x²). That holds for dead time of
+either kind, and for a detector that clicks once a gate at most.
 """
 
 from dataclasses import dataclass, replace

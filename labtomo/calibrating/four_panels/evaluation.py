@@ -8,10 +8,11 @@ from scipy.optimize import brentq
 from scipy.special import chdtri
 
 from labtomo.bench import Setup
-from labtomo.calibrating.columns import Columns, tabulate
-from labtomo.calibrating.fit import BenchFit, fit_bench
-from labtomo.calibrating.model import SURVEY_KNOTS, TIME_KNOTS, MeanCounts, Sweeps
-from labtomo.calibrating.priors import edge_phase_rad
+from labtomo.calibrating.caveats import LEAST_MISFIT, common_caveats, require_survey
+from labtomo.calibrating.four_panels.columns import Columns, tabulate
+from labtomo.calibrating.four_panels.fit import BenchFit, fit_bench
+from labtomo.calibrating.four_panels.model import SURVEY_KNOTS, TIME_KNOTS, MeanCounts, Sweeps
+from labtomo.calibrating.four_panels.priors import edge_phase_rad
 from labtomo.errors import InputError
 from labtomo.masks.calibration import Calibration
 from labtomo.runfile.plan import Kind
@@ -19,9 +20,6 @@ from labtomo.runfile.run import Run
 from labtomo.support.arrays import Boolean
 
 _LEAST_COUNTS = 200
-# No night's counts could show a misfit below this, so none smaller is ever claimed.
-LEAST_MISFIT = 0.01
-_LARGE_MISFIT = 0.06
 _CHANCE = 0.002  # that shot noise alone is taken for a misfit
 LARGE_PHASE_ERROR_RAD = 0.02
 _LARGE_LOSS, _LARGE_DEPTH, _LARGE_POINTING_RAD = 0.02, 0.035, 2e-5
@@ -55,14 +53,6 @@ def sweeps_of(runs: Sequence[Run]) -> tuple[Sweeps, Boolean]:
         parts.append([column[readings.done] for column in (*columns, plan.kind == Kind.PROBE)])
     *joined, held_out = map(np.concatenate, zip(*parts, strict=True))
     return Sweeps(*joined), held_out
-
-
-def require_survey(runs: Sequence[Run]) -> None:
-    """Refuse runs that are no calibration's, or whose first is unfinished."""
-    if any(run.programme.plan.tomography.any() for run in runs):
-        raise InputError("a tomography run is not a calibration's sweeps")
-    if not runs[0].complete:
-        raise InputError("the survey is unfinished, so nothing can be fitted; go on with --resume")
 
 
 def _require_light(survey: Run) -> None:
@@ -100,21 +90,6 @@ def _held_out_misfit(fit: BenchFit, points: Sweeps) -> float:
         return float(squares - chdtri(len(mean), _CHANCE))
 
     return 0.0 if excess(0) < 0 else 10.0 if excess(10) > 0 else float(brentq(excess, 0, 10))
-
-
-def common_caveats(runs: Sequence[Run], blocked: int, misfit: float, mode: str) -> Iterator[str]:
-    """Those that any calibration may have. `mode` is the bench's word for a basis state."""
-    if len(runs) == 1 or not runs[-1].complete:
-        done = sum(run.readings.done.sum() for run in runs)
-        yield f"It is unfinished: only {done} of its points were measured."
-    if blocked:
-        yield f"The beam was blocked for {blocked} of its points, which are left out."
-    if misfit > _LARGE_MISFIT:
-        yield (
-            f"It does not explain its own counts: each {mode}'s field is off by "
-            f"{100 * misfit:.0f} % or more. Run 'labtomo align', check that the laser is steady, "
-            "and calibrate again."
-        )
 
 
 def _caveats(runs: Sequence[Run], blocked: int, calibration: Calibration) -> Iterator[str]:

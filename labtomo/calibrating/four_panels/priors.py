@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from labtomo.bench import Setup
-from labtomo.calibrating.model import SURVEY_KNOTS, TIME_KNOTS, Parameters
+from labtomo.calibrating.four_panels.model import SURVEY_KNOTS, TIME_KNOTS, Parameters
 from labtomo.support.arrays import Integer, Real
 from labtomo.support.smoothing import correlation, roughness
 

@@ -8,8 +8,8 @@ import numpy as np
 from labtomo.acquisition.checks.placement import check_placement, placement_duration_s
 from labtomo.acquisition.sequencer import connected
 from labtomo.bench import Bench, Setup, Simulator
-from labtomo.calibrating import overlap
-from labtomo.calibrating.evaluation import LARGE_PHASE_ERROR_RAD
+from labtomo.calibrating.four_panels import overlap
+from labtomo.calibrating.four_panels.evaluation import LARGE_PHASE_ERROR_RAD
 from labtomo.errors import InputError, InstrumentError
 from labtomo.support.interrupts import interruptible
 from labtomo.support.words import duration

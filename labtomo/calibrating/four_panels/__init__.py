@@ -1,0 +1,1 @@
+"""Calibrate the paper's four panels."""
