@@ -7,12 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from labtomo.bench import Reading, Setup, timed
-from labtomo.bench.rate_limit import enforce_limit
+from labtomo.bench.rate_limit import NEAR_LIMIT, enforce_limit
 from labtomo.masks.calibration import Calibration
 
 _MOST_READINGS = 30
 _CHANGE_SIGMAS = 4
-_NEAR_LIMIT = 0.8
 
 
 @dataclass(frozen=True)
@@ -116,7 +115,7 @@ class LightMeter:
 
     def _cautions(self, net_per_pulse: float, rate_hz: float) -> tuple[str, ...]:
         cautions, limit_hz = [], self._setup.max_count_rate_hz
-        if limit_hz and rate_hz > _NEAR_LIMIT * limit_hz:
+        if limit_hz and rate_hz > NEAR_LIMIT * limit_hz:
             cautions.append(f"Close to the max_count_rate of {limit_hz:g} /s: attenuate.")
         if (curve := self._calibration.detector) is None:
             if self._setup.flawed:

@@ -19,7 +19,7 @@ from labtomo.analysis.result import Result
 from labtomo.errors import InputError
 from labtomo.runfile.series import Listing, run_path
 from labtomo.support.parallel import Map, job_count, on_processes, on_threads, one_blas_thread
-from labtomo.support.storage import PathName
+from labtomo.support.storage import PathName, is_folder
 
 # With fewer files, starting processes costs more than it gains over threads within each file.
 _FILES_FOR_PROCESSES = 16
@@ -95,7 +95,7 @@ def find_files(paths: PathName | Iterable[PathName]) -> list[str | Failure]:
     found: list[str | Failure] = []
     for given in [paths] if isinstance(paths, str | os.PathLike) else paths:
         path = os.fspath(given)
-        if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on an over-long name)
+        if is_folder(path):
             names = _matches(os.path.join(glob.escape(path), "*"))  # noqa: PTH118
             names = [name for name in names if of_the_archive(Path(name))]
             states = state_names(path)

@@ -7,6 +7,7 @@ from labtomo.bench.devices import LiveCounter
 from labtomo.bench.setup import Setup
 from labtomo.errors import InstrumentError
 
+NEAR_LIMIT = 0.8  # the share of the limit from which a rate draws a warning
 _WATCH_EVERY_S = 1.0
 LONGEST_UNWATCHED_S = 3.0
 _SHOT_NOISE_SIGMAS = 5

@@ -13,6 +13,7 @@ from labtomo.cli.options import whole_number
 from labtomo.cli.output import command_line, tell, warn
 from labtomo.errors import InputError, blamed
 from labtomo.support.durations import parse_seconds
+from labtomo.support.storage import is_folder
 from labtomo.support.words import Row, aligned, duration, printable
 
 if TYPE_CHECKING:
@@ -86,7 +87,7 @@ def calibrate(
 
     if config.name in (SURVEY, SWEEPS):
         config = config.parent
-    if os.path.isdir(config):  # noqa: PTH112 (Path.is_dir raises on an over-long name)
+    if is_folder(config):
         if resume or dry_run or pulses is not None or seconds is not None:
             raise InputError(
                 f"{config}: --resume, --dry-run, --pulses and --seconds are for measuring; "

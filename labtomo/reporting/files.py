@@ -11,7 +11,7 @@ from labtomo.reporting import gallery
 from labtomo.reporting.findings import Findings
 from labtomo.reporting.page import SIGNATURE, judge, page, pictures
 from labtomo.support.plotting import FORMATS
-from labtomo.support.storage import PathName, publish, refuse_existing, storage_errors
+from labtomo.support.storage import PathName, is_folder, publish, refuse_existing, storage_errors
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ def _is_earlier_report(path: Path) -> bool:
 
 
 def _check_folder(folder: Path, formats: tuple[str, ...]) -> None:
-    if not os.path.isdir(folder):  # noqa: PTH112 (Path.is_dir raises on an over-long name)
+    if not is_folder(folder):
         refuse_existing(folder, "the figures need a folder")
         return
     for name in gallery.NAMES:

@@ -1,7 +1,6 @@
 """Figures of a bench with holograms: what its regions showed, and how they respond."""
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from labtomo.analysis.process_rows import numbered
 from labtomo.masks.calibration import Calibration
 from labtomo.masks.holograms.drawing import Hologram
 from labtomo.masks.holograms.gratings import Gratings
 from labtomo.masks.holograms.layout import Holograms, Region
 from labtomo.masks.holograms.modes import modes_of
-from labtomo.runfile.programme import Programme
+from labtomo.reporting.process_figures import example_masks
 from labtomo.runfile.run import Run
 from labtomo.support.arrays import Complex, Integer, Real
 from labtomo.support.plotting import BLACK, GREY, SKY, VERMILION, new_figure
@@ -72,7 +70,7 @@ def _chosen(run: Run) -> list[tuple[str, int, int]]:
     assert layout
     first = len(layout.regions) - len(layout.arms)
     if run.programme.inputs is not None:
-        examples = process_examples(run.programme)
+        examples = example_masks(run.programme)
         return [(title, mask, int(not prepares)) for title, mask, prepares in examples]
     chosen = [("Prepared\nstate", shown[0], 0)] * first
     middle, last = min(len(settings) // 2 + 1, len(settings) - 1), len(settings) - 1
@@ -81,16 +79,6 @@ def _chosen(run: Run) -> list[tuple[str, int, int]]:
             title = f"Setting\n{settings[index]}" + f", arm {arm.name}" * (len(layout.arms) > 1)
             chosen.append((title, shown[index], number))
     return chosen
-
-
-def process_examples(programme: Programme) -> Iterator[tuple[str, int, bool]]:
-    """Two inputs and two kets of a process: a title, a mask, and whether it is an input."""
-    assert programme.inputs is not None
-    for name, kets in (("Input", programme.inputs), ("Ket", programme.kets)):
-        numbers = numbered(kets)
-        for number in (0, numbers.max()):
-            mask = programme.stage(0)[1][(numbers == number).argmax()]
-            yield f"{name} {number}", mask, name == "Input"
 
 
 def _encoded(region: Region, hologram: Hologram) -> tuple[Integer, Integer, Complex]:

@@ -21,7 +21,7 @@ from labtomo.reporting.findings import examine
 from labtomo.reporting.page import judge, rendered
 from labtomo.reporting.verdict import Level
 from labtomo.runfile.series import Listing
-from labtomo.support.storage import PathName, refuse_existing, storage_errors
+from labtomo.support.storage import PathName, is_folder, refuse_existing, storage_errors
 from labtomo.support.words import named_once
 
 
@@ -95,7 +95,7 @@ def report_folder(
 def _figure_folder(figures: PathName | None, name: str) -> Path | None:
     if figures is None:
         return None
-    if not os.path.isdir(folder := Path(figures)):  # noqa: PTH112 (an over-long name)
+    if not is_folder(folder := Path(figures)):
         refuse_existing(folder, "the figures need a folder")
         with storage_errors(folder):
             folder.mkdir()

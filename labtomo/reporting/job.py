@@ -11,7 +11,7 @@ from labtomo.reporting.files import Destination, Report
 from labtomo.reporting.findings import Findings, examine
 from labtomo.reporting.index import report_folder
 from labtomo.support import limits
-from labtomo.support.storage import PathName
+from labtomo.support.storage import PathName, is_folder
 from labtomo.support.text_files import check_readable
 
 
@@ -33,7 +33,7 @@ def report(
     `figures`. `output` is then the page that links them all, by default the folder's `index.html`.
     """
     if not isinstance(source, Result):
-        if os.path.isdir(source):  # noqa: PTH112 (Path.is_dir raises on an over-long name)
+        if is_folder(source):
             return report_folder(Path(source), output, figures, formats, options)
         check_readable(Path(source), limits.MAX_RUN_BYTES)
         destination = Destination.checked(os.fspath(source), output, figures, formats)

@@ -9,6 +9,7 @@ from labtomo.masks.calibration import Calibration
 from labtomo.masks.four_panels.amplitude_phase import AmplitudePhase
 from labtomo.masks.holograms.layout import Holograms
 from labtomo.reporting import holograms
+from labtomo.reporting.process_figures import example_masks
 from labtomo.runfile.run import Run
 from labtomo.support.plotting import BLACK, BLUE, GREY, ORANGE, SKY, new_figure
 
@@ -30,7 +31,7 @@ def masks(run: Run) -> Figure:
     if programme.inputs is not None:
         rows = {
             name: (mask, encoding.preparing_panels if prepares else encoding.projecting_panels)
-            for name, mask, prepares in holograms.process_examples(programme)
+            for name, mask, prepares in example_masks(programme)
         }
     titled = (0, 1 if programme.inputs is None else 2)
     figure = new_figure(2.3)

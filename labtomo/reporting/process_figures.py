@@ -1,10 +1,14 @@
-"""Figures of a channel: its χ matrix, and how much of an input it passes."""
+"""Figures of a channel: its χ matrix, how much of an input it passes, and the masks to show."""
+
+from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from labtomo.analysis.process import Process
+from labtomo.analysis.process_rows import numbered
 from labtomo.reporting import matrices
+from labtomo.runfile.programme import Programme
 from labtomo.support.arrays import Real
 from labtomo.support.plotting import BLUE, GREY, new_figure
 
@@ -34,6 +38,16 @@ def transmissions(process: Process) -> Figure:
     axes.bar_label(axes.bar(rank, process.transmissions, color=BLUE), fmt="%.2f", size=6.5)
     axes.set(xlabel="Rank", ylabel="Relative transmission", xticks=rank, ylim=(0, 1.15))
     return figure
+
+
+def example_masks(programme: Programme) -> Iterator[tuple[str, int, bool]]:
+    """Two inputs and two kets of a process: a title, a mask, and whether it is an input."""
+    assert programme.inputs is not None
+    for name, kets in (("Input", programme.inputs), ("Ket", programme.kets)):
+        numbers = numbered(kets)
+        for number in (0, numbers.max()):
+            mask = programme.stage(0)[1][(numbers == number).argmax()]
+            yield f"{name} {number}", mask, name == "Input"
 
 
 def _maps(panels: dict[str, Real], process: Process) -> Figure:

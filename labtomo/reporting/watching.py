@@ -15,7 +15,7 @@ from labtomo.reporting.pace import is_going, pace
 from labtomo.reporting.page import Picture, Refresh, Verdict, judge, page, pictures
 from labtomo.reporting.verdict import Level
 from labtomo.runfile.reader import is_hdf5, read_run
-from labtomo.support.storage import PathName
+from labtomo.support.storage import PathName, is_folder
 from labtomo.support.words import duration
 
 _log = logging.getLogger(__name__)
@@ -72,7 +72,7 @@ def watch(
 
 
 def _refuse_folder(path: Path) -> None:
-    if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on an over-long name)
+    if is_folder(path):
         raise InputError(
             f"{path}: a folder cannot be watched; watch one of its runs, such as "
             f"{path / 'NAME.h5'}, or leave out --watch to see how they all stand now"

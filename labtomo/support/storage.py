@@ -26,11 +26,16 @@ def storage_errors(path: Path) -> Iterator[None]:
         raise StorageError(f"{path}: cannot be written ({error.strerror}); {cure}") from None
 
 
+def is_folder(path: PathName) -> bool:
+    """As `Path.is_dir`, which raises on an over-long name."""
+    return os.path.isdir(path)  # noqa: PTH112
+
+
 def refuse_existing(path: Path, cure: str = "choose another name") -> None:
     """Raise unless `path` is a free name in a folder that exists."""
     if os.path.lexists(path):
         raise InputError(f"{path}: already exists, and nothing is ever overwritten; {cure}")
-    if not os.path.isdir(path.parent):  # noqa: PTH112 (Path.is_dir raises on an over-long name)
+    if not is_folder(path.parent):
         raise InputError(f"{path}: there is no folder {path.parent}; create it first")
 
 

@@ -138,7 +138,9 @@ def test_the_commands_advice_and_refusals(tmp_path, cli, monkeypatch):
     assert "set once, for 'wide'" in described
     assert "shot noise at 0.339 detectable" in described.partition("slit.h5")[2].split("wide.h5")[0]
     with monkeypatch.context() as patch:
-        patch.setattr(job.Tally, "see", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
+        patch.setattr(
+            job.SeriesProgress, "see", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt)
+        )
         done = cli("acquire", config)
     (folder,) = tmp_path.glob("experiment-2*")
     assert "0 of 3 states are finished, and 1 point" in done.err

@@ -1,6 +1,5 @@
 """A series' folder: whether it may be written, and what is in it already."""
 
-import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import datetime
@@ -13,7 +12,7 @@ from labtomo.runfile.programme import Programme, require_same
 from labtomo.runfile.reader import read_run
 from labtomo.runfile.run import Run
 from labtomo.runfile.series import Listing, Membership, run_path
-from labtomo.support.storage import refuse_existing, storage_errors
+from labtomo.support.storage import is_folder, refuse_existing, storage_errors
 
 _TAKEN = "choose another folder, or add --resume to continue that series"
 _OF_THE_BENCH = ("bench.", "dimension", "calibration")
@@ -21,7 +20,7 @@ _OF_THE_BENCH = ("bench.", "dimension", "calibration")
 
 def make_folder(folder: Path, resume: bool) -> None:
     """Make it, unless it is there."""
-    if os.path.isdir(folder):  # noqa: PTH112 (Path.is_dir raises on an over-long name)
+    if is_folder(folder):
         return
     if folder.suffix.lower() in (".h5", ".hdf5"):
         raise InputError(

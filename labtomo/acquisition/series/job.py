@@ -14,7 +14,7 @@ from labtomo.acquisition.prediction import Prediction
 from labtomo.acquisition.recording import Observer, record
 from labtomo.acquisition.series import folder as folders
 from labtomo.acquisition.series.light import SeriesLight
-from labtomo.acquisition.series.progress import Share, Tally
+from labtomo.acquisition.series.progress import SeriesProgress, Share
 from labtomo.acquisition.showing import brightest_state
 from labtomo.bench import Bench, Simulator
 from labtomo.bench.backends import build_bench
@@ -161,7 +161,8 @@ class Series:
     ) -> None:
         ends = {name: run.foreseen if observer else None for name, run in self.runs.items()}
         shares = {n: Share.of(run.programme, begun.get(n), ends[n]) for n, run in self.runs.items()}
-        tally, follows = observer and Tally(shares, observer), folders.latest(begun.values())
+        overall = observer and SeriesProgress(shares, observer)
+        follows = folders.latest(begun.values())
         for name, run in self.runs.items():
             with storage_errors(folder):
                 folder.mkdir(exist_ok=True)  # someone may have moved it during the last run
@@ -172,7 +173,7 @@ class Series:
                 bench,
                 path := run_path(folder, name),
                 resume=name in begun,
-                observer=partial(tally.see, name) if tally else None,
+                observer=partial(overall.see, name) if overall else None,
                 accept_changes=accept_changes,
                 follows=follows,
                 moved=moved,

@@ -8,12 +8,11 @@ import numpy as np
 from labtomo.acquisition.rehearsal import Light, Rehearsal, bench_light, run_light
 from labtomo.acquisition.showing import brightest_mask
 from labtomo.bench import Bench, Simulator
+from labtomo.bench.rate_limit import NEAR_LIMIT
 from labtomo.config.experiment import Experiment
 from labtomo.errors import quoted
 from labtomo.runfile.programme import Programme
 from labtomo.runfile.series import Membership, light_share
-
-_NEAR_LIMIT = 0.8
 
 
 @dataclass(frozen=True)
@@ -79,7 +78,7 @@ class SeriesLight:
         """What keeps every state under the limit, whatever the level is."""
         if not self.limit_hz or not (peak_hz := self._highest[1]):
             return ""
-        most_hz = _NEAR_LIMIT * self.limit_hz * min(self.shown_hz / peak_hz, 1)
+        most_hz = NEAR_LIMIT * self.limit_hz * min(self.shown_hz / peak_hz, 1)
         return (
             f"the prepared masks of {quoted(self.reference)} must count under {most_hz:.3g} /s, "
             f"to keep every state a fifth below the max_count_rate of {self.limit_hz:g} /s"
@@ -88,12 +87,12 @@ class SeriesLight:
     def require_under_limit(self, experiment: Experiment) -> None:
         """Refuse now what would stop the series in the night."""
         if self.known and self.limit_hz and (peak_hz := self._highest[1]) > self.limit_hz:
-            factor = _NEAR_LIMIT * self.limit_hz / peak_hz
+            factor = NEAR_LIMIT * self.limit_hz / peak_hz
             raise (experiment.bench_place / "max_count_rate").error(
                 f"{self._prediction()}, which is over this limit; multiply "
                 f"photons_per_{self.level.unit} by {factor:.2g}, or raise the limit"
             )
 
     def warnings(self) -> Iterator[str]:
-        if self.limit_hz and self._highest[1] > _NEAR_LIMIT * self.limit_hz:
+        if self.limit_hz and self._highest[1] > NEAR_LIMIT * self.limit_hz:
             yield f"{self._prediction()}, which may stop the series. Attenuate: {self.condition}."

@@ -36,7 +36,7 @@ class Share:
         return cls(int(done.sum()), int((done | left).sum()), left_s, durations_s)
 
 
-class Tally:
+class SeriesProgress:
     """Turns each run's progress into that of the series."""
 
     def __init__(self, shares: Mapping[str, Share], observer: Observer) -> None:

@@ -60,8 +60,7 @@ class Frames(Masks):
             frame = np.zeros((self.layout.height_px, self.layout.width_px), dtype=np.uint8)
             for region, hologram in zip(self.layout.regions, self.holograms, strict=True):
                 if region.panel == panel:
-                    left, top, width, height = region.window_px
-                    _canvas(region).paint(frame[top : top + height, left : left + width], hologram)
+                    _canvas(region).paint(region.window_of(frame), hologram)
             frame.flags.writeable = False
             self._drawn[panel] = frame
         return self._drawn[panel]

@@ -20,7 +20,7 @@ from labtomo.config.validation import Place
 from labtomo.errors import InputError
 from labtomo.masks.folder.tables import read_panel
 from labtomo.masks.holograms.correction import packed, read_correction
-from labtomo.masks.holograms.layout import Holograms, Region
+from labtomo.masks.holograms.layout import Holograms, Region, outer_ring
 
 _PERIOD_PX, _ANGLE_DEG = 8.34, 90.0  # whose low harmonics all fold far from the first order
 _USUAL_ROOM_PX = 430  # from the centre: enough periods, and still quick to draw and to simulate
@@ -67,7 +67,7 @@ def fit_holograms(
 def reach_px(region: Region) -> tuple[float, float]:
     """How far from its centre a hologram must be drawn, sideways and up or down."""
     if region.charges:
-        return (region.waist_px * (_ring(region.charges) + _LEAST_TAIL),) * 2
+        return (region.waist_px * (outer_ring(region.charges) + _LEAST_TAIL),) * 2
     width, pitch, length = region.slit_px
     return ((region.dimension - 1) * pitch + width) / 2, length / 2
 
@@ -170,11 +170,6 @@ def _usual_room(region: Region) -> tuple[float, float]:
     return 0.45 * region.window_px[2], 0.45 * region.window_px[3]
 
 
-def _ring(charges: Sequence[int]) -> float:
-    """The outermost ring's radius, in waists."""
-    return math.sqrt(max(map(abs, charges)) / 2)
-
-
 def _with_rings(region: Region, keys: _Keys, real: bool) -> Region:
     half, beam = region.dimension // 2, "beam_waist_m" if region.prepares else "fibre_waist_m"
     usual = tuple(n for n in range(-half, half + 1) if n or region.dimension % 2)
@@ -186,7 +181,7 @@ def _with_rings(region: Region, keys: _Keys, real: bool) -> Region:
             raise keys.at(field).error(
                 "is missing; the modes' overlaps depend on it, so give it as it is on the panel"
             )
-    ring = _ring(charges)
+    ring = outer_ring(charges)
     room = min(*_usual_room(region), _USUAL_ROOM_PX)
     waist_px = keys.pixels("waist_m") or float(math.floor(room / (ring + _TAIL)))
     beam_px = region.beam_px or (None if region.prepares else round(waist_px * max(2, 1.5 * ring)))

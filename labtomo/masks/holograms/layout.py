@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -9,6 +10,7 @@ from labtomo.config.holograms import PREPARATION
 from labtomo.masks.calibration import Calibration
 from labtomo.masks.geometry import Geometry
 from labtomo.support import limits
+from labtomo.support.arrays import Grey
 
 _CURVES = ("phase_rad", "blaze", "blaze_phase_rad")
 _BULKY = (*_CURVES, "correction")
@@ -74,8 +76,7 @@ class Region:
         period_px, (width, pitch, _) = 1 / math.hypot(*self.carrier), self.slit_px
         if not self.charges:
             return 0.6 * period_px / min(width, pitch - width)
-        ring = math.sqrt(max(map(abs, self.charges)) / 2)
-        return 2 * (ring + 1.5) / math.pi * period_px / self.waist_px
+        return 2 * (outer_ring(self.charges) + 1.5) / math.pi * period_px / self.waist_px
 
     @property
     def room_px(self) -> tuple[float, float]:
@@ -83,6 +84,11 @@ class Region:
         (left, top, width, height), (column, row) = self.window_px, self.centre_px
         across, down = column - left + 0.5, row - top + 0.5
         return min(across, width - across), min(down, height - down)
+
+    def window_of(self, picture: Grey) -> Grey:
+        """A view of the region's part of a whole panel's picture."""
+        left, top, width, height = self.window_px
+        return picture[top : top + height, left : left + width]
 
 
 @dataclass(frozen=True)
@@ -159,6 +165,11 @@ class Holograms:
                 value = getattr(region, name)
                 keys[f"{region.name}.{name}"] = _digest(value) if name in _BULKY else value
         return keys
+
+
+def outer_ring(charges: Sequence[int]) -> float:
+    """The outermost ring's radius, in waists."""
+    return math.sqrt(max(map(abs, charges)) / 2)
 
 
 def _digest(value: str | tuple[float, ...]) -> str:

@@ -12,7 +12,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from labtomo.masks.holograms.layout import Region
+from labtomo.masks.holograms.layout import Region, outer_ring
 from labtomo.support.arrays import Complex, Real
 
 _TAIL = 2.6  # waists beyond the outermost ring, where its field is below the finest grey step
@@ -165,7 +165,7 @@ def _drawn_waist(region: Region) -> float:
 
 
 def _reach_px(region: Region) -> float:
-    return _drawn_waist(region) * (math.sqrt(max(map(abs, region.charges)) / 2) + _TAIL)
+    return _drawn_waist(region) * (outer_ring(region.charges) + _TAIL)
 
 
 def _norm(region: Region, charge: int) -> float:

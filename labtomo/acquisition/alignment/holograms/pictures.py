@@ -86,7 +86,7 @@ class Easel:
         layout = self._layout
         panels = np.zeros((layout.panels, layout.height_px, layout.width_px), dtype=np.uint8)
         for region, grounds, picture in zip(layout.regions, self._grounds, scene, strict=True):
-            window = _window(region, panels[region.panel])
+            window = region.window_of(panels[region.panel])
             if isinstance(picture, Drawn):
                 amplitudes = tuple(-c if turned else c for c in picture.hologram.amplitudes)
                 window[:] = self._draw(picture.region, Hologram(amplitudes))
@@ -114,9 +114,4 @@ class Easel:
 
     def _draw(self, region: Region, hologram: Hologram) -> Grey:
         alone = replace(self._layout, regions=(region,))
-        return _window(region, Frames.of(alone, [hologram]).frame(region.panel))
-
-
-def _window(region: Region, frame: Grey) -> Grey:
-    left, top, width, height = region.window_px
-    return frame[top : top + height, left : left + width]
+        return region.window_of(Frames.of(alone, [hologram]).frame(region.panel))
