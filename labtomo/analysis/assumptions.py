@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from labtomo.analysis.estimate import Estimate
-from labtomo.masks.holograms.stage import arm_phases
+from labtomo.masks.holograms.element import arm_phases
 from labtomo.states import fidelity
 
 _HARMLESS = 0.01  # of fidelity, below the interval

@@ -26,17 +26,21 @@ def attended(
     experiment: Experiment, where: Callable[[], Path], observer: Observer | None
 ) -> AbstractContextManager[Observer | None]:
     """`notifying`, for the calibration in the folder that `where` gives."""
-    return notifying(experiment, "calibration", where, SweepLight(where()).lost, observer)
+    light = SweepLight(where(), dims=experiment.bench.encoding != "grating")
+    return notifying(experiment, "calibration", where, light.lost, observer)
 
 
 class SweepLight:
-    """The masks are shuffled, so any 40 points are about equally bright."""
+    """The masks are shuffled, so any 40 points are about equally bright.
 
-    def __init__(self, folder: Path) -> None:
+    The light of four panels `dims` after the survey. That of holograms does not.
+    """
+
+    def __init__(self, folder: Path, dims: bool = True) -> None:
         self._survey = folder / SURVEY
         self._recent: deque[Progress] = deque()
         self._counts = self._exposure = 0.0
-        self._collapsed, self._of_survey = False, True
+        self._collapsed, self._of_survey = False, dims
 
     def lost(self, progress: Progress) -> str | None:
         """Take a point; gives a message if the counts have just collapsed."""

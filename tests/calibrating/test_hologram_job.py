@@ -148,7 +148,12 @@ def test_a_lone_hologram_resumes_and_is_fitted_again(cli, tmp_path):
 @pytest.mark.parametrize("source", ["continuous", "pulsed"])
 def test_a_blocked_beam_is_told_and_left_out(source, tmp_path):
     job = calibration_job(bench(tmp_path, holograms={"prepare": False}, source=source))
-    optics, watch, alarms, power = job.bench.world.optics, SweepLight(tmp_path / "cal"), [], []
+    optics, watch, alarms, power = (
+        job.bench.world.optics,
+        SweepLight(tmp_path / "cal", dims=False),
+        [],
+        [],
+    )
 
     def door(progress):
         alarms.append(watch.lost(progress))

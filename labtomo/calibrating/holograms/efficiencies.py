@@ -7,7 +7,7 @@ from scipy.optimize import least_squares
 
 from labtomo.calibrating.holograms.points import Points
 from labtomo.calibrating.holograms.squares import Solution, solve
-from labtomo.masks.holograms.stage import Stage
+from labtomo.masks.holograms.element import Element
 from labtomo.runfile.plan import Kind
 from labtomo.support.arrays import Real
 
@@ -32,12 +32,12 @@ class Gains:
         return float(np.sqrt(((self.table[2] / self.table[0]) ** 2).mean()))
 
 
-def through_both(points: Points, stages: list[Stage]) -> Gains:
+def through_both(points: Points, elements: list[Element]) -> Gains:
     """The factors G of the light |Σ m* G p|² that a ket m takes from a prepared field p.
 
-    They are the product over both stages, and nothing tells which stage has what part of them.
+    They are the product over both elements, and nothing tells which element has what part of them.
     """
-    prepared, kets = (stage.fields(points.amplitudes(n)) for n, stage in enumerate(stages))
+    prepared, kets = (element.fields(points.amplitudes(n)) for n, element in enumerate(elements))
     paths, size = kets.conj() * prepared, kets.shape[1]
     speckle = (np.linalg.norm(prepared, axis=1) * np.linalg.norm(kets, axis=1)) ** 2 / size
     unit = (points.rate.clip(0).sum() + 1 / points.lit.sum()) / (abs(paths) ** 2).sum()
@@ -66,7 +66,7 @@ def through_both(points: Points, stages: list[Stage]) -> Gains:
     return Gains(np.vstack([polar(fit.values), fit.deviations(polar)]), scatter)
 
 
-def klyshko(points: Points, stages: list[Stage], arm: int) -> Gains | None:
+def klyshko(points: Points, elements: list[Element], arm: int) -> Gains | None:
     """An arm's gains g, from the other arm's singles. None if the source's state hides them.
 
     Each photon that the other arm counts in its mode l has a partner in one of this arm's modes k,
@@ -74,10 +74,10 @@ def klyshko(points: Points, stages: list[Stage], arm: int) -> Gains | None:
     both sides of that equation, and drops out.
     """
     own, other = (abs(points.amplitudes(n)).argmax(axis=1) for n in (arm, 1 - arm))
-    size, heralds = stages[arm].drawn.dimension, stages[1 - arm].drawn.dimension
+    size, heralds = elements[arm].drawn.dimension, elements[1 - arm].drawn.dimension
     if len(points) < size * heralds:
         return None
-    expected = np.linalg.norm(stages[arm].fields(points.amplitudes(arm)), axis=1) ** 2
+    expected = np.linalg.norm(elements[arm].fields(points.amplitudes(arm)), axis=1) ** 2
     pairs, variance = np.zeros((2, heralds, size))
     pairs[other, own] = points.rate / expected
     variance[other, own] = (points.counts + 1) / (points.lit * expected) ** 2

@@ -100,7 +100,7 @@ def _with_gains(found: Findings, sweeps: Points) -> Findings:
     if not len(points):
         return found
     if encoding.layout.preparation:
-        gains = [both := through_both(points, encoding.stages)]
+        gains = [both := through_both(points, encoding.elements)]
         seen = max(both.scatter**2 - (calibration.misfit or 0) ** 2, 0)
         # Any aberration mixes rings, and one region's may undo the other's in the counts.
         unseen = 2 * _LEAST_CROSSTALK**2 * bool(encoding.layout.preparation.charges)
@@ -111,7 +111,7 @@ def _with_gains(found: Findings, sweeps: Points) -> Findings:
             crosstalk=(seen + unseen) ** 0.5,
         )
     else:
-        gains = [own for arm in (0, 1) if (own := klyshko(points, encoding.stages, arm))]
+        gains = [own for arm in (0, 1) if (own := klyshko(points, encoding.elements, arm))]
     if len(gains) < len(encoding.arms):
         return found
     calibration = replace(

@@ -30,7 +30,7 @@ _TYPICAL = (BLAZE_DEPTHS >= 0.2) & (BLAZE_DEPTHS <= 0.6)
 class FirstOrder:
     """`table` (4, BLAZE_DEPTHS) has the factor's size and phase, and then their errors.
 
-    `errors` (2,) are the same as a `Stage` counts them, and `misfit` is that of a mode's field.
+    `errors` (2,) are the same as a `Element` counts them, and `misfit` is that of a mode's field.
     """
 
     table: Real
@@ -48,15 +48,15 @@ def _terms(depths: Real, unwrapped: float) -> Complex:
 
 def fit_first_order(points: Points, number: int) -> FirstOrder:
     """From the points that change only that region."""
-    stage = gratings_of(points.setup).stages[number]
-    blaze = blaze_of(stage.drawn)
+    element = gratings_of(points.setup).elements[number]
+    blaze = blaze_of(element.drawn)
     terms = _terms(blaze.depths, blaze.unwrapped_depth)
     even = np.array([own.even for own in points.holograms(number)])
     plain, steps = even > 0, np.rint((STEPS - 1) * even).astype(int)
-    of_sawteeth = (terms * stage.response)[:, steps[plain]].T
+    of_sawteeth = (terms * element.response)[:, steps[plain]].T
     base = np.array(points.reference[number].amplitudes)
     summing = np.eye(size := groups(len(base)).max() + 1)[groups(len(base))] * base.conj()[:, None]
-    of_mixtures = stage.fields_times(points.amplitudes(number)[~plain], terms) @ summing
+    of_mixtures = element.fields_times(points.amplitudes(number)[~plain], terms) @ summing
     of_mixtures /= np.linalg.norm(of_mixtures[:, 0], axis=1).max()
     unit = points.rate.clip(0).mean() + 1 / points.lit.sum()
 

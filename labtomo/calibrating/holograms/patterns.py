@@ -12,8 +12,8 @@ import numpy as np
 
 from labtomo.masks.holograms.blaze import STEPS, blaze_of
 from labtomo.masks.holograms.drawing import Hologram
+from labtomo.masks.holograms.element import Element, arm_phases
 from labtomo.masks.holograms.gratings import Gratings
-from labtomo.masks.holograms.stage import Stage, arm_phases
 from labtomo.support.arrays import Complex, Integer, Mask, Real
 
 _LEVELS = np.rint(np.linspace(0, 255, 37)[1:]).astype(int)
@@ -42,7 +42,7 @@ def sawteeth(encoding: Gratings, base: Mask) -> Mask:
     """Even sawteeth of each depth, in each region. They show the size of its first order."""
 
     def deepening(number: int, own: Hologram) -> Iterable[Hologram]:
-        amplitudes = _amplitudes(encoding.stages[number], _DEPTHS)
+        amplitudes = _amplitudes(encoding.elements[number], _DEPTHS)
         return (replace(own, even=amplitude) for amplitude in [*amplitudes.tolist(), 1.0])
 
     return _one_by_one(encoding, base, deepening)
@@ -56,7 +56,9 @@ def mixtures(encoding: Gratings, base: Mask, rng: np.random.Generator) -> Mask:
         shape = _MIXTURES, group.max() + 1
         factors = rng.uniform(0.15, 1, shape) * np.exp(2j * np.pi * rng.random(shape))
         scale = rng.uniform(0.4, 1.6, (_MIXTURES, 1)).clip(max=1)
-        amplitudes = scale * _brightest(encoding.stages[number], factors[:, group] * own.amplitudes)
+        amplitudes = scale * _brightest(
+            encoding.elements[number], factors[:, group] * own.amplitudes
+        )
         return (Hologram(tuple(row)) for row in amplitudes.tolist())
 
     return _one_by_one(encoding, base, mixed)
@@ -73,35 +75,35 @@ def pairings(encoding: Gratings, base: Mask, rng: np.random.Generator) -> Mask:
     A pair has every mode of one arm with every mode of the other. A preparing hologram shows each
     mode alone, and then random states, each with a random ket, as runs do.
     """
-    units = [np.eye(stage.drawn.dimension, dtype=complex) for stage in encoding.stages]
+    units = [np.eye(element.drawn.dimension, dtype=complex) for element in encoding.elements]
     shown = list(product(*units))
     if encoding.layout.preparation:
         shown = list(zip(*units, strict=True))
         shape = 2, max(_LEAST_PAIRINGS, _PAIRINGS_A_MODE * len(shown)), len(shown)
         turns = rng.random(shape)
         turns[1] = turns[0] + turns[1] * rng.choice([0.5, 1], (shape[1], 1))
-        gains = np.array([stage.gains for stage in encoding.stages])[:, None]
+        gains = np.array([element.gains for element in encoding.elements])[:, None]
         shown += zip(*rng.uniform(0.6, 1, shape) * np.exp(2j * np.pi * turns) / gains, strict=True)
     return np.array([encoding.mask_of(_holograms(encoding, each), base) for each in shown])
 
 
-def _amplitudes(stage: Stage, shares: Real) -> Real:
+def _amplitudes(element: Element, shares: Real) -> Real:
     """Those whose sawteeth have these shares of the greatest depth that does not wrap."""
-    blaze = blaze_of(stage.drawn)
+    blaze = blaze_of(element.drawn)
     steps = np.searchsorted(blaze.depths, shares * blaze.unwrapped_depth, side="right") - 1
     return np.asarray(steps / (STEPS - 1))
 
 
-def _brightest(stage: Stage, amplitudes: Complex) -> Complex:
+def _brightest(element: Element, amplitudes: Complex) -> Complex:
     """The rows (M, d), as deep as a calibrated run would draw them."""
-    top = 1 if stage.drawn.charges else _amplitudes(stage, np.ones(1))
-    return np.asarray(top * amplitudes / stage.modes.peaks(amplitudes)[:, None], dtype=complex)
+    top = 1 if element.drawn.charges else _amplitudes(element, np.ones(1))
+    return np.asarray(top * amplitudes / element.modes.peaks(amplitudes)[:, None], dtype=complex)
 
 
 def _holograms(encoding: Gratings, amplitudes: Iterable[Complex]) -> list[Hologram]:
     return [
-        Hologram(tuple(_brightest(stage, own[None])[0].tolist()))
-        for stage, own in zip(encoding.stages, amplitudes, strict=True)
+        Hologram(tuple(_brightest(element, own[None])[0].tolist()))
+        for element, own in zip(encoding.elements, amplitudes, strict=True)
     ]
 
 

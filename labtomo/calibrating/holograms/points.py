@@ -102,7 +102,7 @@ def survey_points(survey: Run) -> Points:
     (counts, exposure), (dark, in_dark) = survey.totals(Kind.SWEEP), survey.totals(Kind.DARK)
     by_chance = survey.accidentals[survey.programme.plan.kind == Kind.DARK].sum()
     background = (dark - by_chance) * exposure / in_dark + survey.accidentals[lit].sum()
-    signal, regions = max(counts - background, 0), len(gratings_of(survey.programme.setup).stages)
+    signal, regions = max(counts - background, 0), len(gratings_of(survey.programme.setup).elements)
     if signal**2 / (counts + dark * (exposure / in_dark) ** 2 + 1) < _LEAST_COUNTS * regions:
         raise InputError(
             f"the survey holds too little light: {counts:.0f} counts, of which about "

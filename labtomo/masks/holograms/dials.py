@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from labtomo.masks.encoding import Dials
-from labtomo.masks.holograms.stage import Stage, by_arm, joined, parted
+from labtomo.masks.holograms.element import Element, by_arm, joined, parted
 from labtomo.support.arrays import Complex, Mask, Real
 
 _POWER = 16  # of each point's intensity, in the norm that stands for the greatest
@@ -18,7 +18,7 @@ _POWER = 16  # of each point's intensity, in the norm that stands for the greate
 class HologramDials(Dials):
     """Positions are (M, 2 Σ d). `packed` makes masks of each arm's amplitudes."""
 
-    def __init__(self, arms: Sequence[Stage], packed: Callable[[list[Complex]], Mask]) -> None:
+    def __init__(self, arms: Sequence[Element], packed: Callable[[list[Complex]], Mask]) -> None:
         self._arms, self._packed = arms, packed
         self._sizes = [arm.drawn.dimension for arm in arms]
         # Every other sample of a ring is enough to steer by.

@@ -15,8 +15,8 @@ import numpy as np
 from labtomo.masks.encoding import Encoding, Response
 from labtomo.masks.holograms.dials import HologramDials
 from labtomo.masks.holograms.drawing import Frames, Hologram
+from labtomo.masks.holograms.element import BLAZE_ERRORS, Element, by_arm, joined, parted
 from labtomo.masks.holograms.layout import Holograms
-from labtomo.masks.holograms.stage import BLAZE_ERRORS, Stage, by_arm, joined, parted
 from labtomo.support.arrays import Complex, Mask, Real
 
 _LEAST_ERROR, _CROWDED_ERROR = 0.003, 0.015
@@ -29,7 +29,7 @@ class Gratings(Encoding):
     layout: Holograms
 
     @cached_property
-    def stages(self) -> list[Stage]:
+    def elements(self) -> list[Element]:
         """One for each region."""
         layout, calibration = self.layout, self.calibration
         sizes = [arm.dimension for arm in layout.arms]
@@ -40,11 +40,11 @@ class Gratings(Encoding):
             after = field / abs(field) if calibration.slit_phases == "measurement" else 1
             static = [field / after + 0j, static[0] * np.conj(after)]
         real = layout.drawn_for(calibration).regions
-        return [Stage(*own) for own in zip(layout.regions, real, static, strict=True)]
+        return [Element(*own) for own in zip(layout.regions, real, static, strict=True)]
 
     @property
-    def arms(self) -> list[Stage]:
-        return [stage for stage in self.stages if not stage.drawn.prepares]
+    def arms(self) -> list[Element]:
+        return [element for element in self.elements if not element.drawn.prepares]
 
     @property
     def panels(self) -> dict[int, str]:
@@ -54,10 +54,10 @@ class Gratings(Encoding):
         }
 
     def preparing(self, ket: Complex) -> Mask:
-        source = self.stages[0].amplitudes(ket[None])[0] if self.layout.preparation else ket
+        source = self.elements[0].amplitudes(ket[None])[0] if self.layout.preparation else ket
         mask = self.open()
         mask[: len(ket)] = source
-        mask[-len(self.stages)] *= not self.layout.preparation
+        mask[-len(self.elements)] *= not self.layout.preparation
         return mask
 
     def projecting(
@@ -65,7 +65,7 @@ class Gratings(Encoding):
     ) -> Mask:
         """A pair's masks are those of the nearest product kets."""
         own = parted(kets * np.exp(2j * np.pi * (turn or 0)), self._sizes)
-        return self._packed(prepared, list(map(Stage.amplitudes, self.arms, own)))
+        return self._packed(prepared, list(map(Element.amplitudes, self.arms, own)))
 
     def behind(self, prepared: Mask, projections: Mask) -> Mask:
         return self._packed(prepared, self._amplitudes(projections))
@@ -86,10 +86,10 @@ class Gratings(Encoding):
         given = masks[..., : self.layout.dimension]
         if not self.layout.preparation:
             return np.asarray(given)
-        return self.stages[0].fields(given.reshape(-1, given.shape[-1])).reshape(given.shape)
+        return self.elements[0].fields(given.reshape(-1, given.shape[-1])).reshape(given.shape)
 
     def measured(self, masks: Mask) -> tuple[Complex, Real]:
-        return _normalised(joined(list(map(Stage.fields, self.arms, self._amplitudes(masks)))))
+        return _normalised(joined(list(map(Element.fields, self.arms, self._amplitudes(masks)))))
 
     @property
     def error_count(self) -> int:
@@ -145,11 +145,13 @@ class Gratings(Encoding):
     def open(self) -> Mask:
         """A plain grating all over each region."""
         mask = self.dark()
-        mask[-len(self.stages) :] = 1j
+        mask[-len(self.elements) :] = 1j
         return mask
 
     def dark(self) -> Mask:
-        return np.zeros(self.layout.dimension + sum(self._sizes) + len(self.stages), dtype=complex)
+        return np.zeros(
+            self.layout.dimension + sum(self._sizes) + len(self.elements), dtype=complex
+        )
 
     def spoilers(self, bright: Mask) -> Iterator[tuple[str, list[tuple[Mask, str]]]]:
         shown = self.holograms(bright)
@@ -160,7 +162,7 @@ class Gratings(Encoding):
     def holograms(self, mask: Mask) -> list[Hologram]:
         """What each region shows."""
         source = [mask[: self.layout.dimension]] * bool(self.layout.preparation)
-        patterns = mask[-len(self.stages) :]
+        patterns = mask[-len(self.elements) :]
         return [
             Hologram(tuple(amplitudes.tolist()), round(pattern.real), float(pattern.imag))
             for amplitudes, pattern in zip(source + self._amplitudes(mask), patterns, strict=True)
@@ -205,7 +207,7 @@ class Gratings(Encoding):
 
     def _packed(self, prepared: Mask, amplitudes: list[Complex]) -> Mask:
         masks = np.tile(prepared, (len(amplitudes[0]), 1))
-        masks[:, self.layout.dimension : -len(self.stages)] = np.hstack(amplitudes)
+        masks[:, self.layout.dimension : -len(self.elements)] = np.hstack(amplitudes)
         masks[:, -len(amplitudes) :] = 0
         return masks
 

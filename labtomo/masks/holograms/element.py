@@ -20,7 +20,7 @@ _FOREIGN_ERROR, _RIPPLE = 0.05, 0.03
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class Element:
     """`drawn` is the region as it is drawn, and `real` has the curves that its panel really has.
 
     `static` (d,) is each mode's factor beyond what the region's own numbers give. A field is the
