@@ -49,12 +49,11 @@ class CollapseWatch:
         self._plan = plan = programme.plan
         # A setting's other masks differ only in their global phase, and count as its first.
         self._masks = np.where(plan.kind == Kind.TOMOGRAPHY, plan.setting, plan.mask)
-        kets = programme.scheme.kets
-        overlap = abs(programme.asked_kets[: len(kets)].conj() @ programme.target) ** 2
+        first, masks = programme.stage(0)
+        overlap = abs(programme.asked_kets[: len(first)].conj() @ programme.target) ** 2
+        throughput = programme.measuring(programme.calibration).measured(programme.masks[masks])[1]
         self._brightness = np.zeros(len(programme.masks))
-        self._brightness[programme.stage(0)[0]] = np.where(
-            overlap > 0.9 * overlap.mean(), overlap / (abs(kets) ** 2).max(axis=1), 0
-        )
+        self._brightness[first] = np.where(overlap > 0.9 * overlap.mean(), overlap * throughput, 0)
         self._counts, self._exposure = np.zeros((2, len(programme.masks)))
         self._low: list[tuple[int, float]] = []
         self._judged = 0

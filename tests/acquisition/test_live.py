@@ -71,3 +71,20 @@ def test_a_slow_estimate_does_not_hold_up_the_bench(tmp_path, monkeypatch):
         labtomo.acquire(write_config(tmp_path), path, progress=comment)
         finished.set()
     assert set(lines) == {"True"}
+
+
+def test_dim_holograms_are_no_collapse_but_a_blocked_pair_is(tmp_path):
+    (config := tmp_path / "pair.yaml").write_text(
+        "{dimension: 9, subsystems: [3, 3], state: maximally-entangled, goal: fidelity, rounds: 2,"
+        " bench: {simulator: ideal, encoding: grating, modes: oam, source: continuous,"
+        " holograms: {panel_size_px: [512, 256]}}}"
+    )
+    run = read_run(labtomo.acquire(config, tmp_path / "pair.h5"))
+    assert messages(run, run.readings.counts) == {}
+    # Whichever bright setting comes first, it sets a fair expectation for all the others.
+    plan, watch = run.programme.plan, CollapseWatch(run, 0)
+    bright = plan.tomography & (watch._brightness[plan.setting] > 0)
+    levels = (run.readings.counts / plan.exposure)[bright] / watch._brightness[plan.setting[bright]]
+    assert levels.max() < 1.5 * levels.min()
+    blocked = np.where(np.arange(len(plan)) < 20, run.readings.counts, 0)
+    assert "collapsed" in next(iter(messages(run, blocked).values()))
