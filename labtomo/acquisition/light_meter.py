@@ -118,7 +118,10 @@ class LightMeter:
         if limit_hz and rate_hz > NEAR_LIMIT * limit_hz:
             cautions.append(f"Close to the max_count_rate of {limit_hz:g} /s: attenuate.")
         if (curve := self._calibration.detector) is None:
-            if self._setup.flawed:
+            if self._setup.flawed and self._setup.timed:  # no calibration gives it a curve
+                if rate_hz > timed.SAFE_RATE_HZ:
+                    cautions.append("These rates are not corrected for the detector's dead time.")
+            elif self._setup.flawed:
                 cautions.append("No detector curve is known, so dead time is not corrected.")
         elif net_per_pulse > curve[1, -1]:
             cautions.append("Brighter than the detector was calibrated for: the photons are rough.")

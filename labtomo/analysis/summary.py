@@ -162,7 +162,9 @@ def figure_rows(result: Estimate) -> Iterator[Row]:
 
 def coverage(result: Estimate) -> str:
     """What the fidelity's interval includes."""
-    if result.error_budget and result.error_budget.calibration:
+    calibration = result.dataset.calibration
+    uncalibrated = calibration is not None and calibration.nominal
+    if result.error_budget and result.error_budget.calibration and not uncalibrated:
         return "counting noise and the calibration's errors"
     return "counting noise only, not the bench's flaws"
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from labtomo.analysis.conditions import Conditions
 from labtomo.analysis.lost_beam import never_lit
+from labtomo.bench.timed import SAFE_RATE_HZ
 from labtomo.masks.calibration import Calibration, calibration_warnings
 from labtomo.runfile.changes import counter_warnings, file_warnings
 from labtomo.runfile.run import Run
@@ -18,7 +19,6 @@ _LARGE_DRIFT, _SURE_SIGMAS = 0.1, 3
 _LARGE_STEP = 1.25
 _LARGE_POINTING_LOSS = 0.008
 _LARGE_LOSS = 0.2
-_SAFE_RATE_HZ = 200_000  # a dead time of 50 ns loses 1 % here
 _SAFE_COUNTS_PER_PULSE = 0.2  # a detector that clicks once a gate at most loses a tenth here
 
 
@@ -111,7 +111,7 @@ def _dead_time(run: Run) -> Iterator[str]:
     readings = run.readings
     done, clicks = readings.done, np.column_stack([readings.counts, readings.singles]).max(axis=1)
     if run.programme.setup.dead_time_s is None:
-        if (busiest_hz := (clicks[done] / readings.exposure[done]).max()) > _SAFE_RATE_HZ:
+        if (busiest_hz := (clicks[done] / readings.exposure[done]).max()) > SAFE_RATE_HZ:
             yield (
                 f"A detector counted up to {busiest_hz:,.0f} /s, and its dead time is not known. "
                 "Give the bench's detector_dead_time, or attenuate the beam."

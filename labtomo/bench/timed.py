@@ -12,6 +12,7 @@ from labtomo.bench.setup import Setup
 from labtomo.errors import InstrumentError
 from labtomo.support.arrays import Real
 
+SAFE_RATE_HZ = 200_000  # a dead time of 50 ns loses 1 % here
 _MOST_DEAD_SHARE = 0.5
 
 

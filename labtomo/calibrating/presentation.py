@@ -24,7 +24,8 @@ def _hologram_rows(calibration: Calibration) -> Iterator[Row]:
         text = f"phase range {np.ptp(calibration.phase_rad[number]) / np.pi:.2f} π"
         if calibration.blaze is not None:
             least, most = np.sort(calibration.blaze[number])[[0, -1]]
-            text += f", first order within {100 * (1 - least / most):.0f} % of that curve's"
+            spread = 100 * (1 - least / most)
+            text += f", first order within {spread:.0f} % of what the phase curve predicts"
         yield f"arm {name}" if name in ARMS else name, text
     if (gain := calibration.mode_gain) is None:
         yield "efficiencies", "not measured"

@@ -165,9 +165,16 @@ def _singles(rate: LiveRate) -> str:
 
 
 def _photons(rate: LiveRate) -> tuple[str, str]:
-    """The photons and their error, to the error's first digit. A pulse's have two decimals."""
-    decimals = min(max(-math.floor(math.log10(rate.photons_error)), 2 * bool(rate.pulses)), 6)
-    return f"{rate.photons_per_pulse:.{decimals}f}", f"{rate.photons_error:.{decimals}f}"
+    """The photons and their error, to the error's first digit. A pulse's have two decimals.
+
+    An error of 100 or more keeps two digits.
+    """
+    first = -math.floor(math.log10(rate.photons_error))
+    value, error = rate.photons_per_pulse, rate.photons_error
+    if first < -1 and not rate.pulses:
+        value, error = round(value, first + 1), round(error, first + 1)
+    decimals = min(max(first, 2 * bool(rate.pulses)), 6)
+    return f"{value:.{decimals}f}", f"{error:.{decimals}f}"
 
 
 def _digits(rate_hz: float) -> str:

@@ -60,7 +60,7 @@ def quantity(unit: str, example: str) -> BeforeValidator:
         if not match[2]:
             if number == 0:
                 return 0.0
-            raise InputError(f"{quoted(text)} has no unit; write it as '{example}'")
+            raise InputError(f"{quoted(text)} has no unit; add one, as in '{example}'")
         given = "Hz" if match[2] in ("/s", "1/s", "cps") else match[2].replace("\u03bc", "\u00b5")
         from pint import PintError
 

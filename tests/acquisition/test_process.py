@@ -49,6 +49,7 @@ def test_a_complex_asymmetric_channel_is_found(dimension, bench, cli, tmp_path, 
         "acquire", config(tmp_path, unitary, {"dephasing": 0.2}, bench, **long), "-o", "run.h5"
     )
     assert "process fidelity" in done.out and "trace preserving" in done.out
+    assert "covers counting noise only" in done.out
     found, truth = json.loads(cli("reconstruct", "run.h5", "--json").out), choi(unitary, 0.2)
     assert (found["dimension"], found["warnings"]) == (dimension, [])
     assert np.allclose(matrix(found["process"]["choi"]), truth, atol=0.005)

@@ -9,7 +9,7 @@ from rich.console import Console
 
 from labtomo import LiveRate
 from labtomo.cli.large_print import bars, ink_for, large_number
-from labtomo.cli.rate_screen import RateScreen
+from labtomo.cli.rate_screen import RateScreen, plain_line
 
 RATE = LiveRate(3.0, 27, 30, 27.0, 0.904, 0.03, 30.0, "detected photons a pulse", ("Attenuate.",))
 
@@ -62,3 +62,21 @@ def test_the_picture_fits_every_terminal_and_a_fault_blanks_it(encoding, block, 
     assert "THE LIGHT MAY STILL BE ON. Reconnecting." in picture()
     assert "0.90" not in picture()
     screen.live.stop()
+
+
+def test_a_large_error_keeps_two_digits():
+    rate = LiveRate(3.0, 16800, 0, 16800.0, 58233040.0, 449404.0, 1.0, "pairs a second", ())
+    assert "58230000 +/- 450000 pairs" in plain_line(rate)
+
+
+@pytest.mark.parametrize(("photons", "warned"), [("1e4", False), ("6e5", True)])
+def test_a_continuous_source_is_warned_of_dead_time_only_when_bright(
+    photons, warned, cli, tmp_path
+):
+    (config := tmp_path / "continuous.yaml").write_text(
+        "{dimension: 2, state: [1, 1], bench: {simulator: realistic, source: continuous,"
+        f" photons_per_second: {photons}}}}}"
+    )
+    done = cli("show", config, "--seconds", "0.1")
+    assert "counts/s" in done.out
+    assert ("dead time" in done.err) == warned

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from labtomo.bench.timed import SAFE_RATE_HZ
 from labtomo.calibrating.caveats import LEAST_MISFIT, common_caveats, require_survey
 from labtomo.calibrating.holograms.curve import fit_curves
 from labtomo.calibrating.holograms.efficiencies import Gains, klyshko, through_both
@@ -20,7 +21,7 @@ _UNKNOWN_BLAZE_ERROR, _UNKNOWN_MISFIT = 0.2, 0.05
 # Of each region, for what counts cannot show. It takes a wavefront that is flat to about λ/200.
 _LEAST_CROSSTALK = 0.03
 _ROUGH_BLAZE, _ROUGH_GAIN, _LARGE_CROSSTALK = 0.08, 0.03, 0.15
-_SAFE_COUNTS_A_PULSE, _SAFE_RATE_HZ = 0.2, 200_000
+_SAFE_COUNTS_A_PULSE = 0.2
 _LEAST_SAWTEETH, _LEAST_MIXTURES = 6, 24
 
 
@@ -151,9 +152,7 @@ def _caveats(found: Findings, run: Run) -> Iterator[str]:
     bright = run.readings.done & (run.programme.plan.kind == Kind.REFERENCE)
     clicks = np.column_stack([run.readings.counts, run.readings.singles])[bright].sum(axis=0).max()
     rate = clicks / run.readings.exposure[bright].sum()
-    if setup.dead_time_s is None and rate > (
-        _SAFE_RATE_HZ if setup.timed else _SAFE_COUNTS_A_PULSE
-    ):
+    if setup.dead_time_s is None and rate > (SAFE_RATE_HZ if setup.timed else _SAFE_COUNTS_A_PULSE):
         yield (
             f"The detector gave {rate:.2g} counts a {setup.unit}, and any saturation has passed "
             "for part of the blaze. Attenuate the beam, and calibrate again."
