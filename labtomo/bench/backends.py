@@ -12,14 +12,13 @@ from labtomo.bench.devices import Counter
 from labtomo.bench.setup import Setup
 from labtomo.bench.timed import NoShutter, TimedCounter
 from labtomo.config.bench import ROLES, BenchConfig
-from labtomo.config.experiment import Experiment
+from labtomo.config.experiment import BENCH_KEYS, NOT_IN_A_BENCH, SIMULATOR_KEYS, Experiment
 from labtomo.config.validation import Place, plain
 from labtomo.errors import quoted, suggest
 from labtomo.masks.geometry import fit_geometry
 from labtomo.masks.holograms.fitting import fit_holograms
 from labtomo.masks.holograms.layout import Holograms
 
-_BENCH_KEYS = [field.alias or name for name, field in BenchConfig.model_fields.items()]
 # No single-photon experiment comes near this, so it is the limit where the bench sets none.
 _MOST_COUNTS_A_PULSE, _MOST_COUNTS_A_SECOND = 10, 1e6
 
@@ -53,7 +52,9 @@ def build_bench(experiment: Experiment) -> Bench:
             raise (place / "source").error(
                 f"the simulator has no {config.source} source; use 'ideal'"
             )
-        settings = place.validate(simulator.Settings, config.model_extra, also=_BENCH_KEYS)
+        settings = place.validate(
+            simulator.Settings, config.model_extra, also=BENCH_KEYS, misplaced=NOT_IN_A_BENCH
+        )
         with place.blamed():
             bench: Simulator = simulator.build(settings, setup)
             bench.emit(experiment.state)
@@ -61,8 +62,10 @@ def build_bench(experiment: Experiment) -> Bench:
         bench.setup = replace(bench.setup, simulator=config.simulator, backends=keys)
         return bench
     for key in config.model_extra or ():
-        cure = "it needs 'simulator' beside it" if key in ("seed", "speed") else None
-        raise (place / key).error(f"unknown key; {cure or suggest(key, _BENCH_KEYS)}")
+        cure = (
+            "it needs 'simulator' beside it" if key in SIMULATOR_KEYS else NOT_IN_A_BENCH.get(key)
+        )
+        raise (place / key).error(f"unknown key; {cure or suggest(key, BENCH_KEYS)}")
     usual_hz = (
         _MOST_COUNTS_A_SECOND if setup.timed else _MOST_COUNTS_A_PULSE * setup.repetition_rate_hz
     )

@@ -14,6 +14,16 @@ from labtomo.support.arrays import Complex
 from labtomo.support.storage import PathName
 from labtomo.support.yaml_tree import read_yaml
 
+BENCH_KEYS = [field.alias or name for name, field in BenchConfig.model_fields.items()]
+SIMULATOR_KEYS = ("seed", "speed")  # those that all the built-in simulators take
+NOT_IN_A_BENCH = dict.fromkeys(
+    (field.alias or name for name, field in ExperimentConfig.model_fields.items()),
+    "it belongs outside 'bench', so write it in the experiment file without indenting it",
+)
+_NOT_AT_THE_TOP = dict.fromkeys(
+    (*BENCH_KEYS, *SIMULATOR_KEYS), "it belongs to the bench, so indent it under 'bench'"
+)
+
 
 @dataclass(frozen=True)
 class Experiment:
@@ -88,7 +98,7 @@ class Experiment:
 def read_experiment(path: PathName) -> Experiment:
     """Read and check an experiment file, and the bench file that it may name."""
     place = Place(read_yaml(Path(path)))
-    config = place.validate(ExperimentConfig, place.document.data)
+    config = place.validate(ExperimentConfig, place.document.data, misplaced=_NOT_AT_THE_TOP)
     if config.pulses_per_round and config.pulses_per_setting:
         raise (place / "pulses_per_setting").error("conflicts with pulses_per_round; keep one")
     if config.scheme.bases and not config.subsystems:

@@ -1,7 +1,7 @@
 """Check part of a YAML document against a schema, and put the first error in a user's words."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -52,8 +52,18 @@ class Place:
         except InputError as error:
             raise self.error(str(error)) from None
 
-    def validate(self, model: type[Model], data: Any, also: Collection[str] = ()) -> Model:
-        """Validate the data found here; `also` are valid keys that another model has taken."""
+    def validate(
+        self,
+        model: type[Model],
+        data: Any,
+        also: Collection[str] = (),
+        misplaced: Mapping[str, str] | None = None,
+    ) -> Model:
+        """Validate the data found here.
+
+        `also` are valid keys that another model has taken. `misplaced` gives the cure for each key
+        that belongs in another section.
+        """
         try:
             return model.model_validate(data, context={"folder": self.document.file.path.parent})
         except ValidationError as failure:
@@ -61,6 +71,9 @@ class Place:
             details = min(failure.errors(), key=lambda item: item["type"] != "extra_forbidden")
             # Names in angle brackets tag the branches of a union, and are not keys of the file.
             keys = tuple(key for key in details["loc"] if not str(key).startswith("<"))
+            unknown = details["type"] == "extra_forbidden" and len(keys) == 1
+            if unknown and misplaced and (cure := misplaced.get(str(keys[0]))):
+                raise self.document.error(self.keys + keys, f"unknown key; {cure}") from None
             valid = [*_keys_of(model, keys[:-1]), *(also if len(keys) == 1 else ())]
             raise self.document.error(self.keys + keys, _explain(details, valid)) from None
 

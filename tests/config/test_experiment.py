@@ -58,6 +58,8 @@ def test_configs_as_people_save_them(content, tmp_path):
         (PLAIN.replace("geometry", "geomtry"), "line 6: .* did you mean 'geometry'"),
         (PLAIN.replace("simulator", "simulater"), "line 5: .* did you mean 'simulator'"),
         (PLAIN + "  sead: 1", "line 8: bench.sead: .* did you mean 'seed'"),
+        (PLAIN + "  calibration: cal", "line 8: bench.calibration: .* without indenting it"),
+        (PLAIN + "speed: 200", "line 8: speed: .* indent it under 'bench'"),
         (PLAIN.replace("ideal", "idael"), "line 5: .* did you mean 'ideal'"),
         (PLAIN + "scheme: {fiducial: {alpha_ab: 1}}", "line 8: .* did you mean 'alpha_abs'"),
         (PLAIN + "scheme: {fiducial: {alpha_abs: 0,5, alpha_arg_pi: 1}}", "write 0.5, not 0,5"),
