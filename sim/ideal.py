@@ -42,8 +42,8 @@ class IdealSettings(Section):
     fixes the hidden flaws.
     """
     speed: Number | None = Field(None, ge=1e-3, le=1e12)
-    """Runs the simulator's clock at this multiple of real time. Without it nothing waits, and a run
-    of over 5,000 points shows no estimate until its end.
+    """Runs the simulator's clock at this multiple of real time, even while labtomo computes.
+    Without it nothing waits, and a run of over 5,000 points shows no estimate until its end.
     """
     photons_per_pulse: Number = Field(0.9, gt=0, le=100)
     """The mean number of photons in a pulse behind the preparation, μ. It is set once, before the

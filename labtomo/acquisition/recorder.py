@@ -88,6 +88,8 @@ class SittingRecorder:
         # A simulated bench's time stands still between sittings; a real one's goes on.
         age_s = time.time() - datetime.fromisoformat(run.created).timestamp()
         start_s = run.elapsed_s if isinstance(bench, Simulator) else max(age_s, run.elapsed_s)
+        if isinstance(bench, Simulator) and self.clock.speed:  # it ran on after the last point
+            start_s = max([start_s, *(event.time_s for event in run.events)])
         self.origin_s = self.clock.now_s() - start_s
 
     def carry_out(self, resumed: bool) -> None:

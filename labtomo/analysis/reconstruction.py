@@ -26,6 +26,7 @@ from labtomo.estimation.measurements import Measurements
 from labtomo.estimation.mle import maximum_likelihood
 from labtomo.estimation.monte_carlo import monte_carlo
 from labtomo.projectors import ILL_CONDITIONED
+from labtomo.runfile.run import Status
 from labtomo.schemes.pairs import check_subsystems
 from labtomo.states import fidelity
 from labtomo.support import limits
@@ -130,6 +131,8 @@ def analyse(
         run = dataset.run
         state = f". {describe_progress(run)}" if run and not run.complete else ""
         state += "".join(f" {text}" for text in run.damage.sentences()) if run and state else ""
+        if run and run.status in (Status.INTERRUPTED, Status.FAILED):
+            state += " 'labtomo acquire' with --resume continues it."
         raise NoEstimateError(f"{dataset.source}: {error}{state}", str(error)) from None
     return replace(
         result, warnings=(*dataset.warnings, *_warnings(result), *bench_warnings(result))

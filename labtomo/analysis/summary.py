@@ -86,10 +86,9 @@ def _evidence_rows(result: Estimate) -> Iterator[Row]:
         if stop_at := run.programme.stop_at:
             met = "NOT reached" if result.missed_stop or not run.complete else "reached"
             had, most = run.readings.exposure[run.readings.done], run.programme.plan.exposure
-            spent = " of at most ".join(
-                run.programme.setup.exposure_text(x.sum()) for x in (had, most)
-            )
-            yield "stop_at", f"±{stop_at:g} {met}, after {spent} in {duration(run.elapsed_s)}"
+            spent, limit = (run.programme.setup.exposure_text(x.sum()) for x in (had, most))
+            took = f"{spent} in {duration(run.elapsed_s)}"
+            yield "stop_at", f"±{stop_at:g} {met}, after {took}; the limit is {limit}"
     yield from result.dataset.notes
     if result.fit and result.p_value is not None:
         yield "fit test", _fit_test(result, result.p_value)
@@ -127,7 +126,7 @@ def _fit_rows(result: Estimate, fit: Fit) -> Iterator[Row]:
         and abs(result.fidelity - (result.fidelity_unbiased or 0)) > 5e-5
     ):
         own, near = ("χ", "a unitary") if result.process else ("ρ", "a pure state")
-        yield f"  fidelity of {own}", f"{result.fidelity:.4f}, which noise pulls down near {near}"
+        yield f"  fidelity of {own}", f"{result.fidelity:.4f}, which tends to be low near {near}"
 
 
 def _largest_eigenvalues(rho: Complex) -> str:

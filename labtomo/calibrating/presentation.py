@@ -58,6 +58,8 @@ def _rows(calibration: Calibration) -> Iterator[Row]:
         # The phase of a nearly dark level is poorly known, and matters little.
         span_pi = np.ptp(calibration.phase_rad[panel, amplitude > 0.2]) / np.pi
         text = f"amplitude {amplitude.min():.3f} to 1, phase range {span_pi:.2f} π"
+        if amplitude.min() <= 0.2:
+            text += " where bright"
         if calibration.amplitude_error is not None:
             text += f", typical error {np.median(calibration.amplitude_error[panel]):.3f}"
         yield f"SLM{panel + 1}", text

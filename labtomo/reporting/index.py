@@ -167,7 +167,8 @@ def _link(page: Path, index: Path) -> str:
 def _headline(entries: list[Entry]) -> tuple[Level, str]:
     worst, total = max(entry.level for entry in entries), len(entries)
     if (finished := sum(entry.finished for entry in entries)) < total:
-        return max(worst, Level.CAUTION), f"Only {finished} of {total} results are complete"
+        some = f"Only {finished} of {total} results {'is' if finished == 1 else 'are'} complete"
+        return max(worst, Level.CAUTION), some if finished else "No result is complete"
     if worrying := sum(entry.level > Level.GOOD for entry in entries):
         return worst, f"Read the warnings on {worrying} of {total} pages before quoting this table"
     if noted := sum(entry.level == Level.NOTE for entry in entries):

@@ -204,6 +204,15 @@ def test_resume_accepts_the_same_experiment_in_other_words(config, path, whole, 
         assert file["events/kind"][:2].tolist() == [b"interrupted", b"resumed"]
 
 
+def test_a_paced_simulator_resumes_after_it_stopped(tmp_path, path):
+    config = write_config(tmp_path, rounds=1, bench=FAST | {"speed": 1e9})
+    with pytest.raises(KeyboardInterrupt):
+        labtomo.acquire(config, path, progress=stop_after(5))
+    run = read_run(labtomo.acquire(config, path, resume=True))
+    stopped, resumed = run.events[:2]
+    assert stopped.time_s <= resumed.time_s <= run.readings.start_s[5]
+
+
 @pytest.mark.parametrize(("count", "status"), [(5, 2), (13, 0)])
 def test_reconstruct_says_how_much_of_a_run_there_is(count, status, config, path, cli):
     with pytest.raises(KeyboardInterrupt):
@@ -211,6 +220,7 @@ def test_reconstruct_says_how_much_of_a_run_there_is(count, status, config, path
     done = cli("reconstruct", path, "--trials", 0)
     assert done.status == status
     assert f"{count} of 27 points are done" in done.err
+    assert ("--resume continues it" in done.err) == bool(status)
 
 
 def test_each_point_names_its_sitting_and_a_labs_own_additions_stay(config, path, tmp_path):

@@ -30,7 +30,7 @@ def test_a_run_ends_after_the_first_round_that_is_narrow_enough(goal, tmp_path):
     assert result.reach == last.reach <= 0.02 < before.reach
     assert (run.status, run.complete, bool(run.damage)) == ("complete", True, False)
     assert not about(result.warnings, "partial")
-    assert "±0.02 reached" in repr(result)
+    assert "±0.02 reached" in repr(result) and "; the limit is " in repr(result)
     assert (last.done, last.round + 1, last.remaining_s) == (last.total, last.rounds, 0)
     assert last.total < len(run.programme.plan) / 1.5
     assert seen[len(seen) * 3 // 4].total == pytest.approx(last.total, rel=0.35)

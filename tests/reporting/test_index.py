@@ -46,7 +46,7 @@ def test_one_page_links_the_runs_pages(folder, monkeypatch):
     assert links == [f"{name}.html" for name in NAMES[:3]]
     assert all(name in Page.at(folder / f"{name}.html").text for name in NAMES[:3])
     assert written.path == folder / "index-2.html"
-    assert written.headline == "Only 1 of 5 results are complete"
+    assert written.headline == "Only 1 of 5 results is complete"
     assert "script" not in page.tags
     for text in ("<script>x</script>", *NAMES, "not measured", "unfinished", "ERROR", "Simulated"):
         assert text in page.text
