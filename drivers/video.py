@@ -68,15 +68,15 @@ class VideoSLM(SLM):
         super().__init__(settings, setup)
         if len(settings.screens) != setup.panels:
             raise InputError(_miscounted(len(settings.screens), setup))
-        if not find_spec("PySide6"):
-            raise InputError(
-                'the video driver needs Qt; in labtomo\'s folder, run: pip install ".[video]"'
-            )
         self._process: subprocess.Popen[bytes] | None = None
         self._name = ""
         self._sent: dict[int, Grey] = {}
 
     def open(self) -> None:
+        if not find_spec("PySide6"):
+            raise InputError(
+                'the video driver needs Qt; in labtomo\'s folder, run: pip install ".[video]"'
+            )
         self.close()
         pipe = subprocess.PIPE
         self._process = subprocess.Popen(

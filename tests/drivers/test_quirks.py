@@ -134,3 +134,10 @@ def test_missing_system_libraries_are_named(tmp_path, monkeypatch):
     slm = VideoSLM(VideoSettings(screens=("2", "3", "4", "5")), setup)
     with pytest.raises(InstrumentError, match=r"install .*libegl1 .*libxcb-cursor0"):
         slm.open()
+
+
+def test_only_opening_the_video_driver_needs_qt(monkeypatch):
+    monkeypatch.setattr("labtomo.drivers.video.find_spec", lambda _: None)
+    job = labtomo.dry_run(ROOT / "configs" / "real-pair.yaml")
+    with pytest.raises(labtomo.InputError, match="needs Qt"):
+        job.bench.slm.open()
