@@ -179,6 +179,11 @@ def subject(design: Design, path: PathName | None) -> tuple[Experiment, bool]:
     place = Place(_PAPER_BENCH if path is None else read_yaml(Path(path)))
     if path is not None and "bench" in place.document.data:
         given = read_experiment(path)
+        if given.process is not None or given.config.subsystems:
+            raise given.place.error(
+                "planning the pulses needs a single qudit's state; see the error of a channel or "
+                "a pair with 'labtomo acquire --dry-run'"
+            )
         if given.config.dimension == design.dimension:
             given.require_one_state(
                 "planning the pulses",

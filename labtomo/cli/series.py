@@ -38,7 +38,7 @@ def description(series: Series, rows_of: Callable[[Acquisition], Iterator[Row]])
 def _totals(series: Series) -> Iterator[Row]:
     light, most = series.light, "at most " * bool(series.experiment.config.stop_at)
     show = command_line("show", series.experiment.path, "--masks", "prepared")
-    yield "states", f"{len(series.runs)}, each measured as above"
+    yield "states", f"{len(series.runs)}, measured one after another"
     yield "duration", f"{most}{duration(series.duration_s)} of bench time in all"
     yield "file size", f"{series.file_bytes / 1e6:.2f} MB in all"
     yield "attenuators", f"set once, for {quoted(light.reference)}, which passes the most light"

@@ -59,7 +59,8 @@ def plates(findings: Findings) -> list[Plate]:
             "count-rate",
             "Count rate",
             "The upper plot shows every point, and some settings are meant to be brighter than "
-            "others. The lower plot divides the counts by those expected of the same masks, with "
+            "others. Any reference points, dark points and probes watch the bench's drift. "
+            "The lower plot divides the counts by those expected of the same masks, with "
             f"±1σ of noise. On a steady bench it stays at 1.{adaptive}",
             partial(timeline.count_rate, run),
         )

@@ -32,6 +32,11 @@ def named_once(texts: Iterable[Row], everyone: int = 0) -> list[str]:
     ]
 
 
+def counted(number: int, noun: str = "count") -> str:
+    """A number with its noun, which is singular for 1."""
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def duration(seconds: float) -> str:
     """A time span in the unit that suits it."""
     for unit, size, least in (("days", 86400, 3), ("h", 3600, 1), ("min", 60, 1.5)):

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import write_config
+from helpers import ROOT, write_config
 
 import labtomo
 from labtomo import InputError
@@ -55,3 +55,8 @@ def test_a_bench_file_gives_its_light_unless_photons_replace_it(tmp_path):
 def test_an_impossible_request_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         plan_pulses(design(15), **options)
+
+
+def test_a_channels_file_is_not_planned_as_if_it_were_a_states():
+    with pytest.raises(InputError, match="a channel or a pair"):
+        plan_pulses(design(3), infidelity=0.01, bench=ROOT / "configs" / "process.yaml")

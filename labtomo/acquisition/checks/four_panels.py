@@ -12,6 +12,7 @@ from labtomo.acquisition.schedule import TICKS_PER_S
 from labtomo.bench import Bench
 from labtomo.bench.assembly import set_simulated_light
 from labtomo.support.arrays import Mask
+from labtomo.support.words import counted
 
 _NO_LIGHT = (
     "no light: check the laser, the attenuators and the pinhole; that the APD is on and its pulses "
@@ -38,12 +39,12 @@ def check_light(bench: Bench, pulses: int) -> Iterator[Finding]:
             reading = bench.measure(seconds := pulses / TICKS_PER_S)
             rate_hz = reading.counts / reading.exposure
             text = (
-                f"{reading.counts:,} counts in {reading.exposure:.3g} s ({count_rate(rate_hz)} /s)"
+                f"{counted(reading.counts)} in {reading.exposure:.3g} s ({count_rate(rate_hz)} /s)"
             )
             return round(rate_hz * seconds), text
         counts = bench.count(pulses)
         rate_hz = counts / pulses * bench.setup.repetition_rate_hz
-        return counts, f"{counts:,} counts in {pulses:,} gates ({count_rate(rate_hz)} /s)"
+        return counts, f"{counted(counts)} in {pulses:,} gates ({count_rate(rate_hz)} /s)"
 
     clear = bench.encoding.open()
     set_simulated_light(bench, clear)

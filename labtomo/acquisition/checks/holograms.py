@@ -18,6 +18,7 @@ from labtomo.bench import Bench, Reading
 from labtomo.bench.assembly import set_simulated_light
 from labtomo.masks.holograms.layout import Region
 from labtomo.support.arrays import Complex, Mask
+from labtomo.support.words import counted
 
 PLACEMENT_S = 900.0
 _PATIENCE_S = 2.0
@@ -111,11 +112,9 @@ class _Counter:
 
     def text(self, reading: Reading) -> str:
         setup = self.bench.setup
-        what = "coincidences" if setup.subsystems else "counts"
+        what = counted(reading.counts, "coincidence" if setup.subsystems else "count")
         within = f"{self.exposure:.3g} s" if setup.timed else f"{self.pulses:,} gates"
-        return (
-            f"{reading.counts:,} {what} in {within} ({count_rate(self.rate_hz(reading.counts))} /s)"
-        )
+        return f"{what} in {within} ({count_rate(self.rate_hz(reading.counts))} /s)"
 
 
 def _singles(counter: _Counter, arm: int, dark: Reading, lit: list[Reading]) -> Finding:
