@@ -66,6 +66,13 @@ def accidentals(singles: ArrayLike, window_s: ArrayLike, seconds: ArrayLike) -> 
     return np.asarray(clicks.prod(axis=-1) * np.divide(window_s, seconds) ** (clicks.shape[-1] - 1))
 
 
+def live_seconds(clicks: ArrayLike, dead_time_s: float, seconds: ArrayLike) -> Real:
+    """The time (...) in which none of the detectors that gave `clicks` (..., n) was blind."""
+    seconds = np.asarray(seconds)
+    blind = dead_time_s * np.asarray(clicks) / np.where(seconds > 0, seconds, np.inf)[..., None]
+    return np.asarray(seconds * (1 - blind).prod(axis=-1))
+
+
 def count_for(seconds: float, shutter: Shutter, counter: TimedCounter, setup: Setup) -> Reading:
     """One reading, in pieces short enough for the count-rate limit to protect the detectors."""
     shutter.on()

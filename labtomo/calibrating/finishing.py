@@ -48,9 +48,10 @@ def _finish_panels(
     with fitting(folder):
         columns = evaluate(runs, phase_falls)
     placed = replace(columns.calibration, slit_phases=slit_phases or "")
+    setup = runs[0].programme.setup
     if (folder / OVERLAP).exists():
-        placed = with_overlap(placed, folder / OVERLAP, runs[0].programme.setup.geometry)
-    write_folder(folder, runs, replace(columns, calibration=placed))
+        placed = with_overlap(placed, folder / OVERLAP, setup)
+    write_folder(folder, runs, replace(columns, calibration=setup.applicable(placed)))
 
 
 def check_options(setup: Setup, phase_falls: bool, slit_phases: SlitPhases) -> None:

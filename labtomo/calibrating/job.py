@@ -7,7 +7,7 @@ from labtomo.bench.backends import build_bench
 from labtomo.calibrating.attending import attended
 from labtomo.calibrating.finishing import SlitPhases, check_options, finish
 from labtomo.calibrating.folder import SURVEY
-from labtomo.calibrating.four_panels.job import MIN_PULSES, FourPanelJob, usual_pulses
+from labtomo.calibrating.four_panels.job import MIN_PULSES, FourPanelJob, usual_budget
 from labtomo.calibrating.holograms.job import HologramJob, usual_exposure
 from labtomo.calibrating.two_runs import TwoRuns
 from labtomo.config.experiment import read_experiment
@@ -42,8 +42,6 @@ def calibration_job(
             f"seconds must be from {_MIN_SECONDS} to {_MAX_SECONDS:,}, not {seconds:g}"
         )
     experiment = read_experiment(config)
-    if experiment.bench.encoding != "grating":
-        experiment.require_pulses("calibrating")
     if (pulses if experiment.timed else seconds) is not None:
         wrong, right = ("pulses", "seconds") if experiment.timed else ("seconds", "pulses")
         raise InputError(
@@ -53,7 +51,7 @@ def calibration_job(
     bench = build_bench(experiment)
     if bench.setup.holograms:
         return HologramJob(experiment, bench, pulses or seconds or usual_exposure(bench.setup))
-    return FourPanelJob(experiment, bench, pulses or usual_pulses(bench.setup))
+    return FourPanelJob(experiment, bench, pulses or seconds or usual_budget(bench.setup))
 
 
 def calibrate(

@@ -89,7 +89,8 @@ def _rows(calibration: Calibration) -> Iterator[Row]:
             f"loses about {loss:.0f} % at {counts:.2g} counts a pulse",
         )
     dark, error = calibration.dark_per_pulse, calibration.dark_error_per_pulse
-    yield "dark counts", f"{dark:.2g} ± {error:.1g} a pulse"
+    if dark or error:
+        yield "dark counts", f"{dark:.2g} ± {error:.1g} a pulse"
 
 
 def band(axes: Axes, x: np.ndarray, values: Real, errors: Real, label: str) -> None:

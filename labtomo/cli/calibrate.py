@@ -50,7 +50,9 @@ def calibrate(
     seconds: Annotated[
         str | None,
         typer.Option(
-            metavar="T", help="How long to count a continuous source in all. [default: 25 min]"
+            metavar="T",
+            help="How long to count a continuous source in all. "
+            "[default: 10 min, or 25 min with holograms]",
         ),
     ] = None,
     resume: Annotated[

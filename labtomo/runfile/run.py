@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from labtomo.bench import Setup
-from labtomo.bench.timed import accidentals
+from labtomo.bench.timed import accidentals, live_seconds
 from labtomo.runfile.damage import Damage
 from labtomo.runfile.plan import Kind
 from labtomo.runfile.programme import Programme
@@ -129,8 +129,7 @@ class Run:
         """Each point's exposure, without the time in which a detector was blind after a click."""
         readings, dead_s = self.readings, self.programme.setup.dead_time_s or 0
         clicks = readings.singles if readings.singles.size else readings.counts[:, None]
-        blind = dead_s * clicks / np.where(readings.done, readings.exposure, np.inf)[:, None]
-        return np.asarray(readings.exposure * (1 - blind).prod(axis=1))
+        return live_seconds(clicks * readings.done[:, None], dead_s, readings.exposure)
 
     @cached_property
     def accidentals(self) -> Real:

@@ -6,6 +6,7 @@ from flawed import about, flawed_config
 from helpers import points, stop_after, write_config
 
 import labtomo
+from labtomo.acquisition.ticks import count_ticks
 from labtomo.bench import Reading
 from labtomo.bench.timed import NoShutter
 
@@ -141,8 +142,39 @@ def test_keys_for_the_other_kind_of_source_are_refused(keys, words, tmp_path):
         labtomo.dry_run(write_config(tmp_path, **keys))
 
 
-def test_what_needs_pulses_says_so(tmp_path):
-    config = write_config(tmp_path, bench=IDEAL)
-    for task in (labtomo.align, labtomo.calibrate):
-        with pytest.raises(labtomo.InputError, match="needs a pulsed source"):
-            task(config, tmp_path / "out")
+def test_four_panels_are_checked_and_aligned(tmp_path):
+    truth = {"true_offsets_px": [0, 2, -3, 4], "true_mirrors": [False, False, True, False]}
+    config = write_config(tmp_path, bench=IDEAL | {"simulator": "wave"} | truth)
+    assert not all(finding.ok for finding in labtomo.check(config, hold_s=0))
+    found = labtomo.align(config, tmp_path / "aligned.yaml")
+    assert [list(found.offsets_px), list(found.mirrors)] == list(truth.values())
+    checked = labtomo.check(found.path, hold_s=0)
+    assert [each.ok for each in checked if each.subject == "placement"] == [True] * 3
+    assert not any("pulse" in each.text for each in (*found.findings, *checked))
+
+
+def test_ticks_are_live_milliseconds(tmp_path, monkeypatch):
+    config = write_config(tmp_path, bench=IDEAL | {"detector_dead_time": "1 us"})
+    bench = labtomo.dry_run(config).bench
+    monkeypatch.setattr(bench, "measure", lambda s: Reading(100, 2 * s, (40_000, 100_000)))
+    assert count_ticks(bench, 100) == round(100 / 2 / 0.8 / 0.5)
+
+
+def test_four_panels_are_calibrated_without_their_detector(tmp_path, cli):
+    bench = REAL | HERALDED | {"stray_counts_per_second": 1e4, "detector_dead_time": "50 ns"}
+    config = write_config(tmp_path, bench=bench)
+    done = cli("calibrate", config, "-o", tmp_path / "cal", "--seconds", "2 min")
+    assert done.status == 0
+    said = done.out + done.err + (tmp_path / "cal" / "calibration.yaml").read_text()
+    assert "pulse" not in said
+    found = labtomo.read_calibration(tmp_path / "cal")
+    assert (found.detector, found.dark_per_pulse, found.caveats) == (None, 0, "")
+    result = labtomo.reconstruct(acquired(tmp_path, bench, calibration="cal"), trials=0)
+    assert covers(result)
+    assert not result.fit_test_failed
+
+
+def test_a_calibration_in_the_dark_is_refused_in_seconds(tmp_path):
+    config = write_config(tmp_path, bench=REAL | {"photons_per_second": 1})
+    with pytest.raises(labtomo.InputError, match=r"too little light: .* counts in [\d.]+ s,"):
+        labtomo.calibrate(config, tmp_path / "cal")

@@ -92,8 +92,6 @@ def align(
         raise InputError(f"cannot align within {hours:g} hours; give more than 0, and at most 1000")
     experiment = read_experiment(config)
     bench = build_bench(experiment)
-    if not bench.setup.holograms:
-        experiment.require_pulses("aligning")
     _require_writable(output)
     findings: list[Finding] = []
 

@@ -90,7 +90,5 @@ def _optics(bench: Bench, state: Complex, pulses: int, placement: bool) -> Itera
         return
     if setup.holograms:
         yield from holograms.check_centres(bench, state)
-    elif setup.timed:
-        yield Finding("placement", "not tested, which needs a pulsed source")
     else:
         yield from check_placement(bench)

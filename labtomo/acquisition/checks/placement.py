@@ -21,9 +21,10 @@ from labtomo.acquisition.alignment.four_panels.codes import CODES, amplitude_mat
 from labtomo.acquisition.alignment.four_panels.probe import Probe
 from labtomo.acquisition.alignment.four_panels.shifts import Fit, fit, slide, sliding, whole_period
 from labtomo.acquisition.finding import Finding
+from labtomo.acquisition.ticks import tick_rate_hz
 from labtomo.bench import Bench, Setup
 
-# The pulses of each step, at the usual light. With more light they are fewer.
+# The pulses (or milliseconds) of each step, at the usual light. With more light they are fewer.
 _USUAL_RATE, _USUAL_HZ, _MOST_STRETCH = 0.5, 30, 1.15
 _FIRST, _AMPLITUDE_SLIDE, _AMPLITUDE_CODES = 200, 2800, 700
 _LEVEL, _PHASE_SLIDE, _PHASE_CODES = 50, 1000, 700
@@ -43,7 +44,7 @@ def placement_duration_s(setup: Setup) -> float:
     pulses = _AMPLITUDE_SLIDE + 2 * _AMPLITUDE_CODES + 2 * _PHASE_PANEL
     pulses = math.ceil(pulses * _most_stretch(setup)) + 2 * _first_pulses(setup)
     # Each picture's pulses are rounded up.
-    return (pulses + pictures) / setup.repetition_rate_hz + pictures * setup.settling_time_s
+    return (pulses + pictures) / tick_rate_hz(setup) + pictures * setup.settling_time_s
 
 
 def check_placement(bench: Bench) -> Iterator[Finding]:
@@ -67,7 +68,7 @@ def check_placement(bench: Bench) -> Iterator[Finding]:
 
 
 def _most_stretch(setup: Setup) -> float:
-    return _MOST_STRETCH * max(1.0, setup.repetition_rate_hz / _USUAL_HZ)
+    return _MOST_STRETCH * max(1.0, tick_rate_hz(setup) / _USUAL_HZ)
 
 
 def _first_pulses(setup: Setup) -> int:

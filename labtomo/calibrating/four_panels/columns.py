@@ -28,8 +28,8 @@ class Columns:
     depth_errors: Real
     detector_errors: Real
 
-    def tables(self) -> tuple[Real, Real, Real]:
-        """The columns of the panels' files (4, 4, 256), the slits' (7, D) and the detector's."""
+    def tables(self) -> tuple[Real, Real, Real | None]:
+        """The columns of the panels' files (4, 4, 256), the slits' (7, D) and any detector's."""
         found = self.calibration
         field, errors = np.asarray(found.slit_field), (found.amplitude_error, found.phase_error_rad)
         overlap = np.ones(len(field)) if found.overlap is None else found.overlap
@@ -37,7 +37,9 @@ class Columns:
         slits = np.vstack(
             [abs(field), np.angle(field), self.slit_errors, np.asarray(found.depth), overlap]
         )
-        return panels, slits, np.vstack([np.asarray(found.detector), self.detector_errors])
+        if found.detector is None:
+            return panels, slits, None
+        return panels, slits, np.vstack([found.detector, self.detector_errors])
 
 
 def tabulate(fit: BenchFit, setup: Setup, phase_falls: bool) -> Columns:
@@ -77,7 +79,9 @@ def tabulate(fit: BenchFit, setup: Setup, phase_falls: bool) -> Columns:
             spread[index.detector[0]],
         ]
     )
-    usual = edge_phase_rad(setup, USUAL_POINTING_RAD), USUAL_WARMTH
+    usual = np.array([edge_phase_rad(setup, USUAL_POINTING_RAD), USUAL_WARMTH])
+    if setup.timed:  # minutes do not average the drift as a night does, so it counts twice
+        usual *= np.sqrt(2)
     light = np.exp(bench.level[fit.sweeps.sitting].mean() + bench.drift[0].mean())
     detector = _detector(fit, spread[index.detector])
     calibration = Calibration(

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import chdtri
 
+from labtomo.acquisition.ticks import as_ticks, ticks_text
 from labtomo.bench import Setup
 from labtomo.calibrating.caveats import LEAST_MISFIT, common_caveats, require_survey
 from labtomo.calibrating.four_panels.columns import Columns, tabulate
@@ -49,7 +50,9 @@ def sweeps_of(runs: Sequence[Run]) -> tuple[Sweeps, Boolean]:
         plan, readings = run.programme.plan, run.readings
         time = np.linspace(*span, len(plan)) / (TIME_KNOTS - 1)
         sitting = readings.sitting + number * len(runs[0].sittings)
-        columns = run.programme.masks[plan.mask], time, sitting, readings.exposure, readings.counts
+        ticks = as_ticks(run.programme.setup, run.live_exposure)
+        masks = run.programme.masks[plan.mask]
+        columns = masks, time, sitting, ticks, readings.counts, run.accidentals
         parts.append([column[readings.done] for column in (*columns, plan.kind == Kind.PROBE)])
     *joined, held_out = map(np.concatenate, zip(*parts, strict=True))
     return Sweeps(*joined), held_out
@@ -58,11 +61,13 @@ def sweeps_of(runs: Sequence[Run]) -> tuple[Sweeps, Boolean]:
 def _require_light(survey: Run) -> None:
     counts, pulses = survey.totals(Kind.SWEEP)
     dark_counts, dark_pulses = survey.totals(Kind.DARK)
-    if counts - 2 * pulses * dark_counts / max(dark_pulses, 1) < _LEAST_COUNTS:
+    setup = survey.programme.setup
+    lit, shut = (ticks_text(setup, as_ticks(setup, each)) for each in (pulses, dark_pulses))
+    if counts - 2 * pulses * dark_counts / (dark_pulses or 1) < _LEAST_COUNTS:
         raise InputError(
-            f"the survey holds too little light: {counts:.0f} counts in {pulses:.0f} pulses, "
-            f"and {dark_counts:.0f} in {dark_pulses:.0f} with the panels shut; check the beam, "
-            "then calibrate into a new folder, perhaps with more --pulses"
+            f"the survey holds too little light: {counts:.0f} counts in {lit}, "
+            f"and {dark_counts:.0f} in {shut.removesuffix(' pulses')} with the panels shut; "
+            f"check the beam, then calibrate into a new folder, perhaps with more --{setup.unit}s"
         )
 
 
@@ -98,7 +103,7 @@ def _caveats(runs: Sequence[Run], blocked: int, calibration: Calibration) -> Ite
     if (error := np.median(calibration.phase_error_rad[3])) > LARGE_PHASE_ERROR_RAD:
         yield (
             f"It is rough: SLM4's phase is known to {error:.2f} rad only. "
-            "Calibrate with more pulses or more light."
+            f"Calibrate with more {runs[0].programme.setup.unit}s or more light."
         )
 
 

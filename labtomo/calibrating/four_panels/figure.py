@@ -28,10 +28,13 @@ def calibration_figure(columns: Columns, title: str) -> Figure:
         axes[2].errorbar(range(len(values)), values, 2 * errors, fmt="o")
         axes[2].set(xlabel="slit", ylabel=quantity, title=None if part else "slits")
         axes[2].xaxis.set_major_locator(MaxNLocator(integer=True))
-    light, counts, error = detector[:, 1:]
     loss, depth = grid[:, 3]
-    band(loss, counts, 100 * (1 - counts / light), 100 * error / light, "")
-    loss.set(xlabel="counts a pulse", ylabel="photons lost (%)", title="detector")
+    if detector is None:
+        loss.set_axis_off()
+    else:
+        light, counts, error = detector[:, 1:]
+        band(loss, counts, 100 * (1 - counts / light), 100 * error / light, "")
+        loss.set(xlabel="counts a pulse", ylabel="photons lost (%)", title="detector")
     for panel, values, errors in zip((2, 4), slits[4:6], columns.depth_errors, strict=True):
         beside = np.arange(len(values)) + (panel - 3) / 8
         depth.errorbar(beside, 100 * values, 200 * errors, fmt="o", label=f"SLM{panel}")

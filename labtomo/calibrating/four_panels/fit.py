@@ -122,7 +122,7 @@ def _with_light(bench: Parameters, sweeps: Sweeps) -> Boolean:
     steady = replace(bench, drift=0 * bench.drift, level=level + np.quantile(bench.drift[0], 0.9))
     signal = MeanCounts(steady, sweeps).signal.clip(0)
     # A coarse model misplaces the dark fringes, so they count for little.
-    background = sweeps.pulses * abs(bench.dark) + 0.02 * signal.mean()
+    background = sweeps.pulses * abs(bench.dark) + sweeps.accidentals + 0.02 * signal.mean()
     columns = np.array([sweeps.counts, signal, background])
     left, short, long = np.ones(len(signal), bool), *np.zeros((2, len(signal)), bool)
     while stretch := blocked_stretch(*columns[:, left]):

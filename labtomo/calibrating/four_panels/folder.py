@@ -27,19 +27,25 @@ def write_folder(folder: Path, runs: Sequence[Run], columns: Columns) -> None:
     csvs = {
         **{name: numbered(PANEL_COLUMNS, panels[n]) for n, name in enumerate(PANELS)},
         "slits": numbered(SLIT_COLUMNS, slits),
-        "detector": csv_bytes([DETECTOR_COLUMNS, *(map(short, row) for row in detector.T)]),
     }
+    of_detector = {}
+    if detector is not None:
+        csvs["detector"] = csv_bytes([DETECTOR_COLUMNS, *(map(short, row) for row in detector.T)])
+        of_detector = {
+            "dark_counts_per_pulse": short(found.dark_per_pulse),
+            "dark_error_per_pulse": short(found.dark_error_per_pulse),
+            "light_per_pulse": short(found.light_per_pulse),
+        }
     losses, (pointing, depth) = np.asarray(found.contrast_loss), np.asarray(found.wander)
     np.save(modes := io.BytesIO(), np.asarray(found.error_modes))
     sittings = [sitting for part in runs for sitting in part.counted]
-    optional = {"slit_phases": found.slit_phases, "counter": counter_settings(sittings[-1].setup)}
+    counter = None if detector is None else counter_settings(sittings[-1].setup)
+    optional = {"slit_phases": found.slit_phases, "counter": counter}
     keys = {
         **_geometry(runs[0].programme.setup),
         **{name: f"{name}.csv" for name in csvs},
         "error_modes": _MODES,
-        "dark_counts_per_pulse": short(found.dark_per_pulse),
-        "dark_error_per_pulse": short(found.dark_error_per_pulse),
-        "light_per_pulse": short(found.light_per_pulse),
+        **of_detector,
         "gap_field": f"{found.gap_field:.6f}",
         "stripe_field": f"{found.stripe_field:.6f}",
         "contrast_loss": dict(zip(CONTRAST_LOSSES, map(short, losses), strict=True)),

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from labtomo.acquisition.schedule import share_pulses
+from labtomo.acquisition.ticks import as_exposure, as_ticks
 from labtomo.bench import Setup
 from labtomo.calibrating.folder import OVERLAP
 from labtomo.calibrating.four_panels import sweeps
@@ -25,6 +26,7 @@ from labtomo.support.words import Row
 
 _NIGHT_S = 7.8 * 3600  # which leaves room under 8 h for talking to the instruments
 _NIGHT_RATE_HZ = 30
+_USUAL_S = 600  # at 1000 counts a second, this gives the counts of such a night
 MIN_PULSES = 100_000
 _ROUNDS = 4  # the first is the survey
 _POINTS = _ROUNDS * sweeps.POINTS_PER_ROUND
@@ -33,8 +35,10 @@ _HELD_OUT = np.tile([0.0, 0.02, 0.1, 0.5], (4, 1))
 _HELD_OUT_REPEATS = 3  # in a round
 
 
-def usual_pulses(setup: Setup) -> int:
-    """Those that fit into a night at the paper's repetition rate."""
+def usual_budget(setup: Setup) -> int:
+    """The pulses that fit into a night at the paper's repetition rate, or ten minutes' seconds."""
+    if setup.timed:
+        return _USUAL_S
     slow = replace(setup, repetition_rate_hz=_NIGHT_RATE_HZ)
     left_s = _NIGHT_S - _POINTS * slow.settling_time_s - opening_duration_s(slow)
     return max(int(left_s * _NIGHT_RATE_HZ) // 1000 * 1000, MIN_PULSES)
@@ -45,7 +49,8 @@ class FourPanelJob(TwoRuns):
 
     @property
     def pulses(self) -> int:
-        return int(self.exposure)
+        """The budget in ticks, which are milliseconds of a continuous source."""
+        return round(float(as_ticks(self.bench.setup, self.exposure)))
 
     @property
     def extent(self) -> tuple[int, int]:
@@ -54,10 +59,15 @@ class FourPanelJob(TwoRuns):
     @property
     def duration_s(self) -> float:
         setup = self.bench.setup
-        return float(_POINTS * setup.duration_s(self.pulses / _POINTS) + opening_duration_s(setup))
+        return float(
+            _POINTS * setup.duration_s(self.exposure / _POINTS) + opening_duration_s(setup)
+        )
 
     def advice(self) -> Iterator[Row]:
-        yield "attenuators", "set them with 'labtomo show', to about 0.6 detected photons a pulse"
+        light = (
+            "20,000 counts a second" if self.bench.setup.timed else "0.6 detected photons a pulse"
+        )
+        yield "attenuators", f"set them with 'labtomo show', to about {light}"
 
     def _open(self, folder: Path, tell: Callable[[str], None]) -> None:
         publish(folder / OVERLAP, try_bench(self.bench, self.pulses, tell), replace=True)
@@ -75,7 +85,8 @@ class FourPanelJob(TwoRuns):
         held_out = np.concatenate(
             [*sweeps.runlike_masks(rng, encoding, _HELD_OUT)] * _HELD_OUT_REPEATS
         )
-        pulses = int((1 - OVERLAP_SHARE) * self.pulses) - int(survey.programme.plan.exposure.sum())
+        spent = round(float(as_ticks(setup, survey.programme.plan.exposure.sum())))
+        pulses = int((1 - OVERLAP_SHARE) * self.pulses) - spent
         count = (_ROUNDS - 1) * (sweeps.FREE_POINTS - len(held_out))
         masks = informative_masks(rng, fit, encoding, count, pulses / count)
         return self._programme(
@@ -90,6 +101,6 @@ class FourPanelJob(TwoRuns):
             round=np.arange(points) // sweeps.POINTS_PER_ROUND,
             stage=np.zeros(points, dtype=int),
             kind=kinds,
-            exposure=share_pulses([pulses], points).ravel(),
+            exposure=as_exposure(setup, share_pulses([pulses], points).ravel()),
         )
         return self._planned(setup, masks, plan, self.bench.encoding.open())

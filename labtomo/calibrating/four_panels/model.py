@@ -25,13 +25,17 @@ _PANELS = np.arange(4)[:, None]
 
 @dataclass(frozen=True, eq=False)
 class Sweeps:
-    """N points with masks (N, 4, D). `time` runs from 0 to 1, and sittings count from 0."""
+    """N points with masks (N, 4, D). `time` runs from 0 to 1, and sittings count from 0.
+
+    A live millisecond of a continuous source stands for a pulse.
+    """
 
     masks: Grey
     time: Real
     sitting: Integer
     pulses: Real
     counts: Integer
+    accidentals: Real | float = 0.0
 
     @classmethod
     def planned(cls, masks: Grey, pulses: float) -> "Sweeps":
@@ -42,7 +46,8 @@ class Sweeps:
         return len(self.counts)
 
     def rows(self, chosen: Boolean) -> "Sweeps":
-        return Sweeps(*(column[chosen] for column in vars(self).values()))
+        columns: list[Any] = [x[chosen] if np.ndim(x) else x for x in vars(self).values()]
+        return Sweeps(*columns)
 
 
 @cache
@@ -142,7 +147,7 @@ class MeanCounts:
         self.speckle = sweeps.pulses * self._power * apart[2]
         detected, self._kept = bench.detected(self.light)
         self.signal = sweeps.pulses * detected
-        self.mean = self.signal + sweeps.pulses * bench.dark
+        self.mean = self.signal + sweeps.pulses * bench.dark + sweeps.accidentals
         self.weight = (self.mean.clip(0) + FLOOR) ** -0.5
 
     def jacobian(self) -> Real:

@@ -7,6 +7,7 @@ import numpy as np
 
 from labtomo.acquisition.checks.placement import check_placement, placement_duration_s
 from labtomo.acquisition.sequencer import connected
+from labtomo.acquisition.ticks import as_exposure, count_ticks, ticks_text
 from labtomo.bench import Bench, Setup, Simulator
 from labtomo.calibrating.four_panels import overlap
 from labtomo.calibrating.four_panels.evaluation import LARGE_PHASE_ERROR_RAD
@@ -27,14 +28,14 @@ _WORST_RAD = 0.04
 def opening_duration_s(setup: Setup) -> float:
     """The longest that all this takes, besides its share of the budget."""
     return float(
-        2 * setup.duration_s(_MOST_PULSES)
+        2 * setup.duration_s(as_exposure(setup, _MOST_PULSES))
         + placement_duration_s(setup)
         + overlap.POINTS * setup.settling_time_s
     )
 
 
 def try_bench(bench: Bench, pulses: int, tell: Callable[[str], None]) -> bytes:
-    """Say what accuracy that many pulses will give, or raise if the night would be wasted.
+    """Say what accuracy that many ticks will give, or raise if the night would be wasted.
 
     Then spend their `OVERLAP_SHARE` on the table of `measure_overlap`, and return it.
     """
@@ -44,9 +45,9 @@ def try_bench(bench: Bench, pulses: int, tell: Callable[[str], None]) -> bytes:
             bench.set_attenuators()
         bright, fired = 0, 0
         while bright < _ENOUGH_COUNTS and fired < _MOST_PULSES:
-            bright, fired = bright + bench.count(_PULSES), fired + _PULSES
+            bright, fired = bright + count_ticks(bench, _PULSES), fired + _PULSES
         bench.show(bench.encoding.dark())
-        forecast = _forecast(bench.setup, bright, bench.count(fired), fired, pulses)
+        forecast = _forecast(bench.setup, bright, count_ticks(bench, fired), fired, pulses)
         if faults := [found for found in check_placement(bench) if not found.ok]:
             texts = "".join(f"\n  {fault.subject}: {fault.text}" for fault in faults)
             raise InstrumentError(f"the panels are out of place, so nothing is calibrated:{texts}")
@@ -55,7 +56,8 @@ def try_bench(bench: Bench, pulses: int, tell: Callable[[str], None]) -> bytes:
 
 
 def _forecast(setup: Setup, bright: int, dark: int, fired: int, pulses: int) -> str:
-    seen = f"the open slits give {bright} counts in {fired} pulses, and the shut ones {dark}"
+    seen = f"the open slits give {bright} counts in {ticks_text(setup, fired)}, "
+    seen += f"and the shut ones {dark}"
     if bright - dark <= 2 * np.sqrt(bright + dark) or bright < 4 * dark:
         raise InputError(
             f"there is too little light: {seen}. Check that the beam is not blocked, shut out "
@@ -64,9 +66,11 @@ def _forecast(setup: Setup, bright: int, dark: int, fired: int, pulses: int) -> 
     rate = (bright - dark) ** 2 / (bright + 3 * dark) / fired  # what it is worth, in the dark
     error_rad = _ERROR_RAD / (rate * pulses) ** _POWER
     enough = float(f"{(_ERROR_RAD / LARGE_PHASE_ERROR_RAD) ** (1 / _POWER) / rate * 1.2:.2g}")
+    enough = as_exposure(setup, enough)
+    light = "20,000 counts a second" if setup.timed else "0.6 photons a pulse"
     cure = (
-        "Let more light through, up to about 0.6 photons a pulse in 'labtomo show'; or give "
-        f"--pulses {enough:.0f}, which takes {duration(setup.duration_s(enough))}"
+        f"Let more light through, up to about {light} in 'labtomo show'; or give "
+        f"--{setup.unit}s {enough:.0f}, which takes {duration(setup.duration_s(enough))}"
     )
     if error_rad > _WORST_RAD:
         raise InputError(f"there is too little light: {seen}. {cure}")

@@ -12,51 +12,61 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.special import erf
 
+from labtomo.acquisition.light_meter import accidentals
 from labtomo.acquisition.sequencer import Point, run_points
-from labtomo.bench import Bench, Geometry, Reading
+from labtomo.acquisition.ticks import as_exposure, as_ticks, live_exposure
+from labtomo.bench import Bench, Reading, Setup
 from labtomo.masks.calibration import Calibration
 from labtomo.support.arrays import Boolean, Real
 from labtomo.support.spreadsheet import csv_bytes
 from labtomo.support.table import read_table
 
 _COLUMNS = ("slm3_shift_px", "half", "pulses", "counts")
+_TIMED_COLUMNS = ("slm3_shift_px", "half", "live_seconds", "counts", "accidentals")
 _STEPS = (-1, 0, 1, 1, 0, -1)  # there and back, so that a drift cancels
 POINTS = 2 * len(_STEPS)
 _USUAL = np.array([[0, 0, 0.25], [1, 1, 0.2]])  # shift, its growth to the edge, blur; and spreads
 
 
-class _Counts(list[int]):
+class _Readings(list[Reading]):
     def record(self, point: Point, reading: Reading, start_s: float, end_s: float) -> None:
-        self.append(reading.counts)
+        self.append(reading)
 
     def note(self, kind: str, text: str) -> None:
         """The sequencer logs its faults."""
 
 
 def measure_overlap(bench: Bench, pulses: int) -> bytes:
-    """A table of the counts, from that many pulses in all on an open bench."""
-    usual, rows = bench.encoding, []
+    """A table of the counts, from that many ticks in all on an open bench."""
+    usual, setup, rows = bench.encoding, bench.setup, []
     (first, second, third, fourth), each = usual.geometry.offsets_px, pulses // POINTS
+    each = as_exposure(setup, each)
     try:
         for step in _STEPS:
             moved = replace(usual.geometry, offsets_px=(first, second, third + step, fourth))
             if moved.fits:
-                bench.encoding, counts = replace(usual, geometry=moved), _Counts()
+                bench.encoding, readings = replace(usual, geometry=moved), _Readings()
                 masks = (usual.open() * _half(moved.dimension, half) for half in (0, 1))
-                run_points(bench, (Point(0, mask, each) for mask in masks), counts)
-                rows += [(step, half, each, counts[half]) for half in (0, 1)]
+                run_points(bench, (Point(0, mask, each) for mask in masks), readings)
+                rows += [
+                    (step, half, live_exposure(setup, one), one.counts, accidentals(one, setup))
+                    for half, one in enumerate(readings)
+                ]
     finally:
         bench.encoding = usual
-    return csv_bytes([_COLUMNS, *rows])
+    names = _TIMED_COLUMNS if setup.timed else _COLUMNS
+    return csv_bytes([names, *(row[: len(names)] for row in rows)])
 
 
-def with_overlap(calibration: Calibration, path: Path, geometry: Geometry) -> Calibration:
+def with_overlap(calibration: Calibration, path: Path, setup: Setup) -> Calibration:
     """The calibration with each slit's overlap, from a table that `measure_overlap` made."""
-    table = read_table(path, _COLUMNS.__contains__, f"the columns {', '.join(_COLUMNS)}")
-    table.check_columns(_COLUMNS)
-    step, half, pulses, counts = (
-        abs(table.reals(n)) if i else table.reals(n) for i, n in enumerate(_COLUMNS)
+    geometry, names = setup.geometry, _TIMED_COLUMNS if setup.timed else _COLUMNS
+    table = read_table(path, names.__contains__, f"the columns {', '.join(names)}")
+    table.check_columns(names)
+    step, half, exposure, counts, *chance = (
+        abs(table.reals(n)) if i else table.reals(n) for i, n in enumerate(names)
     )
+    pulses = as_ticks(setup, exposure)
     light, detected = np.asarray(calibration.detector)
     lit = np.array([_half(geometry.dimension, side) for side in half]) * np.asarray(
         calibration.slit_field
@@ -78,12 +88,14 @@ def with_overlap(calibration: Calibration, path: Path, geometry: Geometry) -> Ca
         field = (lit * overlap(unknowns, step) / overlap(unknowns, 0.0)).sum(axis=1)
         passed = np.exp(unknowns[3:][(half > 0) * 1]) * abs(field / len(across)) ** 2
         rate = passed * np.interp(passed, light[1:], detected[1:] / light[1:])
-        mean = pulses * (rate + calibration.dark_per_pulse)
+        mean = pulses * (rate + calibration.dark_per_pulse) + sum(chance)
         return np.append(2 * (mean**0.5 - counts**0.5), (unknowns[:3] - _USUAL[0]) / _USUAL[1])
 
     start = np.r_[_USUAL[0], np.full(2, np.log(calibration.light_per_pulse or 1))]
     fit = least_squares(residuals, start)
     ways = np.linalg.cholesky(np.linalg.pinv(fit.jac.T @ fit.jac) + 1e-12 * np.eye(5)).T
+    if setup.timed:  # so many counts can show more than shot noise, and the errors must include it
+        ways *= np.sqrt(max(1.0, 2 * fit.cost / max(len(fit.fun) - len(fit.x), 1)))
     found, *others = (each / each.mean() for each in (overlap(fit.x + w, 0.0) for w in (0, *ways)))
     variance = ((np.array(others) - found) ** 2).mean(axis=1).sum() + (
         calibration.slit_error or 0

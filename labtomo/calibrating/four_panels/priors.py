@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from labtomo.acquisition.ticks import as_ticks
 from labtomo.bench import Setup
 from labtomo.calibrating.four_panels.model import SURVEY_KNOTS, TIME_KNOTS, Parameters
 from labtomo.support.arrays import Integer, Real
@@ -16,8 +17,9 @@ from labtomo.support.smoothing import correlation, roughness
 USUAL_POINTING_RAD, USUAL_WARMTH = 7e-6, 0.004
 _PINHOLE_RAD = 1.2e-5  # the spread of angles that a pinhole a little over the paper's takes in
 _FLICKER, _DEPTH = 0.015, 0.015  # a variance in rad², and a share of the phase
+_LONG_DEAD_TIME_S = 2e-6
 _CURVE_ORDER = 3
-_DRIFT_REACH = 5  # knots, of about 20 minutes each
+_DRIFT_REACH = 5  # knots, of about 20 minutes each in a night
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,11 +94,13 @@ def beliefs(bench: Parameters, setup: Setup) -> list[Belief]:
     pointing = edge_phase_rad(setup, USUAL_POINTING_RAD)
     drifts = 0.02 if fine else 0.1, allowed * pointing, allowed * USUAL_WARMTH
     found += [usual(*pair, 30, like=in_time) for pair in zip(index.drift, drifts, strict=True)]
+    # A detector's loss goes with the share of a tick for which each click blinds it.
+    blind = as_ticks(setup, _LONG_DEAD_TIME_S) if setup.timed else 1
     return [
         *found,
         usual(index.dark, 10),
-        usual(index.detector[:1], 0.5),
-        usual(index.detector[1:], 0.1),
+        usual(index.detector[:1], 0.5 * blind),
+        usual(index.detector[1:], 0.1 * blind**2),
         usual(index.level, 3, mean=float(bench.level.mean())),
     ]
 

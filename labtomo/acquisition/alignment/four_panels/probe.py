@@ -1,4 +1,7 @@
-"""Count behind test pictures, and find the brightest of many with few pulses."""
+"""Count behind test pictures, and find the brightest of many with few pulses.
+
+Throughout this folder, a millisecond of a continuous source stands for a pulse (see `ticks`).
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -8,6 +11,7 @@ import numpy as np
 
 from labtomo.acquisition.alignment.four_panels.bars import Picture, draw, pixel_by_pixel
 from labtomo.acquisition.sequencer import retried
+from labtomo.acquisition.ticks import count_ticks
 from labtomo.bench import Bench, Geometry, Masks
 from labtomo.support.arrays import Real
 
@@ -53,7 +57,7 @@ class Probe:
         def measure() -> int:
             bench.slm.show(masks)
             bench.setup.clock.sleep(max(0.0, self.wait_s - bench.setup.settling_time_s))
-            return bench.count(math.ceil(pulses))
+            return count_ticks(bench, math.ceil(pulses))
 
         return self._retried(measure)
 
@@ -75,7 +79,7 @@ class Probe:
             for masks, wait_s in ((first, held_s), (second, delay_s)):
                 bench.slm.display(masks)
                 bench.setup.clock.sleep(wait_s)
-            return bench.count(pulses)
+            return count_ticks(bench, pulses)
 
         return self._retried(measure)
 

@@ -23,6 +23,7 @@ from labtomo.acquisition.alignment.four_panels.settling import Settling, measure
 from labtomo.acquisition.alignment.four_panels.shifts import Fit, measure_scale
 from labtomo.acquisition.alignment.step import Step
 from labtomo.acquisition.finding import Finding
+from labtomo.acquisition.ticks import rate_text, tick_rate_hz
 from labtomo.bench import Bench
 from labtomo.errors import InstrumentError
 from labtomo.support.words import duration
@@ -32,7 +33,7 @@ _USUAL_RATE = 0.5
 _TIE_PX = 0.53
 _UNTIMED_WAIT_S = 0.5  # until the panels' speed is known
 # What the steps take, as pulses times the counts a pulse with all slits open.
-_SEARCH_COUNTS, _WAITING_S = 20_000, 420
+_SEARCH_COUNTS, _WAITING_S, _TIMED_WAITING_S = 20_000, 420, 200
 _FINE_COUNTS = {SLM3: 6000, SLM2: 2500, SLM4: 2500}
 
 
@@ -87,18 +88,19 @@ class Procedure:
         seen = first_light(self._probe, self.geometry, max(1.0, self.hours / USUAL_HOURS))
         seen = into_the_beam(self._probe, seen)
         self.geometry, self._rate = seen.geometry, seen.rate
-        rate_hz = self.bench.setup.repetition_rate_hz
+        rate_hz = tick_rate_hz(self.bench.setup)
         pulses = _SEARCH_COUNTS * self._unit + sum(map(self._fine_pulses, _FINE_COUNTS))
-        self._expected_s = self.elapsed_s + _WAITING_S + pulses / rate_hz
+        waiting_s = _TIMED_WAITING_S if self.bench.setup.timed else _WAITING_S
+        self._expected_s = self.elapsed_s + waiting_s + pulses / rate_hz
         open_px = self.geometry.dimension * self.geometry.slit_width_px
         rate = seen.rate * (open_px / window(self.geometry).span_px) ** 2
-        text = f"about {rate:.2g} counts a pulse, so aligning takes about "
+        text = f"about {rate_text(self.bench.setup, rate)}, so aligning takes about "
         text += duration(self._expected_s)
         if self._expected_s > 3600 * self.hours:
             raise InstrumentError(
                 f"too little light for the {self.hours:g} h allowed: the open slits give {text}. "
-                f"Open the attenuators or centre the pinhole until they give {_USUAL_RATE} counts "
-                "a pulse, or allow more time with --hours"
+                f"Open the attenuators or centre the pinhole until they give "
+                f"{rate_text(self.bench.setup, _USUAL_RATE)}, or allow more time with --hours"
             )
         return Finding("light", text)
 
@@ -135,13 +137,13 @@ class Procedure:
         return Finding(
             "SLM1",
             f"the slits lay {abs(offset - before)} px off the beam, so offset_px is now {offset}. "
-            f"They give {self._rate:.2g} counts a pulse there: set the attenuators again",
+            f"They give {rate_text(self.bench.setup, self._rate)} there: set the attenuators again",
         )
 
     def _fine_pulses(self, panel: int) -> float:
         """A fast source buys more precision, and a dim one gives some up to save time."""
         pulses = _FINE_COUNTS[panel] * self._unit
-        usual = _FINE_COUNTS[panel] / _USUAL_RATE * self.bench.setup.repetition_rate_hz / 30
+        usual = _FINE_COUNTS[panel] / _USUAL_RATE * tick_rate_hz(self.bench.setup) / 30
         return float(np.clip(usual, 0.4 * pulses, 4 * pulses))
 
     def _refine(self, panel: int) -> Iterator[Finding]:

@@ -15,15 +15,16 @@ from labtomo.acquisition.alignment.four_panels.bars import (
 from labtomo.acquisition.alignment.four_panels.codes import amplitude_matches, coded, phase_matches
 from labtomo.acquisition.alignment.four_panels.probe import Probe
 from labtomo.acquisition.alignment.four_panels.shifts import fit, slide, sliding
+from labtomo.acquisition.ticks import tick_rate_hz
 from labtomo.bench import Geometry
 from labtomo.errors import InstrumentError
 
-_STRAY_RATE = 0.05
+_STRAY_RATE, _STRAY_A_MILLISECOND = 0.05, 2
 _LONG_CODE = 18
 _NO_LIGHT = (
     "too little light to align by, wherever the slits are drawn: open the attenuators; check the "
     "laser, the pinhole, and the polarisers and video cables of SLM1 and SLM3; and see by eye that "
-    "the beam falls on the middle of each panel. 'labtomo check' tests the counter and the AOM"
+    "the beam falls on the middle of each panel. 'labtomo check' tests the counter and the {}"
 )
 _STRAY_LIGHT = (
     "closing the slits does not dim the light: shut out stray light, and check the counter's "
@@ -49,15 +50,16 @@ def first_light(probe: Probe, geometry: Geometry, patience: float) -> light.Glim
             f"SLM{dead.pop() + 1} does not open and shut the light as an amplitude panel must: "
             "check its power, its video cable, and that its polarisers make grey level 0 dark"
         )
-    stray = min(looks[0].closed) > _STRAY_RATE * looks[0].pulses
-    raise InstrumentError(_STRAY_LIGHT if stray else _NO_LIGHT)
+    usual = _STRAY_A_MILLISECOND if probe.bench.setup.timed else _STRAY_RATE
+    stray = min(looks[0].closed) > usual * looks[0].pulses
+    raise InstrumentError(_STRAY_LIGHT if stray else _NO_LIGHT.format(probe.bench.switch))
 
 
 def _looks(
     probe: Probe, geometry: Geometry, patience: float
 ) -> Iterator[tuple[Geometry, tuple[int, int], list[int], int]]:
     """Where to look, likeliest first."""
-    pulses = max(30, round(probe.bench.setup.repetition_rate_hz))
+    pulses = max(30, round(tick_rate_hz(probe.bench.setup)))
     close, rough = light.window_shifts(geometry), light.window_shifts(geometry, 1)
     yield geometry, light.RIGHT_PAIR, close, pulses
     yield geometry, light.RIGHT_PAIR, close, round(4 * pulses * patience)

@@ -8,6 +8,7 @@ import numpy as np
 
 from labtomo.acquisition.alignment.four_panels.bars import SLM1, SLM3, Picture, grating, lit, window
 from labtomo.acquisition.alignment.four_panels.probe import Probe
+from labtomo.acquisition.ticks import tick_rate_hz
 from labtomo.bench import Geometry
 from labtomo.support.arrays import Real
 
@@ -45,13 +46,14 @@ def measure_settling(
 
     `levels` is the grey level of each phase panel's darkest grating.
     """
-    changes, rate_hz = _changes(geometry, levels), probe.bench.setup.repetition_rate_hz
+    changes, rate_hz = _changes(geometry, levels), tick_rate_hz(probe.bench.setup)
 
     def light(delay_s: float, counts: float, back: bool = False) -> tuple[Real, int, int]:
         """The times of a burst's pulses, and the counts and pulses of enough such bursts."""
         pulses = counts * pulses_a_count / len(changes)
         burst = max(1, round(delay_s * rate_hz))
-        if delay_s > 0.5:
+        # A longer count of a continuous source would outweigh those of the settled panels.
+        if delay_s > 0.5 or probe.bench.setup.timed:
             burst = min(burst, math.ceil(pulses))
         repeats, held_s = math.ceil(pulses / burst), min(6 * delay_s, _SETTLED_S)
         trials = [[(geometry, each) for each in change[:: -1 if back else 1]] for change in changes]
