@@ -24,6 +24,7 @@ from labtomo.acquisition.schedule import (
     pulses_per_round,
     weighted,
 )
+from labtomo.acquisition.ticks import as_exposure, tick_rate_hz
 from labtomo.bench import Setup
 from labtomo.config.experiment import Experiment
 from labtomo.config.validation import plain
@@ -66,8 +67,11 @@ def build_programme(experiment: Experiment, setup: Setup) -> Programme:
     setup = setup.drawn_for(calibration)
     encoding = setup.encoding_with(calibration)
     prepared, alone = encoding.preparing(experiment.state), experiment.config.goal == "fidelity"
-    watching = monitoring_masks(encoding, prepared) if setup.flawed else prepared[None][:0]
-    if setup.flawed and experiment.process is not None:
+    if not setup.flawed:
+        watching = prepared[None][:0]
+    elif experiment.process is None:
+        watching = monitoring_masks(encoding, prepared)
+    else:
         watching = process_watching(experiment, encoding, prepared)
     probes, inputs = len(watching) - 2, None
     # Coincidences have no dark rate but the accidentals, which the singles give.
@@ -85,10 +89,9 @@ def build_programme(experiment: Experiment, setup: Setup) -> Programme:
     if setup.flawed and (alone or experiment.config.stop_at):
         plan = with_monitored_rounds(plan, len(masks), probes, shares)
     elif setup.flawed:
-        ticking = replace(setup, source="pulsed", repetition_rate_hz=TICKS_PER_S)
-        plan = with_monitoring(plan, len(masks), ticking if setup.timed else setup, probes)
-    if setup.timed:
-        plan = replace(plan, exposure=plan.exposure / TICKS_PER_S)
+        ticking = replace(setup, source="pulsed", repetition_rate_hz=tick_rate_hz(setup))
+        plan = with_monitoring(plan, len(masks), ticking, probes)
+    plan = replace(plan, exposure=as_exposure(setup, plan.exposure))
     masks = np.concatenate([masks, watching])
     programme = Programme(
         state=experiment.state,

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from labtomo.acquisition import resuming
 from labtomo.acquisition.recorder import Observer, Progress, SittingRecorder
-from labtomo.acquisition.schedule import TICKS_PER_S
 from labtomo.acquisition.sequencer import connected
 from labtomo.acquisition.stopping import End
 from labtomo.acquisition.stripes import drawable_margin, with_margin
+from labtomo.acquisition.ticks import as_ticks
 from labtomo.bench import Bench, Simulator
 from labtomo.errors import InputError
 from labtomo.runfile.programme import Programme, require_same
@@ -52,7 +52,7 @@ def _set_up(bench: Simulator, run: Run) -> None:
     if member := Membership.of(run.programme):
         bench.show(run.programme.source_mask)
         had, elapsed_s = had + member.start_exposure, elapsed_s + member.start_s
-    bench.seek(round(had * (TICKS_PER_S if bench.setup.timed else 1)), elapsed_s)
+    bench.seek(round(as_ticks(bench.setup, had)), elapsed_s)
 
 
 def record(

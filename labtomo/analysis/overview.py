@@ -8,7 +8,7 @@ from labtomo.analysis.archive import Failure, Outcome
 from labtomo.errors import InputError
 from labtomo.runfile.reader import read_run
 from labtomo.runfile.run import Run
-from labtomo.support.words import decimals, interval_text, with_error
+from labtomo.support.words import counted, decimals, interval_text, with_error
 
 TITLES = ("D", "counts", "fidelity", "95 % interval", "purity", "fit p")
 PAPER_TITLE = "mean F ± 5σ"
@@ -52,7 +52,7 @@ def remarks(outcome: Outcome, in_series: bool) -> str:
         "simulated": outcome.simulated,
         unfinished: unfinished,
         "fit test failed": outcome.fit_test_failed,
-        f"{warnings} warning{'s' * (warnings > 1)}": warnings,
+        counted(warnings, "warning"): warnings,
     }
     return ", ".join(note for note, applies in notes.items() if applies)
 

@@ -12,6 +12,7 @@ from labtomo.analysis import fidelity_run, inversion, process_run
 from labtomo.analysis.assumptions import bench_warnings
 from labtomo.analysis.dataset import Dataset, Ranges, describe_progress, load
 from labtomo.analysis.intervals import intervals
+from labtomo.analysis.pooling import Pooled
 from labtomo.analysis.readers.options import TableOptions
 from labtomo.analysis.result import Result
 from labtomo.analysis.targets import target_process, target_state
@@ -19,11 +20,8 @@ from labtomo.analysis.warnings import ill_conditioned
 from labtomo.errors import InputError, NoEstimateError, blamed
 from labtomo.estimation.bayes import bayesian_mean
 from labtomo.estimation.entanglement import negativities
-from labtomo.estimation.goodness import FAILS_BELOW, fit_test
-from labtomo.estimation.information import Information
-from labtomo.estimation.likelihood import divergence
+from labtomo.estimation.goodness import FAILS_BELOW
 from labtomo.estimation.measurements import Measurements
-from labtomo.estimation.mle import maximum_likelihood
 from labtomo.estimation.monte_carlo import monte_carlo
 from labtomo.projectors import ILL_CONDITIONED
 from labtomo.runfile.run import Status
@@ -165,16 +163,10 @@ def _estimate(dataset: Dataset, target: Complex | None, options: Options) -> Res
         return fidelity_run.result(dataset, options.resample)
     if dataset.process:
         return process_run.result(dataset, np.asarray(target), options.resample)
-    rows = dataset.measurements
-    pooled, group = (rows, np.arange(len(rows))) if dataset.run else rows.pooled()
-    condition_number, rho_linear = inversion.invert(dataset, pooled, np.bincount(group))
-    fit = maximum_likelihood(pooled)
-    pooled.require_signal(fit.unnormalised)
-    unpooled = None if pooled is rows else (rows, group)
-    if unpooled:
-        fit = replace(fit, deviance=2 * divergence(rows.counts, rows.mean_counts(fit.unnormalised)))
-    information = Information.at(pooled, fit, dataset.systematics)
-    test = fit_test(information, unpooled)
+    pooled = Pooled.of(dataset)
+    repeats = np.bincount(pooled.group)
+    condition_number, rho_linear = inversion.invert(dataset, pooled.measurements, repeats)
+    fit, information, test = pooled.tested_fit()
     figures = intervals(
         dataset, information, target, options.subsystems, condition_number, test.excess
     )
@@ -204,7 +196,7 @@ def _with_trials(
     """With the Monte Carlo, and with the Bayesian mean where that is of use."""
     dataset, parts = result.dataset, options.subsystems
     rounds = max(dataset.rounds, 1) if options.resample == "mean" else 1
-    around = dataset.measurements if dataset.run else dataset.measurements.pooled()[0]
+    around = Pooled.of(dataset).measurements
     entanglement = partial(negativities, subsystems=parts) if parts else None
     trials = monte_carlo(
         around.scaled(1 / rounds),

@@ -8,7 +8,7 @@ from labtomo.acquisition.checks.contrast import dimmer, judge_part
 from labtomo.acquisition.cures import GATED
 from labtomo.acquisition.finding import Finding
 from labtomo.acquisition.light_meter import count_rate
-from labtomo.acquisition.schedule import TICKS_PER_S
+from labtomo.acquisition.ticks import as_exposure
 from labtomo.bench import Bench
 from labtomo.bench.assembly import set_simulated_light
 from labtomo.support.arrays import Mask
@@ -36,7 +36,7 @@ def check_light(bench: Bench, pulses: int) -> Iterator[Finding]:
     def count(mask: Mask) -> tuple[int, str]:
         bench.show(mask)
         if bench.setup.timed:  # the counts are compared, so they are scaled to the time asked for
-            reading = bench.measure(seconds := pulses / TICKS_PER_S)
+            reading = bench.measure(seconds := as_exposure(bench.setup, pulses))
             rate_hz = reading.counts / reading.exposure
             text = (
                 f"{counted(reading.counts)} in {reading.exposure:.3g} s ({count_rate(rate_hz)} /s)"

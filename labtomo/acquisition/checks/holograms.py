@@ -13,7 +13,7 @@ from labtomo.acquisition.checks.contrast import dimmer, judge_part
 from labtomo.acquisition.cures import NO_COINCIDENCES, why_dark
 from labtomo.acquisition.finding import Finding
 from labtomo.acquisition.light_meter import accidentals, count_rate
-from labtomo.acquisition.schedule import TICKS_PER_S
+from labtomo.acquisition.ticks import as_exposure
 from labtomo.bench import Bench, Reading
 from labtomo.bench.assembly import set_simulated_light
 from labtomo.masks.holograms.layout import Region
@@ -97,7 +97,8 @@ class _Counter:
 
     @property
     def exposure(self) -> float:
-        return self.pulses / TICKS_PER_S if self.bench.setup.timed else self.pulses
+        exposure: float = as_exposure(self.bench.setup, self.pulses)
+        return exposure
 
     def read(self, mask: Mask) -> Reading:
         """Counts are compared, so they are scaled to the time that was asked for."""
