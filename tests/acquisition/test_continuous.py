@@ -36,7 +36,7 @@ def test_the_default_bench_counts_thousands_a_second_for_a_second_each(tmp_path,
     assert 2000 < stored["counts"].mean() < 10_000
     assert covers(result := labtomo.reconstruct(path, trials=0))
     assert result.reach < 0.005
-    assert "seconds" in labtomo.report(path, trials=0).path.read_text()
+    assert "seconds" in labtomo.report(path, trials=0).path.read_text("utf-8")
 
 
 @pytest.mark.parametrize(("given", "seconds"), [(2.5, 2.5), ("90 ms", 0.09), ("1 min", 60)])
@@ -165,7 +165,7 @@ def test_four_panels_are_calibrated_without_their_detector(tmp_path, cli):
     config = write_config(tmp_path, bench=bench)
     done = cli("calibrate", config, "-o", tmp_path / "cal", "--seconds", "2 min")
     assert done.status == 0
-    said = done.out + done.err + (tmp_path / "cal" / "calibration.yaml").read_text()
+    said = done.out + done.err + (tmp_path / "cal" / "calibration.yaml").read_text("utf-8")
     assert "pulse" not in said
     found = labtomo.read_calibration(tmp_path / "cal")
     assert (found.detector, found.dark_per_pulse, found.caveats) == (None, 0, "")
