@@ -77,8 +77,7 @@ def mean_errors(programme: Programme, light: Light, exposures: Real, ket: Comple
     dimension, rng = len(ket), np.random.default_rng(0)
     runs = int(min(400 // dimension, 3e7 // (len(programme.scheme.kets) * dimension**2)))
     runs = min(runs, 16, 1000 // dimension**2) if programme.adaptive else runs
-    rehearsal = Rehearsal(programme, light)
-    estimates = np.array([rehearsal.estimate(exposures, rng) for _ in range(1 + runs)])
+    estimates = Rehearsal(programme, light).estimates(exposures, 1 + runs, rng)
     errors = estimates - np.outer(ket, ket.conj())
     return Prediction(
         squared_error=float((abs(errors) ** 2).sum(axis=(1, 2)).mean()),

@@ -9,10 +9,14 @@ import numpy as np
 from labtomo.acquisition.recording import blank_run
 from labtomo.bench import Bench, Simulator
 from labtomo.estimation.hedged import hedged
+from labtomo.estimation.likelihood import Whitened
 from labtomo.estimation.measurements import Measurements
 from labtomo.estimation.next_masks import Noise, next_masks
+from labtomo.estimation.splitting import Splitting
 from labtomo.estimation.steering import HELD_OUT, steering_state
 from labtomo.masks.calibration import Calibration
+from labtomo.masks.encoding import Encoding
+from labtomo.masks.through import Through
 from labtomo.runfile.programme import Programme
 from labtomo.runfile.run import Run
 from labtomo.runfile.series import light_share
@@ -22,6 +26,8 @@ from labtomo.support.arrays import Complex, Integer, Mask, Real
 # Above these dimensions, adaptive stages are rehearsed with the rough search alone: for the state's
 # error, and for the fidelity's interval, which depends less on it.
 MOST_EXACT_DIMENSION, _MOST_EXACT_FOR_INTERVAL = 32, 16
+# Up to this dimension a plain run is rehearsed 50 times or more, which repays one shared Hessian.
+_MOST_FITTED_TOGETHER = 8
 _NO_HEDGE = 1e-3
 PAPER_PHOTONS_PER_PULSE = 0.9
 _USUAL_PHOTONS_HZ = 30_000.0
@@ -97,6 +103,19 @@ class Rehearsal:
         seen = throughput * (pure + self.mixed * (even - pure))
         return np.asarray(self.light.detected * seen + self.light.dark)
 
+    @cached_property
+    def _measuring(self) -> Encoding | Through:
+        programme = self.programme
+        if programme.process is None:
+            return programme.encoding
+        return programme.measuring(programme.calibration)
+
+    def _expected(self, masks: Mask, exposures: Real) -> Measurements:
+        """What those masks measure in those exposures (M,), with the mean counts."""
+        kets, throughput = self._measuring.measured(masks)
+        counts = exposures * self.rates(masks)
+        return Measurements(kets, counts, exposures * throughput, exposures * self.light.dark)
+
     def play(
         self, exposures: Real, rng: np.random.Generator, most_exact: int = MOST_EXACT_DIMENSION
     ) -> tuple[Measurements, Mask]:
@@ -108,16 +127,12 @@ class Rehearsal:
         masks, dials, state = programme.masks.copy(), encoding.dials(programme.source_mask), None
         noise = Noise(light.dark, encoding.field_variance)
         rough = programme.dimension > most_exact
-        measuring = (
-            encoding if programme.process is None else programme.measuring(programme.calibration)
-        )
         parts: list[tuple[Any, ...]] = []
 
         def measure(settings: Integer, rows: Integer) -> tuple[Measurements, Real]:
-            (kets, throughput), given = measuring.measured(masks[rows]), exposures[settings]
-            counts = rng.poisson(given * self.rates(masks[rows]))
-            held = rng.binomial(counts, HELD_OUT).astype(float)
-            parts.append((held, kets, counts, given * throughput, given * light.dark))
+            mean = self._expected(masks[rows], exposures[settings])
+            counts, held = _drawn(mean.counts, rng)
+            parts.append((held, mean.kets, counts, mean.exposure, mean.background))
             held, *columns = map(np.concatenate, zip(*parts, strict=True))
             return Measurements(*columns), held
 
@@ -131,8 +146,24 @@ class Rehearsal:
             data, held = measure(settings, rows)
         return data, masks
 
-    def estimate(self, exposures: Real, rng: np.random.Generator) -> Complex:
-        """The maximum-likelihood ρ (D, D) of such a run."""
+    def estimates(self, exposures: Real, runs: int, rng: np.random.Generator) -> Complex:
+        """The maximum-likelihood ρ (runs, D, D) of so many such runs."""
+        programme = self.programme
+        dimension = len(programme.target)
+        if programme.adaptive or dimension > _MOST_FITTED_TOGETHER:
+            return np.array([self._estimate(exposures, rng) for _ in range(runs)])
+        # Plain runs differ only in their shot noise, as the trials of a Monte Carlo do.
+        settings, rows = programme.stage(0)
+        mean = self._expected(programme.masks[rows], exposures[settings])
+        counts = np.array([_drawn(mean.counts, rng)[0] for _ in range(runs)], dtype=float)
+        states = np.zeros((runs, dimension, dimension), dtype=complex)
+        if (lit := counts.any(axis=1)).any():
+            splitting = Splitting.around(Whitened.of(mean), mean.counts, runs)
+            states[lit] = splitting.fit(counts[lit])[0]
+        states[_traces(states) <= 0] = np.eye(dimension)  # such a run has learnt nothing
+        return np.asarray(states / _traces(states)[:, None, None])
+
+    def _estimate(self, exposures: Real, rng: np.random.Generator) -> Complex:
         data, ket = self.play(exposures, rng)[0], prepared_ket(self.programme)
         if not data.counts.any():
             return np.diag(np.full(len(ket), 1 / len(ket), dtype=complex))
@@ -163,3 +194,13 @@ class Rehearsal:
             done=exposure > 0,
         )
         return replace(run, readings=readings)
+
+
+def _drawn(mean: Real, rng: np.random.Generator) -> tuple[Integer, Real]:
+    """Random counts, and the part of them that is held out of an adaptive run's choices."""
+    counts = rng.poisson(mean)
+    return counts, rng.binomial(counts, HELD_OUT).astype(float)
+
+
+def _traces(states: Complex) -> Real:
+    return np.asarray(np.einsum("bii->b", states).real)

@@ -5,6 +5,7 @@ import pytest
 from helpers import write_config
 
 import labtomo
+from labtomo.acquisition import rehearsal
 from labtomo.acquisition.rehearsal import Light, bench_light
 from labtomo.bench import Bench
 from labtomo.masks.calibration import nominal_calibration
@@ -63,3 +64,22 @@ def test_a_bench_without_light_learns_nothing(adaptive, tmp_path):
     bench = {"simulator": "ideal", "photons_per_pulse": 1e-12}
     predicted = predict(tmp_path, dimension=15, state="psi3", bench=bench, adaptive=adaptive)
     assert predicted.infidelity == pytest.approx(14 / 15)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"dimension": 3, "state": [1, "0.9j", "0.6-0.7j"], "bench": {"simulator": "realistic"}},
+        {"dimension": 2, "state": None, "process": "identity"},
+    ],
+)
+def test_small_runs_are_fitted_together_and_give_the_errors_of_single_fits(
+    keys, tmp_path, monkeypatch
+):
+    with monkeypatch.context() as patch:
+        patch.setattr(rehearsal, "hedged", None)  # a series cannot afford one solver for each
+        together = predict(tmp_path, **keys)
+    monkeypatch.setattr(rehearsal, "_MOST_FITTED_TOGETHER", 0)
+    singly = predict(tmp_path, **keys)
+    assert together.squared_error == pytest.approx(singly.squared_error, rel=0.02)
+    assert together.infidelity == pytest.approx(singly.infidelity, rel=0.02)
