@@ -16,8 +16,8 @@ from labtomo.analysis.folders import SUFFIXES, is_summary, of_the_archive
 from labtomo.analysis.readers.options import Reading, TableOptions
 from labtomo.analysis.reconstruction import Options, TrialObserver, analyse
 from labtomo.analysis.result import Result
+from labtomo.analysis.series_names import listed_states
 from labtomo.errors import InputError
-from labtomo.runfile.series import Listing, run_path
 from labtomo.support.parallel import Map, job_count, on_processes, on_threads, one_blas_thread
 from labtomo.support.storage import PathName, is_folder
 
@@ -98,7 +98,7 @@ def find_files(paths: PathName | Iterable[PathName]) -> list[str | Failure]:
         if is_folder(path):
             names = _matches(os.path.join(glob.escape(path), "*"))  # noqa: PTH118
             names = [name for name in names if of_the_archive(Path(name))]
-            states = state_names(path)
+            states = listed_states(path)
             found += map(_if_measured, states)
             names = [name for name in names if name not in states]
             lack = f"holds no run or counts table ({', '.join(SUFFIXES)}); for the folders in it"
@@ -109,15 +109,6 @@ def find_files(paths: PathName | Iterable[PathName]) -> list[str | Failure]:
         else:
             found.append(path)
     return found
-
-
-def state_names(folder: PathName) -> dict[str, str]:
-    """The states of the series in a folder, by the paths of their runs. Empty for anything else."""
-    listing = Listing.read(Path(folder))
-    return {
-        os.path.join(folder, run_path(Path(), name)): name  # noqa: PTH118 (spelt as glob spells it)
-        for name in (listing.names if listing else ())
-    }
 
 
 def _if_measured(path: str) -> str | Failure:

@@ -16,6 +16,7 @@ from labtomo.analysis.readers.options import Reading, TableOptions
 from labtomo.analysis.refinement import Refined, refine
 from labtomo.analysis.repeats import rounds_p_value
 from labtomo.analysis.rows import Rows
+from labtomo.analysis.series_names import naming_warnings
 from labtomo.analysis.warnings import point_warnings, run_warnings
 from labtomo.channels import choi_ket
 from labtomo.errors import InputError, NoEstimateError, blamed
@@ -147,7 +148,8 @@ def load(
         reading.refuse(source, "a run file", *table)
         run = read_run(path)
         other = calibration and read_calibration(calibration, run.programme.setup.identity())
-        return from_run(run, source, other or None, exclude=exclude, keep_all=keep_all)
+        dataset = from_run(run, source, other or None, exclude=exclude, keep_all=keep_all)
+        return replace(dataset, warnings=(*dataset.warnings, *naming_warnings(Path(path), run)))
     if calibration is not None:
         raise InputError(
             f"{source}: a counts table has no grey levels, so a calibration cannot apply to it; "

@@ -43,6 +43,7 @@ def reconstruct(
     several files, it prints a table with one line each.
     """
     from labtomo.analysis import archive
+    from labtomo.analysis.series_names import state_names
     from labtomo.analysis.summary import QUOTE_ADVICE
     from labtomo.cli import archive_table
     from labtomo.cli.meter import Meter
@@ -53,7 +54,7 @@ def reconstruct(
         storage.refuse_existing(csv)
     found = archive.find_files(files)
     names = [file.source if isinstance(file, archive.Failure) else file for file in found]
-    states = archive.state_names(files[0]) if len(files) == 1 else {}
+    states = state_names(files[0]) if len(files) == 1 else {}
     many = len(names) > 1 or names != files
     table = archive_table.Table(names, states, bool(options["trials"])) if many else None
     records, failures = [], 0

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from labtomo.acquisition.job import Acquisition
 from labtomo.acquisition.series.job import Series
-from labtomo.analysis.archive import Failure, reconstruct_archive, state_names
+from labtomo.analysis.archive import Failure, reconstruct_archive
+from labtomo.analysis.series_names import state_names
 from labtomo.cli.archive_table import Table
 from labtomo.cli.output import command_line, warn
 from labtomo.errors import LabtomoError, quoted

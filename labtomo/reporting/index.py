@@ -12,7 +12,8 @@ from typing import Any
 from urllib.parse import quote
 
 from labtomo.analysis import overview
-from labtomo.analysis.archive import Failure, Outcome, find_files, state_names
+from labtomo.analysis.archive import Failure, Outcome, find_files
+from labtomo.analysis.series_names import state_names
 from labtomo.config.state_names import folded
 from labtomo.errors import InputError
 from labtomo.reporting import facts

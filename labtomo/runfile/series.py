@@ -88,6 +88,10 @@ class Listing:
             "counts, and 'labtomo acquire --resume' writes it again"
         )
 
+    def write_if_missing(self, folder: Path) -> None:
+        if not os.path.lexists(folder / LISTING):
+            self.write(folder)
+
     def write(self, folder: Path) -> None:
         """In place of the folder's earlier list, if that differs."""
         if (earlier := self.read(folder)) != self:

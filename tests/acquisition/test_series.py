@@ -1,7 +1,9 @@
 """Several states from one file: their light, their folder, and going on after a stop."""
 
 import logging
+import shutil
 import sys
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -15,6 +17,7 @@ from labtomo.acquisition.rewriting import experiment_keys, write_experiment
 from labtomo.acquisition.series import job
 from labtomo.config.experiment import read_experiment
 from labtomo.runfile.reader import read_run
+from labtomo.runfile.series import Listing
 
 REALISTIC = {"simulator": "realistic", "seed": 2}
 EACH = 18  # points of a state on the ideal bench
@@ -272,3 +275,43 @@ def test_the_examples_are_the_papers_single_experiments(dimension):
     for name in series.states:
         single = read_experiment(ROOT / "configs" / f"d{dimension}-{name}.yaml").config
         assert dict(series.member(name).config) == dict(single) | {"name": name}
+
+
+@pytest.mark.parametrize("fate", [shutil.rmtree, lambda path: path.rename(path.with_name("gone"))])
+@pytest.mark.parametrize("stop", [False, True])
+def test_a_folder_that_goes_away_is_written_again_whole(tmp_path, caplog, fate, stop):
+    config = write_series(tmp_path)
+    whole = labtomo.acquire(config, tmp_path / "whole")
+    folder = stopped(config, tmp_path / "out", EACH + 2)
+
+    def meddle(progress):
+        if progress.done == 2 * EACH + 5:
+            with suppress(PermissionError):  # Windows keeps the open file, and so its folder
+                fate(folder)
+            if stop:
+                raise KeyboardInterrupt
+
+    with suppress(KeyboardInterrupt):
+        labtomo.acquire(config, folder, resume=True, progress=meddle)
+    assert Listing.read(folder) == Listing.read(whole)
+    assert counts(folder)["slit"] == counts(whole)["slit"]  # from the sitting before
+    assert counts(folder)["wide"] == counts(whole)["wide"]
+    assert read_run(folder / "half.h5").complete != stop
+    if sys.platform != "win32":
+        assert "slit.h5 was deleted or moved away, and has been written again" in caplog.text
+
+
+def test_a_row_bears_the_name_of_the_state_that_its_file_holds(tmp_path, cli):
+    folder = labtomo.acquire(write_series(tmp_path), tmp_path / "out")
+    before = cli("reconstruct", folder, "--trials", 0, "--jobs", 1).out.splitlines()
+    (folder / "slit.h5").replace(folder / "wide.h5")
+    labtomo.acquire(write_config(tmp_path, state=STATES["wide"], rounds=1), folder / "slit.h5")
+    after = cli("reconstruct", folder, "--trials", 0, "--jobs", 1)
+    rows = after.out.splitlines()
+    assert rows[1].startswith("other run (in slit.h5) ")
+    assert rows[2].startswith("slit (in wide.h5) ")
+    assert rows[2].split()[3:6] == before[1].split()[1:4]
+    assert rows[3].split() == before[3].split()
+    assert "a run from outside the series" in after.err
+    (warning,) = labtomo.reconstruct(folder / "wide.h5", trials=0).warnings
+    assert "name of the state 'wide', but holds the run of 'slit'" in warning

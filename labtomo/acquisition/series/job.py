@@ -13,6 +13,7 @@ from labtomo.acquisition.planning import build_programme
 from labtomo.acquisition.prediction import Prediction
 from labtomo.acquisition.recording import Observer, record
 from labtomo.acquisition.series import folder as folders
+from labtomo.acquisition.series.keeping import KeptSeries
 from labtomo.acquisition.series.light import SeriesLight
 from labtomo.acquisition.series.progress import SeriesProgress, Share
 from labtomo.acquisition.showing import brightest_state
@@ -26,7 +27,7 @@ from labtomo.runfile.series import Listing, Membership, run_path
 from labtomo.schemes.scheme import build_scheme
 from labtomo.support.claims import sole_writer
 from labtomo.support.interrupts import interruptible
-from labtomo.support.storage import PathName, require_space, storage_errors
+from labtomo.support.storage import PathName, require_space
 from labtomo.support.words import named_once
 
 log = logging.getLogger(__name__)
@@ -136,9 +137,13 @@ class Series:
                 new = (run for name, run in series.runs.items() if name not in begun)
                 require_space(run_path(path, "series"), sum(run.file_bytes for run in new))
                 title = self.experiment.config.name
-                Listing(title, tuple(dict.fromkeys([*self.runs, *begun]))).write(path)
-                with self.bench.reserved():
-                    series._measure(path, begun, observer, accept_changes, moved)
+                listing = Listing(title, tuple(dict.fromkeys([*self.runs, *begun])))
+                listing.write(path)
+                files = KeptSeries(path, listing)
+                for name in begun:
+                    files.remember(run_path(path, name))
+                with self.bench.reserved(), files.restoring():
+                    series._measure(files, begun, observer, accept_changes, moved)
         return path
 
     def _warn_of_other_light(self, kept: SeriesLight) -> None:
@@ -153,7 +158,7 @@ class Series:
 
     def _measure(
         self,
-        folder: Path,
+        files: KeptSeries,
         begun: Mapping[str, Run],
         observer: Observer | None,
         accept_changes: bool,
@@ -164,14 +169,13 @@ class Series:
         overall = observer and SeriesProgress(shares, observer)
         follows = folders.latest(begun.values())
         for name, run in self.runs.items():
-            with storage_errors(folder):
-                folder.mkdir(exist_ok=True)  # someone may have moved it during the last run
+            files.restore()
             # A new simulator sets its attenuators in the same room each time, so to the same power.
             bench = build_bench(run.experiment) if isinstance(self.bench, Simulator) else self.bench
             kept = record(
                 run.programme,
                 bench,
-                path := run_path(folder, name),
+                path := run_path(files.folder, name),
                 resume=name in begun,
                 observer=partial(overall.see, name) if overall else None,
                 accept_changes=accept_changes,
@@ -179,7 +183,10 @@ class Series:
                 moved=moved,
                 foreseen=ends[name],
             )
-            if kept != path:
+            if kept == path:
+                files.remember(path)
+            else:
+                files.forget(path)
                 log.warning("The counts of %s are in %s. Move it to %s.", quoted(name), kept, path)
             if shares[name].left_s:  # the latest counts are now those of this very bench
                 follows = None
