@@ -30,6 +30,7 @@ _SEARCH_POINTS, _GOOD_MISFIT = 768, 0.1  # starts are tried on the first round a
 _RELEARNINGS = 5
 _FEWEST_BLOCKED = 5  # bright masks in a row
 _SURELY_BLOCKED = 24  # so many shuffled masks in a row are never all dark by chance
+_SURE_STEP_SIGMAS = 4  # shot noise alone gives that at one resume in 16,000
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +65,26 @@ def fit_bench(sweeps: Sweeps, setup: Setup) -> BenchFit:
         used = len(covariance) - np.vdot(penalty(held, len(covariance))[0], covariance)
         dispersion = max(1.0, _scatter(bench, sweeps)[0] / max(1 - used / len(sweeps), 0.5))
     return BenchFit(bench, covariance, sweeps, dispersion)
+
+
+def fit_survey(survey: Sweeps, setup: Setup) -> BenchFit:
+    """As `fit_bench`, but all sittings share one level of light unless they surely differ.
+
+    The slightest change in this fit changes the sweeps that are chosen from it. So a mere pause in
+    the survey must leave the fit as it is.
+    """
+    fit = fit_bench(survey, setup)
+    if not survey.sitting.any() or _level_stepped(fit):
+        return fit
+    return fit_bench(replace(survey, sitting=np.zeros_like(survey.sitting)), setup)
+
+
+def _level_stepped(fit: BenchFit) -> bool:
+    """Whether the light surely changed from one sitting to the next."""
+    rows = fit.bench.index.level[np.unique(fit.sweeps.sitting)]
+    steps = np.diff(np.eye(len(fit.covariance))[rows], axis=0)
+    errors = np.sqrt((steps @ fit.covariance @ steps.T).diagonal())
+    return bool((abs(steps @ fit.bench.vector) > _SURE_STEP_SIGMAS * errors).any())
 
 
 def units(response: Complex) -> Complex:

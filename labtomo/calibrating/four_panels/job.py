@@ -13,7 +13,7 @@ from labtomo.calibrating.folder import OVERLAP
 from labtomo.calibrating.four_panels import sweeps
 from labtomo.calibrating.four_panels.columns import tabulate
 from labtomo.calibrating.four_panels.evaluation import sweeps_of
-from labtomo.calibrating.four_panels.fit import fit_bench
+from labtomo.calibrating.four_panels.fit import fit_survey
 from labtomo.calibrating.four_panels.opening import OVERLAP_SHARE, opening_duration_s, try_bench
 from labtomo.calibrating.four_panels.sweep_choice import informative_masks
 from labtomo.calibrating.two_runs import TwoRuns
@@ -80,7 +80,7 @@ class FourPanelJob(TwoRuns):
 
     def _after(self, survey: Run, rng: np.random.Generator) -> Programme:
         setup = self.bench.setup.with_margin(survey.programme.setup.geometry.phase_margin_px)
-        fit = fit_bench(sweeps_of([survey])[0], setup)
+        fit = fit_survey(sweeps_of([survey])[0], setup)
         encoding = setup.encoding_with(tabulate(fit, setup, False).calibration)
         held_out = np.concatenate(
             [*sweeps.runlike_masks(rng, encoding, _HELD_OUT)] * _HELD_OUT_REPEATS
