@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import traceback
 from contextlib import suppress
 from importlib import import_module
 from itertools import chain
@@ -11,7 +12,7 @@ import typer
 from typer.core import TyperGroup
 
 from labtomo.cli.output import WarningHandler, tell
-from labtomo.cli.terminal import guarded_output
+from labtomo.cli.terminal import STANDARD_OUTPUT, guarded_output
 from labtomo.errors import LabtomoError, StorageError
 from labtomo.support.interrupts import interruptible
 
@@ -33,6 +34,12 @@ class _UnderHeadings(TyperGroup):
             lines = ((self.commands[name].help or "").partition("\n")[0] for name in names)
             with formatter.section(heading):
                 formatter.write_dl(list(zip((n.ljust(width) for n in names), lines, strict=True)))
+
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except EOFError as error:  # typer would take it for Ctrl-D, and say only "Aborted!"
+            raise LabtomoError(_unforeseen(error)) from error
 
 
 app = typer.Typer(
@@ -73,13 +80,27 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         with guarded_output(measuring=any(word in _MEASURING for word in words[:1])):
             _run(arguments)
-    except OSError as error:  # labtomo's own files give a LabtomoError, so this is the output
-        tell(f"Error: {error.filename or 'standard output'}: {error.strerror}; check the disk")
-        sys.stdout = None  # or Python would fail again, flushing it at exit
+    except OSError as error:  # labtomo's own files give a LabtomoError
+        if error.filename:
+            tell(f"Error: {error.filename}: {error.strerror}; check the disk")
+        else:
+            tell(f"Error: {_unforeseen(error)}")
+        if error.filename == STANDARD_OUTPUT:
+            sys.stdout = None  # or Python would fail again, flushing it at exit
         sys.exit(StorageError.exit_status)
     except KeyboardInterrupt:
         sys.exit(130)
     sys.exit(0)
+
+
+def _unforeseen(error: Exception) -> str:
+    """A failure that names no file, such as a DLL that will not load, and where it arose."""
+    frame, _ = list(traceback.walk_tb(error.__traceback__))[-1]
+    module = frame.f_globals.get("__name__")
+    return (
+        f"{module} failed with {type(error).__name__}: {error}; "
+        "if this happens again, reinstall the package that it belongs to"
+    )
 
 
 def _run(arguments: list[str] | None) -> None:

@@ -14,6 +14,9 @@ from typing import IO, Any, cast
 from labtomo.support.windows import allow_escape_sequences
 from labtomo.support.words import printable
 
+STANDARD_OUTPUT = "standard output"
+"""The `filename` of an OSError that came from writing to that stream."""
+
 _MOST_WAITING = 1_000_000  # characters
 _PARTING_S = 2.0
 # Nobody reads any more. Windows reports a closed pipe as an invalid argument.
@@ -52,6 +55,18 @@ class Plain(_Face):
 
     def flush(self) -> None:
         self.stream.flush()
+
+
+class _PlainOutput(Plain):
+    """Standard output, whose failures can be told from those of a file or a library."""
+
+    def write(self, text: str) -> int:
+        with _naming_output():
+            return super().write(text)
+
+    def flush(self) -> None:
+        with _naming_output():
+            super().flush()
 
 
 class _Queued(_Face):
@@ -152,12 +167,11 @@ def guarded_output(measuring: bool) -> Iterator[None]:
     out, err = (io.StringIO() if s is None or s.closed else s for s in usual)
     streams: list[Any] = [out, err]
     for stream in streams:
-        if isinstance(stream, io.TextIOWrapper):  # a legacy code page has no σ
-            stream.reconfigure(errors="replace")
+        _choose_encoding(stream)
     couriers = [_Courier() for _ in range(1 if _same_place(out, err) else 2)] if measuring else []
     if couriers:
         streams = [_Queued(out, couriers[0]), _Queued(err, couriers[-1])]
-    sys.stdout, sys.stderr = map(Plain, streams)
+    sys.stdout, sys.stderr = _PlainOutput(streams[0]), Plain(streams[1])
     patience_s = float("inf")
     try:
         yield
@@ -172,13 +186,34 @@ def guarded_output(measuring: bool) -> Iterator[None]:
             sys.stdout, sys.stderr = usual
             _discard_if_broken(out)
     if couriers and (failure := streams[0].failure) and failure.errno not in _GONE:
+        failure.filename = STANDARD_OUTPUT
         raise failure
+
+
+def _choose_encoding(stream: Any) -> None:
+    """Files and pipes get UTF-8. Python on Windows would give them a code page that has no ψ."""
+    if not isinstance(stream, io.TextIOWrapper):
+        return
+    if stream.isatty() or os.environ.get("PYTHONIOENCODING"):
+        stream.reconfigure(errors="replace")
+    else:
+        stream.reconfigure(encoding="utf-8", errors="replace")
+
+
+@contextmanager
+def _naming_output() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        error.filename = STANDARD_OUTPUT
+        raise
 
 
 def _discard_if_broken(stream: Any) -> None:
     """Or Python would complain of a closed pipe, flushing it at exit."""
     try:
-        stream.flush()
+        with _naming_output():
+            stream.flush()
     except BrokenPipeError:
         sys.stdout = None
 
