@@ -175,7 +175,7 @@ def test_a_missing_file_and_a_count_that_takes_no_time_are_warned_of(bench_with,
     assert caplog.text.count("before the masks changed") == 1
 
 
-def test_the_manuals_example_recovers_the_state_despite_a_lost_reply(world, tmp_path, monkeypatch):
+def test_the_manuals_example_recovers_the_state_despite_a_cut_reply(world, tmp_path, monkeypatch):
     page = (ROOT / "docs/how-to/drivers.md").read_text(encoding="utf-8")
     code, devices = re.findall(r"~~~\w+\n(.*?)~~~", page, re.DOTALL)
     ports, rng = weakref.WeakSet(), np.random.default_rng(0)
@@ -191,7 +191,9 @@ def test_the_manuals_example_recovers_the_state_despite_a_lost_reply(world, tmp_
             world.calls.append(word)
             if word == "COUNT":
                 counts = rng.poisson(world.lit * 5e5 * world.share * float(*seconds))
-                self.reply = b"" if world.calls.count(word) == 3 else b"%d\n" % counts
+                self.reply = b"%d\n" % counts
+                if world.calls.count(word) == 3:
+                    self.reply = self.reply[:-1]
             else:
                 world.lit, self.reply = word == "OPEN", b"DONE\n"
 
