@@ -74,9 +74,10 @@ class _Builder:
         self.path = file.path
         self.events: Any = yaml.parse(_without_stray_blanks(file.text), yaml.SafeLoader)
         self.lines: dict[Keys, int] = {}
-        self.anchors: dict[str, tuple[Any, int]] = {}
+        self.anchors: dict[str, tuple[Any, int, int]] = {}  # with its values and characters
         self.aliases = 0
         self.values = 0
+        self.characters = 0
 
     def document(self) -> Any:
         data = None
@@ -98,8 +99,9 @@ class _Builder:
             return self.alias(event)
         if event.tag not in (None, "!", *_PLAIN_TAGS):
             raise self.error(event, f"the tag {quoted(event.tag)} is not allowed; delete it")
-        before = self.values
-        self.count(event, 1)
+        values_before = self.values
+        characters_before = self.characters
+        self.count(event, 1, len(event.value) if isinstance(event, yaml.ScalarEvent) else 0)
         value: Any
         if isinstance(event, yaml.MappingStartEvent):
             value = self.mapping(keys)
@@ -108,11 +110,19 @@ class _Builder:
         else:
             value = None if not event.style and event.value in _NULLS else event.value
         if event.anchor:
-            self.anchors[event.anchor] = value, self.values - before
+            values = self.values - values_before
+            self.anchors[event.anchor] = value, values, self.characters - characters_before
         return value
 
-    def count(self, event: Any, values: int) -> None:
+    def count(self, event: Any, values: int, characters: int) -> None:
         self.values += values
+        self.characters += characters
+        if self.characters > limits.MAX_YAML_CHARACTERS:
+            raise self.error(
+                event,
+                f"over the limit of {limits.MAX_YAML_CHARACTERS:,} characters, with aliases "
+                "expanded; shorten the text that they repeat",
+            )
         if self.values > limits.MAX_YAML_VALUES:
             raise self.error(
                 event,
@@ -128,8 +138,8 @@ class _Builder:
             )
         if event.anchor not in self.anchors:
             raise self.error(event, f"the alias *{event.anchor} needs a finished anchor above it")
-        value, size = self.anchors[event.anchor]
-        self.count(event, size)
+        value, values, characters = self.anchors[event.anchor]
+        self.count(event, values, characters)
         return value
 
     def sequence(self, keys: Keys) -> list[Any]:
@@ -145,6 +155,7 @@ class _Builder:
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise self.error(event, "a key must be a plain word")
+            self.count(event, 0, len(event.value))
             here = (*keys, event.value)
             if event.value in items:
                 raise self.error(
