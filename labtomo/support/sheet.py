@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import islice
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from labtomo.support.text_files import read_text
 
 DELIMITERS = ",;\t| "  # spaces count only where no other gives a header
 MAX_TITLE_ROWS = 100
+CALCULATE = "open the workbook in Excel or LibreOffice, and save it again"
 _FILLED_LINE = re.compile(r"^(?!#[ #])[^\w\n]*+\w", re.MULTILINE)
 Weight = Callable[[str], int]  # how strongly a column's name marks the header; 0 if it is unknown
 
@@ -28,20 +29,36 @@ def column_name(cell: str) -> str:
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number, with or without a unit."""
+    if not cell:
+        return False
     with suppress(InputError):
-        numbers.parse_complex(cell)
+        numbers.parse_complex(" ".join(cell.split()))  # it is slow on a long run of spaces
         return True
     return bool(re.fullmatch(r"[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?\D{0,12}", numbers.tidy(cell)))
 
 
 def has_number(cells: list[str]) -> bool:
     """Whether a row is one of data. Names such as `j` and `i` are no numbers here."""
-    return any(re.match(r"[-+(.,]*\d", cell) and is_number(cell) for cell in cells)
+    return any(re.match(r"[-+(.,]*\d", cell) and is_number(cell) for cell in filter(None, cells))
 
 
 def too_many_rows(source: object) -> InputError:
     return InputError(
         f"{source}: over the limit of {limits.MAX_TABLE_ROWS:,} rows; add up repeated ones"
+    )
+
+
+def check_expanded(source: object, place: str, *, cells: int = 0, size_bytes: int = 0) -> None:
+    """Refuse values that are few in the file, but too many once they fill a table or an array."""
+    if cells > limits.MAX_TABLE_CELLS:
+        limit = f"{limits.MAX_TABLE_CELLS:,} cells"
+    elif size_bytes > limits.MAX_EXPANDED_BYTES:
+        limit = f"{limits.MAX_EXPANDED_BYTES / 1e6:g} MB"
+    else:
+        return
+    raise InputError(
+        f"{source}: written out in full, it is over the limit of {limit} at {place}; "
+        "save the counts and their settings in a file of their own"
     )
 
 
@@ -55,7 +72,7 @@ class Row:
 
     @cached_property
     def names(self) -> list[str]:
-        return [column_name(cell) for cell in self.cells]
+        return [column_name(cell) if cell else "" for cell in self.cells]
 
     @cached_property
     def width(self) -> int:
@@ -64,12 +81,16 @@ class Row:
 
 @dataclass(frozen=True)
 class Sheet:
-    """A text file, or a workbook's sheet as comma-separated text. `unit` is "line" or "row"."""
+    """A text file, or a workbook's sheet as comma-separated text. `unit` is "line" or "row".
+
+    `unsaved` has the row and the column, counted from 1, of each formula that has no saved value.
+    """
 
     source: str
     text: str
     warnings: tuple[str, ...] = ()
     unit: str = "line"
+    unsaved: frozenset[tuple[int, int]] = frozenset()
 
     @classmethod
     def read(cls, path: Path) -> "Sheet":
@@ -100,6 +121,7 @@ class Sheet:
 
     def header(self, weight: Weight) -> Row | None:
         """The row whose names weigh most; of two joined tables, the first one's."""
+        weight = cache(weight)  # a wide sheet's cells are mostly alike
         found: list[tuple[int, bool, Row]] = []
         for delimiter, rows in self.top.items():
             for row in rows if delimiter != " " or not found else ():

@@ -1,6 +1,7 @@
 """Delimited tables as spreadsheets save them, with every error tied to its line."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -12,9 +13,11 @@ from labtomo.errors import InputError, quoted, suggest
 from labtomo.support import limits, numbers
 from labtomo.support.arrays import Boolean, Complex, Real
 from labtomo.support.sheet import (
+    CALCULATE,
     Row,
     Sheet,
     Weight,
+    check_expanded,
     column_name,
     has_number,
     is_number,
@@ -31,7 +34,8 @@ class Table:
     """Cells by column name. Names are lower case, with "_" for spaces and hyphens.
 
     `spelling` has the names as the file writes them, and `unit` is what `lines` count. `places`
-    has the names in the header's order, with those of the columns that were left out.
+    has the names in the header's order, with those of the columns that were left out. `unsaved`
+    has the row and the column's name of each formula in a workbook that has no saved value.
     """
 
     source: str
@@ -43,6 +47,7 @@ class Table:
     spelling: dict[str, str] = field(default_factory=dict)
     unit: str = "line"
     places: tuple[str, ...] = ()
+    unsaved: frozenset[tuple[int, str]] = frozenset()
 
     @classmethod
     def of(cls, source: str, columns: Mapping[str, Iterable[object]]) -> "Table":
@@ -50,10 +55,17 @@ class Table:
         spelling = {column_name(name): name for name in columns}
         if len(spelling) < len(columns):
             raise InputError(f"{source}: two names differ only in case or spacing; rename one")
-        cells = {
-            name: ["" if value is None else str(value).strip() for value in columns[spelt]]
-            for name, spelt in spelling.items()
-        }
+        cells: dict[str, list[str]] = {}
+        characters = 0
+        for name, spelt in spelling.items():
+            cells[name] = []
+            distinct: dict[str, str] = {}  # so that a repeated value is held once
+            for value in columns[spelt]:
+                text = "" if value is None else str(value).strip()
+                characters += len(text)
+                if characters > limits.MAX_EXPANDED_BYTES:
+                    check_expanded(source, quoted(spelt), size_bytes=characters)
+                cells[name].append(distinct.setdefault(text, text))
         if (length := max(map(len, cells.values()), default=0)) > limits.MAX_TABLE_ROWS:
             raise too_many_rows(source)
         return cls(source, ",", 0, tuple(range(1, length + 1)), cells, (), spelling, "entry")
@@ -139,6 +151,8 @@ class Table:
         """A column's cells, each read by `parse`."""
         values = []
         for row, cell in enumerate(self.columns[column]):
+            if not cell and (self.lines[row], column) in self.unsaved:
+                raise self.error(f"the formula has no saved value; {CALCULATE}", row, column)
             if not cell:
                 raise self.error("the cell is empty; fill it in or delete the row", row, column)
             try:
@@ -170,8 +184,8 @@ def table_under(
     if sheet.unit == "row":  # in a workbook, cells beside the table are no sign of a broken row
         width = len(header.cells)
     names = (names or header.names)[:width]
-    for name in names:
-        if name and names.count(name) > 1:
+    for name, times in Counter(names).items():
+        if name and times > 1:
             raise sheet.error(header.line, f"column '{name}' is repeated; keep one")
     lines, rows, warnings = _body(sheet, header, known, width, footer)
     columns = {}
@@ -186,7 +200,9 @@ def table_under(
     spelling = {name: cell.lstrip("#% ") for name, cell in zip(names, header.cells, strict=False)}
     place = sheet.source, header.delimiter, header.line, tuple(lines)
     places = tuple(name or f"column_{index + 1}" for index, name in enumerate(names))
-    return Table(*place, columns, (*sheet.warnings, *warnings), spelling, sheet.unit, places)
+    unsaved = frozenset((row, places[n - 1]) for row, n in sheet.unsaved if n <= len(places))
+    warnings = [*sheet.warnings, *warnings]
+    return Table(*place, columns, tuple(warnings), spelling, sheet.unit, places, unsaved)
 
 
 def _without_footer(

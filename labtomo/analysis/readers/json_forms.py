@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from labtomo.analysis.readers.tables import read_rows
 from labtomo.analysis.readers.variables import read_variables
 from labtomo.errors import InputError, quoted
 from labtomo.support import limits
-from labtomo.support.sheet import Sheet, too_many_rows
+from labtomo.support.sheet import Sheet, check_expanded, too_many_rows
 from labtomo.support.table import Table
 
 Record = dict[str, Any]
@@ -31,7 +31,7 @@ def read_json(sheet: Sheet, reading: Reading) -> Counts:
     if conf := _conf_beside(Path(sheet.source), file):
         read = read_variables(sheet.source, conf[1] | file, reading)
         return replace(read, notes=(*read.notes, ("conf", f"from {conf[0]}")))
-    found = dict(_collections(file, ""))
+    found = dict(_collections(sheet.source, file, ""))
     if reading.sheet:
         if reading.sheet not in found:
             raise InputError(f"{sheet.source}: no counts are under {quoted(reading.sheet)}")
@@ -51,8 +51,7 @@ def read_json(sheet: Sheet, reading: Reading) -> Counts:
             'put each set under its basis, as in {"XZ": {"00": 2400, ...}, ...}'
         )
     names = list(dict.fromkeys(name for record in records for name in record))
-    if len(names) * len(records) > 100 * limits.MAX_TABLE_ROWS:
-        raise too_many_rows(sheet.source)
+    check_expanded(sheet.source, f"{len(names):,} keys", cells=len(names) * len(records))
     table = Table.of(sheet.source, {name: [r.get(name) for r in records] for name in names})
     read = read_rows(table, reading)
     if beside := [name for name in file if name != key.partition(".")[0]] if key else []:
@@ -103,24 +102,22 @@ def _parse(sheet: Sheet) -> Any:
         raise InputError(f"{sheet.source}: nested too deeply, or a number is too long") from None
 
 
-def _collections(value: Any, key: str) -> Iterator[tuple[str, list[Record]]]:
+def _collections(source: str, value: Any, key: str) -> Iterator[tuple[str, list[Record]]]:
     """Every set of rows in the file, with the keys that lead to it."""
-    if records := _records(value):
+    if records := _records(source, value):
         yield key, records
     elif isinstance(value, dict) and key.count(".") < 3:
         for name, inner in value.items():
-            yield from _collections(inner, f"{key}.{name}" if key else name)
+            yield from _collections(source, inner, f"{key}.{name}" if key else name)
 
 
-def _records(value: Any) -> list[Record]:
+def _records(source: str, value: Any) -> list[Record]:
     if isinstance(value, list) and len(value) > 2 and all(isinstance(x, dict) for x in value):
-        return [row for record in value for row in _unfolded(record)]
+        return _by_outcome(source, value)
     if not isinstance(value, dict) or len(value) < 2:
         return []
     if sum(map(bool, map(pauli.basis, value))) >= 0.7 * len(value):
-        return [
-            row for key, seen in value.items() for row in _unfolded(_record("basis", key, seen))
-        ]
+        return _by_outcome(source, [_record("basis", key, seen) for key, seen in value.items()])
     if not are_labels(list(value)) or len(value) < 4:
         return []
     if all(isinstance(inner, dict) and are_labels(list(inner)) for inner in value.values()):
@@ -138,7 +135,19 @@ def _is_outcome(key: str) -> bool:
     return bool(pauli.bits(key)) or key.startswith("0x")
 
 
-def _unfolded(record: Record) -> list[Record]:
+def _by_outcome(source: str, records: list[Record]) -> list[Record]:
+    """The records' rows. Each repeats all of its record's keys."""
+    rows = []
+    cells = 0
+    for number, record in enumerate(records, 1):
+        for row in _unfolded(record):
+            cells += len(row)
+            check_expanded(source, f"entry {number}", cells=cells)
+            rows.append(row)
+    return rows
+
+
+def _unfolded(record: Record) -> Iterable[Record]:
     """One row for each outcome of a record whose counts are listed by outcome."""
     seen = record.get("counts")
     in_basis = any(isinstance(x, str) and pauli.basis(x) for x in record.values())
@@ -149,4 +158,4 @@ def _unfolded(record: Record) -> list[Record]:
     # Outcomes that never came are left out of such lists, so the rest are all of the shots.
     whole = all(isinstance(count, int | float) for count in seen.values())
     shots = {"shots": sum(seen.values())} if whole else {}
-    return [{**record, **shots, "outcome": bits, "counts": n} for bits, n in seen.items()]
+    return ({**record, **shots, "outcome": bits, "counts": n} for bits, n in seen.items())

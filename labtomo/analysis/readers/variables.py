@@ -1,8 +1,10 @@
 """Counts among named arrays, as MATLAB, NumPy and JSON files hold them."""
 
+import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -18,13 +20,15 @@ from labtomo.analysis.readers.labels import are_labels
 from labtomo.analysis.readers.options import Reading
 from labtomo.analysis.readers.tables import read_rows
 from labtomo.analysis.readers.tomo_input import read_tomo_input
+from labtomo.analysis.readers.unpacking import VALUE_BYTES
 from labtomo.errors import InputError, blamed, quoted
 from labtomo.runfile.run import SIMULATED
 from labtomo.support import limits
-from labtomo.support.sheet import column_name, too_many_rows
+from labtomo.support.sheet import check_expanded, column_name, too_many_rows
 from labtomo.support.table import Table
 
 Arrays = dict[str, np.ndarray[Any, Any]]
+Columns = dict[str, Iterable[Any]]
 _EXPORTED = {"rho_linear", "chi_basis"}  # only labtomo's own exports have one of these
 _KETS = re.compile(
     r"(kets?|projectors?|projs?|projections|povms?|(povm_)?elements|operators|measurements?"
@@ -67,7 +71,8 @@ def read_variables(source: str, given: Mapping[str, Any], reading: Reading) -> C
         settings = array_settings(kets, counts.shape) if kets else None
     if settings:
         reading.refuse(source, "a file with kets", "labels", "experiment", "circular")
-    columns = _columns({n: a for n, a in arrays.items() if n not in kets}, counts.shape, reading)
+    others = {name: array for name, array in arrays.items() if name not in kets}
+    columns = _columns(source, others, counts.shape, reading)
     columns |= _input_columns(source, arrays, counts.shape, reading)
     read = read_rows(Table.of(source, columns), reading, settings)
     used = {*kets, *columns, *(name.rpartition("_")[0] for name in columns)}
@@ -90,6 +95,7 @@ def _arrays(source: str, given: Mapping[str, Any], reading: Reading) -> Arrays:
         pending = [("", given[reading.sheet or ""], 0)]
     elif reading.sheet:
         raise InputError(f"{source}: there is no {quoted(reading.sheet)} for --sheet")
+    expanded_bytes = 0
     for name, value, depth in pending:
         if isinstance(value, np.ndarray) and value.dtype.names:
             value = {field: value[field] for field in value.dtype.names}
@@ -101,6 +107,8 @@ def _arrays(source: str, given: Mapping[str, Any], reading: Reading) -> Arrays:
             raise InputError(
                 f"{source}: {quoted(name)} is there twice; choose one structure with --sheet NAME"
             )
+        expanded_bytes += _bytes_as_array(value)
+        check_expanded(source, quoted(name), size_bytes=expanded_bytes)
         try:
             array = np.asarray(value)
             array = np.array(array.tolist()) if array.dtype == object else array
@@ -111,13 +119,44 @@ def _arrays(source: str, given: Mapping[str, Any], reading: Reading) -> Arrays:
     return found
 
 
+def _bytes_as_array(value: Any) -> int:
+    """The size of a value as one array, in which all text is padded to the longest."""
+    try:
+        shape, itemsize = _layout(value)
+    except (ValueError, RecursionError):
+        return 0  # NumPy refuses it too, before it takes any memory
+    return math.prod(shape) * itemsize
+
+
+def _layout(value: Any) -> tuple[tuple[int, ...], int]:
+    """The shape and the item size that NumPy would give to nested lists and arrays."""
+    if isinstance(value, np.ndarray):
+        if value.dtype == object:
+            return _layout(value.tolist())
+        if value.dtype.kind == "S":  # it becomes Unicode, of 4 bytes a character
+            return value.shape, 4 * max(value.itemsize, 1)
+        return value.shape, value.itemsize or VALUE_BYTES
+    if isinstance(value, str | bytes):
+        return (), 4 * len(value)
+    if not isinstance(value, list):
+        return (), VALUE_BYTES
+    layouts = set(map(_layout, value))
+    shapes = {shape for shape, _ in layouts}
+    if not shapes:
+        return (0,), 0
+    if len(shapes) > 1:
+        raise ValueError("rows of unequal length")
+    return (len(value), *shapes.pop()), max(itemsize for _, itemsize in layouts)
+
+
 def _are_labels(array: np.ndarray[Any, Any]) -> bool:
     return array.dtype.kind == "U" and are_labels(array.ravel()[:1000].tolist())
 
 
-def _columns(arrays: Arrays, shape: tuple[int, ...], reading: Reading) -> dict[str, list[Any]]:
+def _columns(source: str, arrays: Arrays, shape: tuple[int, ...], reading: Reading) -> Columns:
     """The arrays that have a value for each count, as the columns of a table."""
-    columns, size = {}, int(np.prod(shape))
+    columns: Columns = {}
+    size = int(np.prod(shape))
     named = {column_name(n) for role in reading.columns or () for n in reading.named(role)}
     sides = [n for n, a in arrays.items() if len(shape) > 1 and a.ndim == 1 and _are_labels(a)]
     sides = [name for name in sides if len(arrays[name]) in shape]
@@ -125,18 +164,27 @@ def _columns(arrays: Arrays, shape: tuple[int, ...], reading: Reading) -> dict[s
         axes = [arrays[name] for name in sorted(sides, key=lambda n: ("col" in n, n))]
         axes *= len(shape) // len(sides)
         if tuple(map(len, axes)) == shape:
-            for n, grid in enumerate(np.meshgrid(*axes, indexing="ij")):
-                columns[f"{sides[0]}_{n + 1}"] = grid.ravel().tolist()
+            grids = np.meshgrid(*(axis.astype(object) for axis in axes), indexing="ij")
+            for n, grid in enumerate(grids):
+                columns[f"{sides[0]}_{n + 1}"] = _values(grid)
     for name, array in arrays.items():
         if array.dtype.kind == "c" and not array.imag.any():
             array = array.real
-        if array.shape == shape or (not array.ndim and (usual_role(name) or name in named)):
-            columns[name] = np.broadcast_to(array, shape).ravel().tolist()
+        if array.shape == shape:
+            columns[name] = _values(array)
+        elif not array.ndim and (usual_role(name) or name in named):
+            columns[name] = repeat(array.item(), size)
         elif array.ndim == 2 and len(array) == size and _are_labels(array):
             columns[name] = [" ".join(row) for row in array.tolist()]
         elif array.shape == (size, 2) and name == "singles":
             columns["singles_a"], columns["singles_b"] = array.T.tolist()
+        check_expanded(source, quoted(name), cells=size * len(columns))
     return columns
+
+
+def _values(array: np.ndarray[Any, Any]) -> Iterator[Any]:
+    """An array as Python's own values, which are made only when its column's turn comes."""
+    yield from array.ravel().tolist()
 
 
 def _input_columns(
@@ -156,9 +204,10 @@ def _input_columns(
                 "for a process, give the counts as one list, and one input for each count"
             )
         if not _are_labels(array):
+            check_expanded(source, quoted(name), cells=array.size)
             with blamed(source):
                 kets = numbers(array if len(array) == shape[0] else array.T, name)
-            columns[name] = [str(ket) for ket in kets.tolist()]
+            columns[name] = [str(ket.tolist()) for ket in kets]
     return columns
 
 
@@ -174,7 +223,7 @@ def _read_export(source: str, arrays: Arrays, reading: Reading) -> Counts:
             sent = array_settings({"inputs": arrays["inputs"]}, arrays["counts"].shape)
             settings = with_inputs(settings, replace(sent, notes=()))
     read = read_rows(
-        Table.of(source, _columns(kept, arrays["counts"].shape, reading)), reading, settings
+        Table.of(source, _columns(source, kept, arrays["counts"].shape, reading)), reading, settings
     )
     inherited = "".join(map(str, arrays.get("warnings", np.empty(0)).ravel())).splitlines()
     return replace(
