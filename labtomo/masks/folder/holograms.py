@@ -1,5 +1,6 @@
 """Read the calibration of a bench with holograms, and check that it is that bench's."""
 
+import logging
 import math
 from collections.abc import Mapping
 from contextlib import suppress
@@ -13,9 +14,12 @@ from labtomo.config.holograms import ARMS, MEASUREMENT, PREPARATION
 from labtomo.config.validation import Place
 from labtomo.errors import suggest
 from labtomo.masks.calibration import Calibration
+from labtomo.masks.fingerprint import Fingerprint, is_uncheckable
 from labtomo.masks.folder.hologram_tables import read_blaze, read_curve, read_gains
 from labtomo.masks.folder.manifest import CURE, Heading
 from labtomo.support import limits
+
+log = logging.getLogger(__name__)
 
 ERRORS = ("blaze_error", "blaze_error_rad", "gain_error", "slit_error", "crosstalk", "misfit")
 _LAYOUTS = [PREPARATION, MEASUREMENT], [MEASUREMENT], list(ARMS)
@@ -72,7 +76,7 @@ def read_holograms(place: Place, source: str, bench: Mapping[str, Any] | None) -
         )
     if bench is not None:
         manifest.require_wavelength(bench, place)
-        _require_same_layout(manifest, names, bench, place)
+        _require_same_layout(manifest, names, bench, place, source)
     curves, assumed = zip(*(read_curve(region.curve) for region in regions), strict=True)
     phase_rad, phase_error_rad = np.swapaxes(curves, 0, 1)
     values: dict[str, Any] = {key: getattr(manifest, key) for key in ERRORS}
@@ -106,7 +110,11 @@ def read_holograms(place: Place, source: str, bench: Mapping[str, Any] | None) -
 
 
 def _require_same_layout(
-    manifest: HologramManifest, names: list[str], bench: Mapping[str, Any], place: Place
+    manifest: HologramManifest,
+    names: list[str],
+    bench: Mapping[str, Any],
+    place: Place,
+    source: str,
 ) -> None:
     if names != list(wanted := bench.get(f"{_PREFIX}regions", names)):
         raise (place / "regions").error(
@@ -123,12 +131,32 @@ def _require_same_layout(
         if key not in layout:
             raise (place / "layout" / key).error(f"unknown key; {suggest(key, list(layout))}")
         field = key.rpartition(".")[2]
-        slack = _MOST_MOVE_PX if field == "centre_px" else 0
-        if (has_modes or field not in _ONLY_FOR_MODES) and not _agree(text, layout[key], slack):
+        if field in _ONLY_FOR_MODES and not has_modes:
+            continue
+        if isinstance(value := bench[_PREFIX + key], Fingerprint):
+            same = _same_correction(text.lower(), value, source, key)
+        else:
+            same = _agree(text, layout[key], _MOST_MOVE_PX if field == "centre_px" else 0)
+        if not same:
             raise (place / "layout" / key).error(
                 f"the calibration is for other holograms: this was {text}, and the run has "
                 f"{layout[key]}; {CURE}"
             )
+
+
+def _same_correction(stored: str, wanted: Fingerprint, source: str, key: str) -> bool:
+    if wanted == stored:
+        return True
+    if not is_uncheckable(stored):
+        return False
+    log.warning(
+        "This computer cannot tell whether the calibration in %s is for today's wavefront "
+        "correction. If it is, write '%s: %s' under its layout. If not, calibrate again.",
+        source,
+        key,
+        wanted,
+    )
+    return True
 
 
 def _word(value: object) -> str:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from labtomo.errors import InputError
+from labtomo.masks.fingerprint import Fingerprint, short_hash
 from labtomo.support.arrays import Grey
 from labtomo.support.text_files import check_readable
 
@@ -54,6 +55,14 @@ def stored_correction(text: str, width_px: int, height_px: int) -> Grey:
     raise InputError(
         "the stored wavefront correction is damaged; use a copy of the run, or its experiment file"
     )
+
+
+def fingerprint(text: str, width_px: int, height_px: int) -> str:
+    """Of a region's correction, which may be absent or damaged."""
+    if text:
+        with suppress(InputError):
+            return Fingerprint.of(stored_correction(text, width_px, height_px), text)
+    return short_hash(text.encode())
 
 
 def _array(path: Path) -> Grey:

@@ -1,6 +1,5 @@
 """Where the holograms lie and how they are drawn. With a mask, this fixes every pixel."""
 
-import hashlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -8,12 +7,13 @@ from typing import Any
 
 from labtomo.config.holograms import PREPARATION
 from labtomo.masks.calibration import Calibration
+from labtomo.masks.fingerprint import short_hash
 from labtomo.masks.geometry import Geometry
+from labtomo.masks.holograms.correction import fingerprint
 from labtomo.support import limits
 from labtomo.support.arrays import Grey
 
 _CURVES = ("phase_rad", "blaze", "blaze_phase_rad")
-_BULKY = (*_CURVES, "correction")
 
 
 @dataclass(frozen=True)
@@ -163,7 +163,11 @@ class Holograms:
         for region in self.regions:
             for name in (field.name for field in fields(region) if field.name != "name"):
                 value = getattr(region, name)
-                keys[f"{region.name}.{name}"] = _digest(value) if name in _BULKY else value
+                if name in _CURVES:
+                    value = _digest(value)
+                elif name == "correction":
+                    value = fingerprint(value, *region.window_px[2:])
+                keys[f"{region.name}.{name}"] = value
         return keys
 
 
@@ -172,6 +176,5 @@ def outer_ring(charges: Sequence[int]) -> float:
     return math.sqrt(max(map(abs, charges)) / 2)
 
 
-def _digest(value: str | tuple[float, ...]) -> str:
-    text = value if isinstance(value, str) else " ".join(f"{number:.6f}" for number in value)
-    return hashlib.sha256(text.encode()).hexdigest()[:12] if text else "none"
+def _digest(curve: tuple[float, ...]) -> str:
+    return short_hash(" ".join(f"{number:.6f}" for number in curve).encode())
