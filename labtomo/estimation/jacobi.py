@@ -27,13 +27,28 @@ _ZERO, _TINY, _HALF, _ONE = np.array([0, 1e-20, 0.5, 1], dtype=np.float32)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_cached: list[Any] = []
+
 
 def _compiled(function: Function) -> Function:
     options: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # there is no folder in which it may keep the compiled code
         return cast(Function, numba.njit(**options)(function))
+    _cached.append(compiled)
+    return cast(Function, compiled)
+
+
+def load(dtype: DTypeLike) -> None:
+    """Have the compiled code ready. If its cache on the disk is damaged, compile it anew."""
+    arguments = np.zeros((1, 4), dtype), np.arange(1)
+    try:
+        Jacobi(1, 2, dtype)(*arguments)
+    except Exception:  # a damaged pickle can raise anything
+        for compiled in _cached:
+            compiled._cache.flush()  # `recompile` would free code that another thread may be in
+        Jacobi(1, 2, dtype)(*arguments)
 
 
 class Jacobi:

@@ -8,9 +8,10 @@ The pace depends on the basis. In that of the central path at μ ≈ 1, where X 
 far from zero as shot noise moves them, some fifteen steps suffice at any number of counts.
 """
 
+import logging
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.linalg import lapack
@@ -27,6 +28,8 @@ from labtomo.projectors import (
 )
 from labtomo.support.arrays import Boolean, Complex, Integer, Real
 from labtomo.support.parallel import stop_if_abandoned
+
+log = logging.getLogger(__name__)
 
 _MU = 2.5
 _STIFFNESS = 0.9
@@ -130,10 +133,15 @@ class Splitting:
 
     def _projection(self, sets: int) -> Callable[[Real, Integer], Real]:
         if self.compiled:
-            with suppress(ImportError):  # Numba refuses to load beside a NumPy newer than it knows
-                from labtomo.estimation.jacobi import Jacobi
+            try:
+                from labtomo.estimation.jacobi import Jacobi, load
 
+                load(self.design.dtype)
                 return Jacobi(sets, len(self.basis), self.design.dtype)
+            except ImportError:  # Numba refuses to load beside a NumPy newer than it knows
+                pass
+            except Exception as error:  # such as a DLL that is missing or blocked
+                _warn_once(f"{type(error).__name__}: {error}".partition("\n")[0])
         return lambda coordinates, _: _positive_parts(coordinates)
 
     def _shortfall(self, counts: Real, mean: Real, near: Real, slope: Real, residual: Real) -> Real:
@@ -146,6 +154,11 @@ class Splitting:
         height = np.where(counts > 0, counts * (excess - np.log1p(excess)), (1 - slope) * mean)
         gain = np.einsum("bi,bi->b", residual @ self.flatness, residual)
         return np.asarray(height.sum(axis=1) + gain)
+
+
+@cache
+def _warn_once(reason: str) -> None:
+    log.warning("Numba does not work here (%s), so the trials take longer.", reason)
 
 
 def _proximal(counts: Real, guess: Real, curvature: Real) -> Real:

@@ -81,3 +81,37 @@ def test_a_python_without_numba_gives_the_same_result(rng, monkeypatch):
     ) / usual.monte_carlo.fidelity_std
     assert abs(miss).max() < 0.02**0.5
     assert abs(miss.mean()) < 2000**-0.5 / 10
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_an_emptied_cache_of_compiled_code_is_made_anew(suffix, tmp_path, monkeypatch):
+    jacobi = pytest.importorskip("labtomo.estimation.jacobi", exc_type=ImportError)
+    monkeypatch.setattr(jacobi, "_cached", [])
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+
+    def start_afresh():
+        monkeypatch.setattr(jacobi, "_solve", jacobi._compiled(quick_to_compile))
+        jacobi.load(np.float32)
+        return jacobi._solve.stats
+
+    start_afresh()
+    [file] = tmp_path.rglob(f"*.{suffix}")
+    file.write_bytes(b"")
+    assert not start_afresh().cache_hits
+    assert start_afresh().cache_hits
+
+
+def quick_to_compile(matrices, vectors, active, parts, work):
+    pass
+
+
+def test_a_numba_that_fails_leaves_the_trials_to_numpy(rng, monkeypatch, caplog):
+    def blocked(*arguments):
+        raise OSError("llvmlite.dll is blocked")
+
+    jacobi = pytest.importorskip("labtomo.estimation.jacobi", exc_type=ImportError)
+    monkeypatch.setattr(jacobi, "_cached", [])
+    monkeypatch.setattr(jacobi, "_solve", blocked)
+    for _ in range(2):
+        assert shortfalls(sample(rng, 3, 2, 1e4, 0), rng, compiled=True).max() < 0.01
+    assert caplog.text.count("llvmlite.dll is blocked") == 1
