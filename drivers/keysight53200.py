@@ -54,6 +54,7 @@ class Keysight53200(ScpiLink):
 
     function = Instrument.measurement("FUNC?", "Get what it measures, and where.", cast=str)
     impedance_ohm = setting("INP1:IMP")
+    overloaded = Instrument.measurement("INP1:PROT?", "Get whether the relay is open.", cast=int)
     low_pass = setting("INP1:FILT", int)
     coupling = setting("INP1:COUP", str)
     threshold_v = setting("INP1:LEV")
@@ -68,6 +69,14 @@ class Keysight53200(ScpiLink):
     statistics = setting("CALC:AVER:STAT", int)
     gates = setting("SAMP:COUN", int)
     gates_done = Instrument.measurement("DATA:POIN?", "Get the readings in memory.", cast=int)
+
+    def require_terminated(self) -> None:
+        """After an overload, a relay leaves input 1 at 1 Mohm, and INP1:IMP? still answers 50."""
+        if self.overloaded:
+            raise self.error(
+                "an overload has switched input 1 from 50 ohm to 1 Mohm; keep the signal within "
+                "5 V, and press the key of channel 1 if it still flashes"
+            )
 
     def mean_counts(self) -> float:
         """The mean of the readings so far."""
@@ -178,6 +187,7 @@ class Keysight53200Counter(Linked[Keysight53200], LiveCounter, TimedCounter):
                     "cable from the generator to the gate input, and high_level"
                 )
             time.sleep(0.005)
+        link.require_terminated()
         return link.total(self._gates)
 
     def count_for(self, seconds: float) -> Reading:
@@ -195,6 +205,7 @@ class Keysight53200Counter(Linked[Keysight53200], LiveCounter, TimedCounter):
         wait_out(link, self.setup.clock, period_s, lambda: link.gates_done > 0)
         counts = link.total(1)
         link.events()
+        link.require_terminated()
         # No status bit tells of a change on its panel.
         link.confirm(1e-9, gate_time_s=period_s, **self._timed_settings())
         if (function := link.function) != self._function:

@@ -1,7 +1,9 @@
 """A pymeasure instrument that raises where pymeasure would log, guess or wait for ever."""
 
+import inspect
 import math
 import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Annotated, Any, ClassVar, Generic, TypeVar
@@ -69,11 +71,14 @@ class Link(Instrument):  # type: ignore[misc]
         # A vendor's VISA library, where one is installed, is needed only for GPIB and USB.
         plain = re.fullmatch("ASRL.*|.*SOCKET", self.address, re.IGNORECASE)
         timeout_ms = round(1000 * self.timeout_s)
-        with self._failures():
+        # pymeasure 0.16 warns without this argument. Later ones warn of it, or no longer take it.
+        if "includeSCPI" in inspect.signature(Instrument.__init__).parameters:
+            options["includeSCPI"] = False
+        with self._failures(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*includeSCPI")
             super().__init__(
                 self.address,
                 self.title,
-                includeSCPI=False,
                 visa_library="@py" if plain else "",
                 open_timeout=timeout_ms,
                 timeout=timeout_ms,

@@ -4,8 +4,10 @@ The vendor's library takes times in picoseconds, and time-outs in milliseconds.
 """
 
 import re
+import threading
 import time
 from collections.abc import Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import Annotated, Any, Self
@@ -21,6 +23,7 @@ _PS_PER_S = 10**12
 _BINS = 100
 _SHORTEST_BIN_PS = 10**6
 _WAIT_MS = 100  # Python acts on Ctrl-C only between calls into the library
+_GRACE_S = 0.5  # for the library's own time-out to come first
 _USUAL_LEVEL_V = 0.5
 _LEVEL_ROUNDING_V = 0.01
 _CHECK_THE_LINK = "check its power and its USB cable"
@@ -42,10 +45,12 @@ class SwabianSettings(Section):
     """The inputs to count. `[1]` counts one input's clicks, and `[1, 2]` counts coincidences and
     both singles. A negative number counts that input's falling edges.
     """
-    trigger_levels_v: tuple[Annotated[Volts, Field(ge=-5, le=5)], ...] = Field(
+    trigger_levels_v: tuple[Annotated[Volts, Field(ge=-2.5, le=2.5)], ...] = Field(
         (), alias="trigger_levels"
     )
-    """The trigger level of each channel. The default is 0.5 V each."""
+    """The trigger level of each channel, which must be within the range of your model. The default
+    is 0.5 V each.
+    """
     delays_s: tuple[Annotated[Seconds, Field(ge=-1e-4, le=1e-4)], ...] = Field((), alias="delays")
     """The time that is added to each channel's clicks, so that the two clicks of a pair coincide.
     The default is 0 each.
@@ -89,7 +94,7 @@ def _library() -> Any:
         # Not an InstrumentError, since waiting and trying again cannot help.
         raise InputError(
             f"the swabian driver cannot load the vendor's library ({error}); "
-            'in labtomo\'s folder, run: pip install ".[swabian]"'
+            'in labtomo\'s folder, run: pip install -e ".[swabian]"'
         ) from None
 
 
@@ -100,6 +105,7 @@ class SwabianCounter(TimedCounter):
     settings: SwabianSettings
     _tagger: Any = None
     _coincidence: Any = None  # its channel exists only as long as this object does
+    _syncing: Future[bool] | None = None
 
     @property
     def window_s(self) -> float | None:
@@ -118,6 +124,7 @@ class SwabianCounter(TimedCounter):
         delays_s = settings.delays_s or [0.0] * len(channels)
         with self._failures("check that this model has these channels, trigger_levels and delays"):
             for channel, level_v, delay_s in zip(channels, levels_v, delays_s, strict=True):
+                self._require_input(channel, level_v)
                 self._set_input(channel, level_v, round(delay_s * _PS_PER_S))
             if settings.window_s:
                 half_ps = round(settings.window_s * _PS_PER_S / 2)
@@ -129,9 +136,13 @@ class SwabianCounter(TimedCounter):
 
     def close(self) -> None:
         tagger, self._tagger, self._coincidence = self._tagger, None, None
-        if tagger is not None:
-            with suppress(Exception):  # it may have been unplugged
-                self._vendor.freeTimeTagger(tagger)
+        syncing, self._syncing = self._syncing, None
+        if tagger is None:
+            return
+        if syncing and not syncing.done():  # to free it under that call could crash the process
+            syncing.add_done_callback(lambda _: self._free(tagger))
+        else:
+            self._free(tagger)
 
     def identity(self) -> str:
         with self._failures():
@@ -164,6 +175,30 @@ class SwabianCounter(TimedCounter):
             counts, *singles = (int(row.sum(dtype=np.int64)) for row in bins.getData())
         return Reading(counts, exposure_ps / _PS_PER_S, tuple(singles))
 
+    def _free(self, tagger: Any) -> None:
+        with suppress(Exception):  # it may have been unplugged
+            self._vendor.freeTimeTagger(tagger)
+
+    def _require_input(self, channel: int, level_v: float) -> None:
+        """Refuse what this model lacks. It is an InputError, since trying again cannot help."""
+        tagger = self._tagger
+        name = f"{tagger.getModel()} {self.settings.serial_number}"
+        known = list(tagger.getChannelList())
+        if 0 in known:
+            raise InputError(
+                f"{name}: its library numbers the inputs from 0, and labtomo from 1; "
+                "use version 2.22 of the library, or a later one"
+            )
+        if channel not in known:
+            inputs = ", ".join(str(number) for number in sorted(known) if number > 0)
+            raise InputError(f"{name}: it has no channel {channel}; choose channels from {inputs}")
+        lowest_v, highest_v = tagger.getTriggerLevelRange(abs(channel))
+        if not lowest_v - _LEVEL_ROUNDING_V <= level_v <= highest_v + _LEVEL_ROUNDING_V:
+            raise InputError(
+                f"{name}: input {abs(channel)} cannot trigger at {level_v:g} V; "
+                f"keep trigger_levels from {lowest_v:g} V to {highest_v:g} V"
+            )
+
     def _set_input(self, channel: int, level_v: float, delay_ps: int) -> None:
         tagger, socket = self._tagger, abs(channel)  # an input's two edges share one level
         tagger.setTriggerLevel(socket, level_v)
@@ -182,7 +217,7 @@ class SwabianCounter(TimedCounter):
     def _capture(self, counter: Any, duration_ps: int) -> None:
         timeout_s = self.settings.timeout_s
         # Tags from before the panels settled may still be on their way to the computer.
-        if not self._tagger.sync(round(1000 * timeout_s)):
+        if not self._sync(timeout_s):
             raise self._error(f"no reply in {timeout_s:g} s; {_CHECK_THE_LINK}")
         self._tagger.getOverflowsAndClear()  # one between two readings has spoilt neither
         counter.startFor(duration_ps)
@@ -191,6 +226,24 @@ class SwabianCounter(TimedCounter):
         while not counter.waitUntilFinished(_WAIT_MS):
             if time.monotonic() > deadline_s:
                 raise self._error(f"a count did not end in time; {_CHECK_THE_LINK}")
+
+    def _sync(self, timeout_s: float) -> bool:
+        """The library's `sync` begins with a call that has no time-out, so it gets a thread."""
+        tagger = self._tagger
+        syncing: Future[bool] = Future()
+        self._syncing = syncing
+
+        def sync() -> None:
+            try:
+                syncing.set_result(tagger.sync(round(1000 * timeout_s)))
+            except Exception as error:
+                syncing.set_exception(error)
+
+        threading.Thread(target=sync, daemon=True).start()
+        deadline_s = time.monotonic() + timeout_s + _GRACE_S
+        while not syncing.done() and time.monotonic() < deadline_s:
+            wait([syncing], _WAIT_MS / 1000)
+        return syncing.done() and syncing.result()
 
     def _open_tagger(self) -> Any:
         if self._tagger is None:

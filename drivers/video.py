@@ -75,7 +75,7 @@ class VideoSLM(SLM):
     def open(self) -> None:
         if not find_spec("PySide6"):
             raise InputError(
-                'the video driver needs Qt; in labtomo\'s folder, run: pip install ".[video]"'
+                'the video driver needs Qt; in labtomo\'s folder, run: pip install -e ".[video]"'
             )
         self.close()
         pipe = subprocess.PIPE
@@ -154,7 +154,7 @@ class VideoSLM(SLM):
         try:
             while line := self._lines.get(timeout=self.settings.timeout_s + extra_s):
                 verdict, _, text = line.decode(errors="replace").strip().partition(" ")
-                if verdict not in ("OK", "REFUSED"):
+                if verdict not in ("OK", "REFUSED", "UNUSABLE"):
                     remarks.append(f"{verdict} {text}")
                     continue
                 self._unanswered -= 1
@@ -162,6 +162,8 @@ class VideoSLM(SLM):
                     continue
                 if verdict == "REFUSED":
                     raise InstrumentError(f"video SLMs: {text}")
+                if verdict == "UNUSABLE":
+                    raise InputError(f"video SLMs: {text}")
                 return text
         except queue.Empty:
             raise InstrumentError("video SLMs: their windows do not respond") from None

@@ -1,7 +1,8 @@
 """The program behind video.py: a window on each panel's screen.
 
 A request is a line of JSON with a command, its argument and the lengths of the pictures that follow
-the line. The program answers `OK text` or `REFUSED text`, and ends with its input.
+the line. The program answers `OK text` or `REFUSED text`, or `UNUSABLE text` if trying again cannot
+help. It ends with its input.
 """
 
 import json
@@ -28,6 +29,10 @@ _RGB = QImage.Format.Format_RGB32
 
 class RefusedError(Exception):
     """The screens cannot be trusted to show the masks."""
+
+
+class UnusableError(Exception):
+    """This desktop can never be trusted to."""
 
 
 class Panel(QRasterWindow):
@@ -78,8 +83,7 @@ class Panel(QRasterWindow):
         part = () if row is None else (0, row, self.picture.width(), 1)
         found = self.home.grabWindow(0, *part).toImage()
         wanted = self.picture.copy(*part) if part else self.picture
-        # Wayland lets no program read the screen.
-        sound = found.isNull() or found.convertToFormat(_RGB) == wanted
+        sound = not found.isNull() and found.convertToFormat(_RGB) == wanted
         if not part:
             self.seen_s = time.monotonic() if sound else -math.inf
         return sound
@@ -125,11 +129,19 @@ class Panels(QGuiApplication):
             reply = f"OK {getattr(self, command)(*arguments) or ''}"
         except RefusedError as error:
             reply = f"REFUSED {error}"
+        except UnusableError as error:
+            reply = f"UNUSABLE {error}"
         sys.stdout.buffer.write(f"\n{reply}\n".encode())
         sys.stdout.buffer.flush()
         self.watch.start()
 
     def open(self, settings: dict[str, Any]) -> str:
+        names = [self.platformName(), *(screen.name() for screen in self.screens())]
+        if any("wayland" in name.lower() for name in names):  # its X server's are XWAYLAND0 etc.
+            raise UnusableError(
+                "Wayland lets a program neither place its windows nor read the screens back; "
+                "log out, and choose an X11 (Xorg) session on the login screen"
+            )
         self.timeout_s = settings["timeout_s"]
         screens = [_find(wanted) for wanted in settings["screens"]]
         if len(set(screens)) < len(screens):
@@ -171,7 +183,7 @@ class Panels(QGuiApplication):
                 return (
                     f"the screen of {name} does not hold its mask; check its cable, turn "
                     "off screen savers, notifications and colour management, and neither lock "
-                    "the session nor use Remote Desktop"
+                    "the session nor use Remote Desktop or Wayland"
                 )
         return ""
 

@@ -52,6 +52,7 @@ class Keysight53200(ScpiInstrument, GatedCounter):
         return {
             "CONFigure:TOTalize:TIMed": self._configure,
             "[SENSe:]FUNCtion[:ON]?": lambda: '"TOT"' if self._totalizes else '"FREQ"',
+            "INPut[1]:PROTection?": lambda: str(int(self._relay_open)),
             "INITiate[:IMMediate]": self._initiate,
             "ABORt": self._abort,
             "FETCh?": self._fetch,
@@ -64,6 +65,7 @@ class Keysight53200(ScpiInstrument, GatedCounter):
         super().reset()
         self.state["timeout"] = timeout_s
         self._totalizes = False
+        self._relay_open = False
         self._readings: Integer = np.zeros(0, dtype=np.int64)
         self._tally = Tally()
         self._abort()
@@ -72,6 +74,8 @@ class Keysight53200(ScpiInstrument, GatedCounter):
         return len(self._readings) < self._wanted
 
     def changed(self, name: str) -> None:
+        if name == "impedance" and self.state["impedance"] != 50:
+            self._relay_open = False
         if name == "time":
             if self.state["time"] < self._cycle_s:
                 self.complain(-222, "Data out of range; value clipped to limit")
@@ -81,6 +85,10 @@ class Keysight53200(ScpiInstrument, GatedCounter):
     def turn_knob(self) -> None:
         self.state["level"] = 5.0
         self.changed("level")
+
+    def overload(self) -> None:
+        """Put over 10 V on input 1. That opens the relay of its 50 ohm, and changes no setting."""
+        self._relay_open = self.state["impedance"] == 50
 
     def receive(self, pulse: Pulse, number: int) -> None:
         state, now_s = self.state, self.rig.clock.now_s()

@@ -1,8 +1,11 @@
 """Relays, ringing cables, slow sound, and configs that cannot work."""
 
+import warnings
+
 import pytest
 from contract import OPEN
 from helpers import ROOT, write_config
+from pymeasure.instruments import Instrument
 from wiring import wired
 
 import labtomo
@@ -88,6 +91,38 @@ def test_one_double_trigger_is_a_fault_and_not_a_count(model, tmp_path):
         lab.rig.double_triggers = 1
         with pytest.raises(InstrumentError, match="triggers twice"):
             bench.count(3)
+
+
+def test_an_overload_during_a_burst_is_a_fault_that_reconnecting_mends(tmp_path):
+    with wired(tmp_path, "keysight-53230a") as lab:
+        with lab.bench as bench:
+            lab.rig.counter.overload()
+            with pytest.raises(InstrumentError, match="an overload"):
+                bench.count(100)
+        with lab.bench as bench:
+            bench.show(OPEN)
+            assert bench.count(100) > 0
+
+
+@pytest.mark.filterwarnings("error::FutureWarning")
+@pytest.mark.parametrize("release", ["installed", "warning", "without"])
+def test_pymeasure_may_drop_its_scpi_argument(release, tmp_path, monkeypatch):
+    installed = Instrument.__init__
+
+    def without(self, adapter, name, **options):
+        assert "includeSCPI" not in options  # it would be passed on to VISA
+        with warnings.catch_warnings(action="ignore"):
+            installed(self, adapter, name, **options)
+
+    def warning(self, adapter, name, includeSCPI=None, **options):
+        if includeSCPI is not None:
+            warnings.warn("`includeSCPI` is deprecated", FutureWarning, stacklevel=2)
+        without(self, adapter, name, **options)
+
+    releases = {"installed": installed, "warning": warning, "without": without}
+    monkeypatch.setattr(Instrument, "__init__", releases[release])
+    with wired(tmp_path) as lab, lab.bench as bench:
+        assert "SR400" in bench.counter.identity()
 
 
 def test_an_unterminated_input_lights_up_while_the_output_is_off(tmp_path, caplog):

@@ -1,10 +1,12 @@
 """The Time Tagger's driver, against a stand-in. The vendor's library is never imported."""
 
 import sys
+import threading
 
 import pytest
 import time_tagger
 from continuous_lab import continuous_bench, continuous_config, install_panels
+from helpers import wait_until
 from time_tagger import SERIAL, Source, Tagger
 
 import labtomo
@@ -119,6 +121,16 @@ def test_a_silent_tagger_is_waited_for_in_milliseconds(measure, tagger):
     assert tagger.waits_ms == [2000]
 
 
+def test_a_fence_that_never_comes_is_a_fault_and_the_tagger_is_freed_after_it(measure, tagger):
+    released = threading.Event()
+    tagger.while_fencing = lambda: released.wait(30)
+    with pytest.raises(InstrumentError, match=r"no reply in 0\.01 s"):
+        measure(ONE | {"timeout": "10 ms"})
+    assert tagger.taken
+    released.set()
+    wait_until(lambda: not tagger.taken)
+
+
 def test_ctrl_c_is_heard_during_a_long_count(measure, tagger):
     counters = []
 
@@ -134,18 +146,37 @@ def test_ctrl_c_is_heard_during_a_long_count(measure, tagger):
     assert not counters[-1].running and not tagger.taken
 
 
+def test_what_the_tagger_refuses_is_explained(measure, tagger):
+    with pytest.raises(InstrumentError, match=r"no such device.*serial_number"):
+        measure(ONE | {"serial_number": "0000OTHER"})
+    tagger.setTriggerLevel = lambda channel, voltage: None
+    with pytest.raises(InstrumentError, match=r"reads back as 0\.5 V"):
+        measure(ONE | {"trigger_levels": ["0.3 V"]})
+    assert not tagger.taken
+
+
 @pytest.mark.parametrize(
-    ("change", "message"),
+    ("change", "model", "message"),
     [
-        ({"serial_number": "0000OTHER"}, "no such device.*serial_number"),
-        ({"channels": [9]}, "invalid channel.*this model"),
-        ({"trigger_levels": ["-0.3 V"]}, "reads back as 0 V"),
+        ({"channels": [9]}, {}, "no channel 9; choose channels from 1, 2, 3"),
+        ({}, {"channels": range(16)}, "numbers the inputs from 0"),
+        ({"trigger_levels": ["-0.3 V"]}, {}, "from 0 V to 2.5 V"),
+        ({"trigger_levels": ["1.2 V"]}, {"level_range_v": (-1, 1)}, "from -1 V to 1 V"),
     ],
 )
-def test_what_the_tagger_refuses_is_explained(change, message, measure, tagger):
-    with pytest.raises(InstrumentError, match=message):
-        measure(ONE | change)
+def test_what_the_model_lacks_is_refused_at_once(change, model, message, tagger, tmp_path, caplog):
+    vars(tagger).update(model)
+    config = continuous_config(tmp_path, {"counter": ONE | change}, seconds_per_round=1)
+    with pytest.raises(InputError, match=message):
+        labtomo.acquire(config, tmp_path / "run.h5")
+    assert "Retry" not in caplog.text
     assert not tagger.taken
+
+
+def test_a_negative_level_suits_a_model_that_has_it(measure, tagger):
+    tagger.level_range_v = -2.5, 2.5
+    measure(ONE | {"trigger_levels": ["-0.3 V"]})
+    assert tagger.levels[1] == pytest.approx(-0.3)
 
 
 def test_it_opens_again_and_closing_is_always_safe(tagger, tmp_path):
@@ -191,7 +222,7 @@ def test_impossible_settings_are_refused(counter, cure, tmp_path):
 def test_only_opening_needs_the_library(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "Swabian.TimeTagger", None)
     job = labtomo.dry_run(continuous_config(tmp_path, {"counter": TWO}, seconds_per_round=1))
-    with pytest.raises(InputError, match=r"pip install \"\.\[swabian\]"), job.bench:
+    with pytest.raises(InputError, match=r"pip install -e \"\.\[swabian\]"), job.bench:
         pass
 
 

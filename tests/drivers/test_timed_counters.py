@@ -129,6 +129,14 @@ def test_the_keysights_settings_are_read_back_after_a_count(change, tmp_path):
             bench.measure(1)
 
 
+def test_an_overload_is_a_fault_although_the_keysight_still_shows_50_ohm(tmp_path):
+    with wired(tmp_path, KEYSIGHT) as lab, lab.bench as bench:
+        lab.rig.counter.overload()
+        assert bench.counter.link.impedance_ohm == 50
+        with pytest.raises(InstrumentError, match="an overload"):
+            bench.measure(1)
+
+
 @pytest.mark.parametrize(
     ("model", "clicks", "problem"), [(SR400, 10**9, "overflowed"), (KEYSIGHT, 10**16, "a count")]
 )

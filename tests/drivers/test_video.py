@@ -14,6 +14,7 @@ from labtomo import InputError, InstrumentError
 from labtomo.bench import Bench, Masks, VirtualClock
 from labtomo.bench.backends import build_bench
 from labtomo.config.experiment import read_experiment
+from labtomo.drivers import video
 
 pytestmark = NEEDS_SCREENS
 SIZES = ["800x600x24"] * 5 + ["640x480x24", "800x600x16"]
@@ -172,6 +173,24 @@ def test_unfit_screens_are_refused(screen, scale, reason, tmp_path, monkeypatch)
         pytest.raises(InstrumentError, match=reason),
         video_slm(tmp_path, screens=[screen, 3, 4, 5]),
     ):
+        pass
+
+
+@pytest.mark.parametrize(
+    ("stand_in", "error", "reason"),
+    [
+        ("QGuiApplication.platformName = lambda *_: 'wayland'", InputError, "choose an X11"),
+        ("QScreen.name = lambda *_: 'XWAYLAND0'", InputError, "choose an X11"),
+        ("QScreen.grabWindow = lambda *_: QPixmap()", InstrumentError, "does not hold its mask"),
+    ],
+    ids=["wayland", "xwayland", "unreadable"],
+)
+def test_screens_that_cannot_be_read_are_refused(stand_in, error, reason, tmp_path, monkeypatch):
+    program = tmp_path / "windows.py"
+    start = f"runpy.run_path({str(video._WINDOWS)!r}, run_name='__main__')"
+    program.write_text(f"import runpy\nfrom PySide6.QtGui import *\n{stand_in}\n{start}", "utf-8")
+    monkeypatch.setattr(video, "_WINDOWS", program)
+    with pytest.raises(error, match=reason), video_slm(tmp_path, timeout="0.5 s"):
         pass
 
 

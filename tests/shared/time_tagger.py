@@ -54,6 +54,9 @@ class Tagger:
         self.overflows = 0
         self.backlog = None  # a source whose tags are still in the buffer
         self.waits_ms = []
+        self.channels = [*range(1, INPUTS + 1), *range(-INPUTS, 0)]
+        self.level_range_v = 0.0, 2.5
+        self.while_fencing = lambda: None  # `sync` calls getFence, which has no time-out
         self.while_counting = lambda counter: None
         self.answers = self.streams = self.finishes_last_bin = True
 
@@ -73,9 +76,17 @@ class Tagger:
     def getSerial(self, /):
         return SERIAL
 
+    def getChannelList(self, /):
+        self.check()
+        return tuple(self.channels)
+
+    def getTriggerLevelRange(self, channel):
+        self.check(channel)
+        return self.level_range_v
+
     def setTriggerLevel(self, channel, voltage):
         self.check(channel)
-        self.levels[abs(channel)] = round(min(max(voltage, 0), 2.5) / 0.003) * 0.003
+        self.levels[abs(channel)] = round(np.clip(voltage, *self.level_range_v) / 0.003) * 0.003
 
     def getTriggerLevel(self, channel):
         self.check(channel)
@@ -93,6 +104,7 @@ class Tagger:
     def sync(self, timeout=-1):
         self.check()
         _integers(timeout)
+        self.while_fencing()
         self.waits_ms.append(timeout)
         if self.answers:
             self.backlog = None
