@@ -20,6 +20,6 @@ def _starts(dimension: int) -> int:
 if __name__ == "__main__":
     folder = Path(__file__).parent
     with threadpool_limits(1):
-        (folder / "sic.json").write_text(table_text(list(map(search_sic, DIMENSIONS)), 14))
+        (folder / "sic.json").write_text(table_text(list(map(search_sic, DIMENSIONS)), 14), "utf-8")
         best = [least_error_fiducial(dimension, _starts(dimension)) for dimension in DIMENSIONS]
-        (folder / "auto.json").write_text(table_text(best, 5))
+        (folder / "auto.json").write_text(table_text(best, 5), "utf-8")
