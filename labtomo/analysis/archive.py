@@ -53,6 +53,7 @@ def reconstruct_archive(
     calibration: PathName | None = None,
     exclude: Ranges = (),
     keep_all: bool = False,
+    salvage: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: TrialObserver | None = None,
@@ -66,7 +67,9 @@ def reconstruct_archive(
     """
     options, jobs = Options(target, trials, resample, seed, subsystems), job_count(jobs)
     Reading(**table)  # a bad option is refused once, and not for every file
-    reader = partial(load, calibration=calibration, exclude=exclude, keep_all=keep_all, **table)
+    reader = partial(
+        load, calibration=calibration, exclude=exclude, keep_all=keep_all, salvage=salvage, **table
+    )
     files, read = find_files(paths), partial(_read, reader)
     if scheduler is None:
         if jobs > 1 and len(files) >= _FILES_FOR_PROCESSES:

@@ -33,7 +33,8 @@ from labtomo.support.storage import PathName
 from labtomo.support.words import printable
 
 Ranges = Sequence[tuple[int, int | None]]
-LOAD_OPTIONS = ("exclude", "keep_all", *TableOptions.__annotations__)  # besides the calibration
+# The keywords of `load`, besides the calibration.
+LOAD_OPTIONS = ("exclude", "keep_all", "salvage", *TableOptions.__annotations__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,13 +131,15 @@ def load(
     *,
     exclude: Ranges = (),
     keep_all: bool = False,
+    salvage: bool = False,
     **table: Unpack[TableOptions],
 ) -> Dataset:
     """Read a run file, finished or not, or a counts table.
 
     `calibration` is a folder whose calibration replaces the one stored in the run file. Each pair
     (A, B) in `exclude` leaves out the run's points from A up to, but without, B. `keep_all` keeps
-    the points that look blocked or flashed, which are otherwise left out.
+    the points that look blocked or flashed, which are otherwise left out. `salvage` reads a damaged
+    run file as far as its checksums allow, with a warning that names what was restored or lost.
 
     The other keywords say how to read a counts table. They are `columns`, `seconds`, `circular`,
     `labels`, `experiment`, `window_s`, `crosstalk`, `sheet` and `reverse_bits`. Each works like the
@@ -146,7 +149,7 @@ def load(
     source, reading = os.fspath(path), Reading(**table)
     if is_hdf5(Path(path)):
         reading.refuse(source, "a run file", *table)
-        run = read_run(path)
+        run = read_run(path, salvage=salvage, calibration=calibration)
         other = calibration and read_calibration(calibration, run.programme.setup.identity())
         dataset = from_run(run, source, other or None, exclude=exclude, keep_all=keep_all)
         return replace(dataset, warnings=(*dataset.warnings, *naming_warnings(Path(path), run)))
@@ -196,7 +199,8 @@ def from_run(
         )
     if not (plan.tomography & run.readings.done).any():
         obstacle = "There are no counts yet"
-        raise NoEstimateError(f"{source}: {describe_progress(run)} {obstacle}.", obstacle)
+        state = " ".join([describe_progress(run), *run.damage.sentences()])
+        raise NoEstimateError(f"{source}: {state} {obstacle}.", obstacle)
     if calibration.slit_field is not None and len(calibration.slit_field) != programme.dimension:
         raise InputError(f"{source}: the run file is damaged: its calibration does not fit it")
     with blamed(source):

@@ -67,6 +67,7 @@ def reconstruct(
     calibration: PathName | None = None,
     exclude: Ranges = (),
     keep_all: bool = False,
+    salvage: bool = False,
     jobs: int | None = None,
     progress: TrialObserver | None = None,
     **table: Unpack[TableOptions],
@@ -82,16 +83,20 @@ def reconstruct(
     - `subsystems` gives the dimensions of the qudits, and adds their entanglement to the result.
     - `jobs` is the number of threads, by default one for each core. It does not change the result.
     - `progress` is called with the trials done and their total.
-    - `calibration`, `exclude`, `keep_all` and the keywords for a `table` are those of `load`.
+    - `calibration`, `exclude`, `keep_all`, `salvage` and the keywords for a `table` are those of
+      `load`.
     """
     options = Options(target, trials, resample, seed, subsystems)
     workers = on_threads(job_count(jobs))
-    return analyse(
-        _dataset(source, calibration=calibration, exclude=exclude, keep_all=keep_all, **table),
-        options,
-        workers,
-        progress,
+    dataset = _dataset(
+        source,
+        calibration=calibration,
+        exclude=exclude,
+        keep_all=keep_all,
+        salvage=salvage,
+        **table,
     )
+    return analyse(dataset, options, workers, progress)
 
 
 def analyse(

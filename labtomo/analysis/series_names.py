@@ -26,7 +26,7 @@ def state_names(folder: PathName) -> dict[str, str]:
     names = listed_states(folder)
     for path, listed in names.items():
         try:
-            held = _held_state(read_run(path))
+            held = _held_state(read_run(path, salvage=True))
         except InputError:  # such a file gives no figures
             continue
         if held is None:

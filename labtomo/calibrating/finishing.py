@@ -90,9 +90,10 @@ def refit_calibration(
 
 
 def _runs(folder: Path) -> list[Run]:
-    runs = [read_run(folder / SURVEY)]
+    """Damage to them is salvaged, and is named in the calibration's caveats."""
+    runs = [read_run(folder / SURVEY, salvage=True)]
     if (folder / SWEEPS).exists():
-        runs.append(read_run(folder / SWEEPS))
+        runs.append(read_run(folder / SWEEPS, salvage=True))
         if runs[1].programme.identity != runs[0].programme.identity:
             raise InputError(f"{folder}: {SURVEY} and {SWEEPS} are of different calibrations")
         if runs[1].simulated != runs[0].simulated:

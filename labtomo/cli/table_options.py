@@ -68,6 +68,14 @@ def table_options(
             "of a Pauli basis.",
         ),
     ] = False,
+    salvage: Annotated[
+        bool,
+        Option(
+            "--salvage",
+            help="Read a damaged run file as far as its checksums allow. A warning names what was "
+            "restored or lost.",
+        ),
+    ] = False,
 ) -> dict[str, Any]:
     """The keywords of `labtomo.load` for those that were given."""
     given: dict[str, Any] = {
@@ -77,6 +85,7 @@ def table_options(
         "experiment": experiment,
         "sheet": sheet,
         "reverse_bits": reverse_bits or None,
+        "salvage": salvage or None,
     }
     with blamed("--seconds"):
         given["seconds"] = seconds and parse_seconds(seconds)

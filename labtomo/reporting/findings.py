@@ -10,6 +10,7 @@ from labtomo.analysis.reconstruction import reconstruct
 from labtomo.analysis.result import Result
 from labtomo.analysis.targets import target_process, target_state
 from labtomo.errors import NoEstimateError, blamed
+from labtomo.runfile.changes import file_warnings
 from labtomo.runfile.reader import is_hdf5, read_run
 from labtomo.runfile.run import SIMULATED, Run
 from labtomo.support.storage import PathName
@@ -50,7 +51,9 @@ class Findings:
 
 def examine(path: PathName, calibration: PathName | None = None, **options: Any) -> Findings:
     """Reconstruct a file with these options, or find out why its run gives no state."""
-    run = read_run(path) if is_hdf5(Path(path)) else None
+    run = None
+    if is_hdf5(Path(path)):
+        run = read_run(path, salvage=options.get("salvage", False), calibration=calibration)
     if run and options.get("target") is not None:  # refused now, not once there are counts
         with blamed(f"{path}: target"):
             programme, sizes = run.programme, options.get("subsystems")
@@ -68,7 +71,9 @@ def examine(path: PathName, calibration: PathName | None = None, **options: Any)
     except NoEstimateError as error:
         if not (run := (dataset and dataset.run) or run):
             raise
-        warnings = _besides_progress(run, dataset.warnings if dataset else ())
+        warnings = _besides_progress(
+            run, dataset.warnings if dataset else tuple(file_warnings(run))
+        )
         return Findings(os.fspath(path), run, None, warnings, error.obstacle)
 
 

@@ -51,6 +51,8 @@ def watch(
         raise InputError(f"the interval must be above 0 and at most 86400 s, not {interval_s}")
     if not resume_wait_s >= 0:
         raise InputError("the wait for a resume cannot be negative; give 0 or more")
+    if options.get("salvage"):
+        raise InputError("--salvage is for a run that has ended; leave out --watch")
     _refuse_folder(Path(source))
     destination = Destination.checked(os.fspath(source), output, figures, formats)
     live = _LivePage(os.fspath(source), destination, interval_s, options | {"trials": 0}, show)

@@ -39,6 +39,11 @@ def of_rows(columns: Iterable[Any], rows: Integer) -> Any:
     return np.fromiter(map(zlib.crc32, table), TYPE, len(rows)).clip(1)
 
 
+def of_row(row: int, value: Any) -> int:
+    """As `of_rows`, for one row of a table with one column."""
+    return max(zlib.crc32(row.to_bytes(8, "little") + value.tobytes()), 1)
+
+
 def column(columns: Iterable[Any], written: Boolean) -> Any:
     """The checksums of a table in which only those rows are `written`."""
     sums = np.zeros(len(written), TYPE)

@@ -27,6 +27,17 @@ def require(holds: Any, name: str) -> None:
         raise DamagedError(f"/{name} holds a value that is negative or out of range")
 
 
+def require_form(name: str, stored: tuple[int, ...], dtype: Any, kinds: str, shape: Shape) -> None:
+    """Raise unless a dataset of the shape `stored` is as `Datasets.raw` was asked."""
+    fits = shape is None or (
+        len(shape) == len(stored)
+        and all(want in (None, got) for want, got in zip(shape, stored, strict=True))
+    )
+    too_large = math.prod(stored) * dtype.itemsize > limits.MAX_RUN_BYTES // 4
+    if not fits or dtype.kind not in kinds or too_large:
+        raise DamagedError(f"/{name} has the wrong shape or type")
+
+
 class Datasets:
     """An open file. If it is `sealed`, each fixed dataset is compared with its checksum.
 
@@ -35,11 +46,11 @@ class Datasets:
 
     def __init__(self, file: Any, sealed: bool) -> None:
         self.sealed = sealed
-        self._file, self._groups = file, {"": file.id}
+        self._file = file
+        self._groups: dict[str, Any] = {"": None if file is None else file.id}
         self._sums: dict[str, int] = {}
         if sealed:
-            self._sums = {"checksums/fixed": int(self.read("checksums/of_fixed", "u"))}
-            self._sums = dict(json.loads(self.text("checksums/fixed")))
+            self._read_checksums()
 
     def __contains__(self, name: str) -> bool:
         """Whether a fixed dataset was stored. In a sealed file, one that has gone is missed."""
@@ -58,13 +69,7 @@ class Datasets:
             if not isinstance(dataset, h5d.DatasetID) or _is_elsewhere(dataset):
                 raise DamagedError(f"/{name} is not stored in the file")
             stored, dtype = dataset.shape, dataset.dtype
-            fits = shape is None or (
-                len(shape) == len(stored)
-                and all(want in (None, got) for want, got in zip(shape, stored, strict=True))
-            )
-            too_large = math.prod(stored) * dtype.itemsize > limits.MAX_RUN_BYTES // 4
-            if not fits or dtype.kind not in kinds or too_large:
-                raise DamagedError(f"/{name} has the wrong shape or type")
+            require_form(name, stored, dtype, kinds, shape)
             if (value := np.zeros(stored, dtype)).size:
                 dataset.read(h5s.ALL, h5s.ALL, value)
         except PermissionError:
@@ -87,6 +92,10 @@ class Datasets:
 
     def texts(self, group: str) -> dict[str, str]:
         return {name: self.text(f"{group}/{name}") for name in self.names(group)}
+
+    def _read_checksums(self) -> None:
+        self._sums = {"checksums/fixed": int(self.read("checksums/of_fixed", "u"))}
+        self._sums = dict(json.loads(self.text("checksums/fixed")))
 
     def _find(self, name: str) -> Any:
         parent, _, own = name.rpartition("/")

@@ -16,7 +16,7 @@ import h5py
 import numpy as np
 from pydantic import TypeAdapter
 
-from labtomo.runfile import checksums
+from labtomo.runfile import checksums, recovery
 from labtomo.runfile.datasets import HDF5_ERRORS
 from labtomo.runfile.run import Run, Sitting
 
@@ -53,8 +53,7 @@ def file_image(run: Run, earlier: bytes = b"") -> bytes:
     buffer = io.BytesIO()
     with h5py.File(buffer, "w", libver=("v108", "latest")) as file:
         file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, created=run.created)
-        for name, value in _sealed(run).items():
-            file.create_dataset(name, data=value)
+        _create(file, run)
         if earlier:
             with h5py.File(io.BytesIO(earlier), "r") as old:
                 _keep_others(old, file)
@@ -67,6 +66,40 @@ def cell(value: Any, kind: Any) -> Any:
         cut = value.encode("utf-8", "replace")[: np.dtype(kind).itemsize]
         value = cut.decode("utf-8", "ignore").encode()
     return np.asarray(value, kind)
+
+
+def stored_array(value: Any) -> Any:
+    """A fixed dataset's value as it is stored."""
+    if isinstance(value, str):
+        value = value.encode("utf-8", "replace")
+    if isinstance(value, bytes):
+        return np.array(value, h5py.string_dtype("utf-8", max(len(value), 1)))
+    return np.asarray(value)
+
+
+def _create(file: Any, run: Run) -> None:
+    """The events come last, so that a file that is cut short loses them first.
+
+    The recovery record lies among them, so that no bad sector takes both an original and its copy.
+    """
+    arrays = _sealed(run)
+    content = recovery.packed(_copies(run, arrays), {name: arrays[name] for name in CELLS})
+    arrays["recovery"] = recovery.placed(content, 0, [0] * len(CELLS))
+    last = ("events/time_s", "events/point", "events/kind", "recovery", "events/text")
+    order = [*(name for name in arrays if name not in last), *last]
+    made = {name: file.create_dataset(name, data=arrays[name]) for name in order}
+    offsets = [made[name].id.get_offset() or 0 for name in CELLS]  # None if it is empty
+    made["recovery"][...] = recovery.placed(content, made["recovery"].id.get_offset(), offsets)
+
+
+def _copies(run: Run, arrays: dict[str, Any]) -> dict[str, Any]:
+    """What the recovery record holds. Later stages' rows may still change, and are blank in it."""
+    copies = {name: array for name, array in arrays.items() if name not in CELLS}
+    kets, masks = arrays["settings/ket"].copy(), arrays["masks/grey"].copy()
+    later_kets, later_masks = run.programme.plan.later_rows(len(kets), len(masks))
+    kets[later_kets] = 0
+    masks[later_masks] = 0
+    return copies | {"settings/ket": kets, "masks/grey": masks}
 
 
 def _keep_others(old: Any, new: Any) -> None:
@@ -86,7 +119,8 @@ def _keep_others(old: Any, new: Any) -> None:
 
 def _sealed(run: Run) -> dict[str, Any]:
     """Every dataset as an array, with the checksums."""
-    arrays = {name: _array(value) for name, value in _datasets(run).items() if value is not None}
+    values = _datasets(run)
+    arrays = {name: stored_array(values[name]) for name in values if values[name] is not None}
     fixed = {name: checksums.of_dataset(arrays[name]) for name in arrays if name not in CELLS}
     written = {
         "checksums/points": run.readings.done,
@@ -97,16 +131,8 @@ def _sealed(run: Run) -> dict[str, Any]:
     }
     for name, covered in checksums.ROWS.items():
         arrays[name] = checksums.column([arrays[path] for path in covered], written[name])
-    arrays["checksums/fixed"] = table = _array(json.dumps(fixed, indent=1))
+    arrays["checksums/fixed"] = table = stored_array(json.dumps(fixed, indent=1))
     return arrays | {"checksums/of_fixed": cell(checksums.of_dataset(table), checksums.TYPE)}
-
-
-def _array(value: Any) -> Any:
-    if isinstance(value, str):
-        value = value.encode("utf-8", "replace")
-    if isinstance(value, bytes):
-        return np.array(value, h5py.string_dtype("utf-8", max(len(value), 1)))
-    return np.asarray(value)
 
 
 def _datasets(run: Run) -> dict[str, Any]:

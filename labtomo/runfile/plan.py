@@ -46,6 +46,14 @@ class Plan:
         own = self.tomography
         return np.asarray(np.bincount(self.setting[own], self.exposure[own]), dtype=float)
 
+    def later_rows(self, kets: int, masks: int) -> tuple[Boolean, Boolean]:
+        """Which rows of so many kets, and of so many masks, are chosen during the run."""
+        later = self.tomography & (self.stage > 0)
+        return (
+            np.isin(np.arange(kets), self.setting[later]),
+            np.isin(np.arange(masks), self.mask[later]),
+        )
+
     @property
     def stages(self) -> int:
         return int(self.stage.max()) + 1

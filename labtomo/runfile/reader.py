@@ -3,7 +3,7 @@
 import io
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
@@ -15,16 +15,22 @@ import numpy as np
 
 from labtomo.errors import InputError
 from labtomo.runfile import cells, format_1, layout
-from labtomo.runfile.damage import Damage, numbered
+from labtomo.runfile.damage import SALVAGE, Damage, numbered
 from labtomo.runfile.datasets import HDF5_ERRORS, DamagedError, Datasets, decoded, require
+from labtomo.runfile.recovery import RecoveryRecord
 from labtomo.runfile.run import Event, Run, Status
-from labtomo.runfile.stored_programme import read_plan, read_programme
+from labtomo.runfile.salvage import STRUCTURE, Salvage
+from labtomo.runfile.stored_programme import read_plan, read_programme, read_sittings
 from labtomo.support import limits
 from labtomo.support.storage import PathName
 from labtomo.support.text_files import HDF5_SIGNATURE, check_readable
 
 _T = TypeVar("_T")
 _SECOND_LOOK_S = 0.02
+
+
+class _UnreadableError(Exception):
+    """The file is damaged, and the message says so to the user."""
 
 
 def is_hdf5(path: Path) -> bool:
@@ -34,37 +40,90 @@ def is_hdf5(path: Path) -> bool:
         return stream.read(8) == HDF5_SIGNATURE or path.suffix.lower() in (".h5", ".hdf5", ".hdf")
 
 
-def read_run(path: PathName) -> Run:
-    """Everything sound in a run file. Its `damage` says what is not, if the rest can be used."""
+def read_run(path: PathName, *, salvage: bool = False, calibration: PathName | None = None) -> Run:
+    """Everything sound in a run file. Its `damage` says what is not, if the rest can be used.
+
+    With `salvage`, damaged parts are restored as far as checksums confirm them. `calibration` is a
+    folder that may help with that, if it holds the run's own.
+    """
     path = Path(path)
     check_readable(path, limits.MAX_RUN_BYTES)
-    # Through a Python stream, so that HDF5 neither takes a lock nor meets one.
-    run = _read(path, lambda: path.open("rb", buffering=0))
+
+    def opened() -> BinaryIO:
+        """A Python stream, so that HDF5 neither takes a lock nor meets one."""
+        return path.open("rb", buffering=0)
+
+    run = _read_or_salvage(path, opened, salvage, calibration)
     if run.damage and (run.status == Status.RUNNING or run.damage.log):
         time.sleep(_SECOND_LOOK_S)  # a cell may have been met in the middle of its write
-        run = _read(path, lambda: path.open("rb", buffering=0))
+        run = _read_or_salvage(path, opened, salvage, calibration)
     return run
 
 
-def read_image(path: Path, image: bytes) -> Run:
+def read_image(
+    path: Path, image: bytes, *, salvage: bool = False, calibration: PathName | None = None
+) -> Run:
     """The run in the bytes of the file at `path`."""
-    return _read(path, lambda: io.BytesIO(image))
+    return _read_or_salvage(path, lambda: io.BytesIO(image), salvage, calibration)
+
+
+def _read_or_salvage(
+    path: Path, opened: Callable[[], BinaryIO], salvage: bool, calibration: PathName | None
+) -> Run:
+    """A damaged file is always salvaged, so that --salvage is suggested only where it helps."""
+    try:
+        run = _read(path, opened)
+    except _UnreadableError as error:
+        salvaged = _salvaged(opened, calibration)
+        if salvaged and salvage:
+            if salvaged.damage.restored or salvaged.damage.fixed:
+                return salvaged
+            # The datasets are sound, so it is the attributes that name the format.
+            return replace(salvaged, damage=replace(salvaged.damage, restored=(STRUCTURE,)))
+        cure = f", or {SALVAGE}" if salvaged and _is_tomography(salvaged) else ""
+        raise InputError(f"{error}{cure}") from None
+    if not (run.damage.fixed or run.damage.log):
+        return run
+    salvaged = _salvaged(opened, calibration)
+    if not salvaged or not salvaged.damage.restored:
+        return run
+    if salvage:
+        return salvaged
+    return replace(run, damage=replace(run.damage, salvageable=_is_tomography(run)))
+
+
+def _is_tomography(run: Run) -> bool:
+    """Whether it is a run for the commands that have --salvage, and no calibration's."""
+    return bool(run.programme.plan.tomography.any())
+
+
+def _salvaged(opened: Callable[[], BinaryIO], calibration: PathName | None) -> Run | None:
+    """None if the file lacks something that no estimate can do without."""
+    with suppress(DamagedError, InputError, *HDF5_ERRORS), ExitStack() as stack:
+        with opened() as stream:
+            image = stream.read()
+        file = None
+        with suppress(*HDF5_ERRORS):
+            file = stack.enter_context(h5py.File(io.BytesIO(image), "r"))
+        data = Salvage(file, RecoveryRecord.found_in(image), calibration)
+        return data.accounted(_run(data, file))
+    return None
 
 
 def _read(path: Path, opened: Callable[[], BinaryIO]) -> Run:
     try:
         with opened() as stream, h5py.File(stream, "r") as file:
-            return _run(file, _version(path, file))
+            return _run(Datasets(file, sealed=_version(path, file) > 1), file)
     except InputError:
         raise
     except DamagedError as error:
-        raise InputError(f"{path}: the run file is damaged: {error}; use a backup") from None
+        raise _UnreadableError(f"{path}: the run file is damaged: {error}; use a backup") from None
     except PermissionError as error:
         raise InputError(
             f"{path}: cannot be read ({error.strerror}); close any program that has it open"
         ) from None
     except HDF5_ERRORS:
-        raise InputError(
+        raise _UnreadableError(
             f"{path}: truncated, damaged or not an HDF5 file; copy it again from the original"
         ) from None
 
@@ -89,8 +148,7 @@ def _version(path: Path, file: Any) -> int:
     return int(version)
 
 
-def _run(file: Any, version: int) -> Run:
-    data = Datasets(file, sealed=version > 1)
+def _run(data: Datasets, file: Any) -> Run:
     fixed: list[str] = []
     log: list[str] = []
 
@@ -111,8 +169,7 @@ def _run(file: Any, version: int) -> Run:
     created = data.text("created") if data.sealed else decoded(file.attrs["created"])
     datetime.fromisoformat(created)
     if data.sealed:
-        stored = (data.text(f"sittings/{n}") for n in range(len(data.names("sittings"))))
-        sittings, derived = tuple(map(layout.SITTING.validate_json, stored)), dict[str, Any]()
+        sittings, derived = read_sittings(data), dict[str, Any]()
     else:
         sittings, derived = format_1.missing_parts(data, created, events, len(flagged))
     setup = sittings[0].setup

@@ -14,9 +14,16 @@ from labtomo.runfile.damage import numbered
 from labtomo.runfile.datasets import DamagedError, Datasets, require
 from labtomo.runfile.plan import Plan
 from labtomo.runfile.programme import Programme
+from labtomo.runfile.run import Sitting
 from labtomo.schemes.scheme import Scheme
 from labtomo.support import limits
-from labtomo.support.arrays import Boolean
+from labtomo.support.arrays import Boolean, Complex, Mask
+
+
+def read_sittings(data: Datasets) -> tuple[Sitting, ...]:
+    """Of a sealed file."""
+    stored = (data.text(f"sittings/{n}") for n in range(len(data.names("sittings"))))
+    return tuple(map(layout.SITTING.validate_json, stored))
 
 
 def read_plan(data: Datasets, points: int, setup: Setup, derived: dict[str, Any]) -> Plan:
@@ -47,11 +54,14 @@ def read_programme(
     require(len(weights) <= len(kets) <= len(flagged), "settings/ket")
     structured = "scheme/fiducial" in data
     fiducial = data.read("scheme/fiducial", "c", (dimension,)) if structured else None
-    calibration = _calibration(data, setup)
+    calibration = stored_calibration(data, setup)
     like = setup.encoding_with(calibration).open()
-    masks = data.read("masks/grey", like.dtype.kind, (len(flagged), *like.shape))
+    masks = data.raw("masks/grey", like.dtype.kind, (len(flagged), *like.shape))
     require(masks.dtype == like.dtype, "masks/grey")
     sound = flagged if sums is None else checksums.sound([masks], sums)
+    masks[flagged & ~sound] = like  # a damaged row may hold anything
+    require(np.isfinite(masks[sound]), "masks/grey")
+    masks[~np.isfinite(masks)] = 0  # in stand-ins
     settings = plan.setting[plan.tomography]
     require((settings >= 0) & (settings < len(kets)), "points/setting")
     require((plan.mask >= 0) & (plan.mask < len(masks)), "points/mask")
@@ -63,6 +73,7 @@ def read_programme(
         process = data.read("process/unitary", "c", (dimension, dimension))
         inputs = data.read("process/input", "c", kets.shape)
         require(dimension <= limits.MAX_PROCESS_DIMENSION, "process/unitary")
+        _keep_inputs(masks, sound, inputs)
     programme = Programme(
         process=process,
         inputs=inputs,
@@ -86,7 +97,15 @@ def read_programme(
     return programme, flagged & ~sound
 
 
-def _calibration(data: Datasets, setup: Setup) -> Calibration:
+def _keep_inputs(masks: Mask, sound: Boolean, inputs: Complex) -> None:
+    """A channel's inputs are read off its masks, so a sound mask stands in for a damaged one."""
+    for row in np.flatnonzero(~sound[: len(inputs)]):
+        alike = np.flatnonzero(sound[: len(inputs)] & (inputs == inputs[row]).all(axis=1))
+        if alike.size:
+            masks[row] = masks[alike[0]]
+
+
+def stored_calibration(data: Datasets, setup: Setup) -> Calibration:
     stored = [field.name for field in fields(Calibration) if f"calibration/{field.name}" in data]
     values = {name: data.read(f"calibration/{name}", "OSbiufc", None) for name in stored}
     measured = setup.holograms and values.get("created")

@@ -1,7 +1,7 @@
 """Flip single bits of a run file, and see what its reader makes of each."""
 
 import io
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 
 import h5py
 import numpy as np
@@ -42,6 +42,11 @@ def flip(path, name, byte=0, bit=0):
     path.write_bytes(flipped(image, spans(image)[name][byte], bit))
 
 
+def without_record(image):
+    """As an earlier labtomo wrote it."""
+    return flipped(image, spans(image)["recovery"][0], 0)
+
+
 def content(value):
     """Everything in a run, in a form that can be compared. Stand-ins are no part of it."""
     if is_dataclass(value):
@@ -54,10 +59,10 @@ def content(value):
     return value.tobytes() if isinstance(value, np.ndarray) else value
 
 
-def outcome(path, image, sound):
+def outcome(path, image, sound, **how):
     """What becomes of a changed image of the run `sound`. Fails if the change gets through."""
     try:
-        run = read_image(path, image)
+        run = read_image(path, image, **how)
     except InputError as error:
         assert "damaged" in str(error)
         return "refused"
@@ -72,4 +77,7 @@ def outcome(path, image, sound):
     shown = run.programme.plan.mask[done]
     assert (run.programme.masks[shown] == sound.programme.masks[shown]).all()
     assert run.simulated == sound.simulated
+    if not (run.damage.points or run.damage.fixed or run.damage.log):
+        assert content(replace(run, damage=sound.damage)) == content(sound)
+        return "restored"
     return "named"
