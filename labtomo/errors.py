@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
+LIGHT_IN_DOUBT = "THE LIGHT MAY STILL BE ON: block the beam by hand"
+
 
 class LabtomoError(Exception):
     """The base of labtomo's errors. Its message is complete without a traceback."""
@@ -29,8 +31,21 @@ class InstrumentError(LabtomoError):
     """An instrument failed, or gave an answer that cannot be trusted."""
 
 
+class LightError(InstrumentError):
+    """The work is done, but the light could not be turned off."""
+
+
 class StorageError(LabtomoError):
     """A result cannot be written."""
+
+
+def causes(error: BaseException | None) -> Iterator[BaseException]:
+    """An exception, then the one that was being handled when it arose, and so on."""
+    seen = set()
+    while error is not None and id(error) not in seen:
+        seen.add(id(error))
+        yield error
+        error = error.__context__
 
 
 @contextmanager

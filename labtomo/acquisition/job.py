@@ -125,7 +125,9 @@ class Acquisition:
             if moved:
                 moved(other)
 
-        with notifying(self.experiment, "run", lambda: paths[-1], lost, progress) as observer:
+        with notifying(
+            self.experiment, self.bench, "run", lambda: paths[-1], lost, progress
+        ) as observer:
             return record(
                 self.programme,
                 self.bench,

@@ -1,10 +1,6 @@
 """Tell someone who is not at the bench that a run has ended, failed or lost its light."""
 
 import logging
-import os
-import signal
-import subprocess
-import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -12,13 +8,12 @@ from pathlib import Path
 
 from labtomo.acquisition.recording import Observer, Progress
 from labtomo.acquisition.stopping import outlook
+from labtomo.bench import Bench
 from labtomo.config.experiment import Experiment
-from labtomo.config.notify import NotifyCommand
 from labtomo.errors import InputError, quoted
 from labtomo.runfile.reader import read_run
 from labtomo.runfile.series import run_path
-from labtomo.support.windows import own_console
-from labtomo.support.words import printable
+from labtomo.support.notices import Notice
 
 log = logging.getLogger(__name__)
 
@@ -27,12 +22,29 @@ LightWatch = Callable[[Progress], str | None]
 
 _MOST_ALARMS = 10  # a flickering laser must not send a message for every flicker
 _COURTESY_S = 2.0
-_LONGEST_MESSAGE = 2000
+
+
+def guard_notice(experiment: Experiment, bench: Bench, task: str, path: Path) -> Notice | None:
+    """Have the bench's guardian run the experiment's `notify` command if the job dies."""
+    if not (command := experiment.notify):
+        return None
+    notice = Notice(tuple(command.arguments), str(command.folder), command.timeout_s, {})
+    notice = notice.with_facts(
+        TASK=task,
+        CONFIG=experiment.path.absolute(),
+        NAME=experiment.config.name,
+        PATH=path.absolute(),
+        DONE="",
+        TOTAL="",
+    )
+    bench.interlock.guardian.keep_notice(notice)
+    return notice
 
 
 @contextmanager
 def notifying(
     experiment: Experiment,
+    bench: Bench,
     task: str,
     where: Callable[[], Path],
     lost: LightWatch,
@@ -42,23 +54,27 @@ def notifying(
 
     It gives the observer to record with, in place of `observer`. `where` the counts are may change.
     """
-    if not (command := experiment.notify):
+    first = guard_notice(experiment, bench, task, where())
+    if first is None:
         yield observer
         return
-    facts = {"TASK": task, "CONFIG": experiment.path.absolute()}
-    facts |= {"NAME": experiment.config.name, "DONE": "", "TOTAL": ""}
+    notice = first
     sent: list[threading.Thread] = []
 
     def send(event: str, message: str) -> None:
-        told = facts | {"PATH": where().absolute(), "EVENT": event, "MESSAGE": message}
+        arguments = notice.with_facts(PATH=where().absolute()), event, message, sent[-1:]
         # No daemon, so that Python waits for the last message before it exits.
-        thread = threading.Thread(target=_deliver, args=(command, told, sent[-1:]), daemon=False)
+        thread = threading.Thread(target=_deliver, args=arguments, daemon=False)
         with _harmless():
             thread.start()
             sent.append(thread)
 
     def observe(progress: Progress) -> None:
-        facts.update(DONE=progress.done, TOTAL=progress.total)
+        nonlocal notice
+        notice = notice.with_facts(
+            DONE=progress.done, TOTAL=progress.total, PATH=where().absolute()
+        )
+        bench.interlock.guardian.keep_notice(notice)
         with _harmless():
             if (message := lost(progress)) and len(sent) < _MOST_ALARMS:
                 send("light-lost", message)
@@ -107,30 +123,7 @@ def _harmless() -> Iterator[None]:
         log.warning("The notify command could not be run: %s", error)
 
 
-def _deliver(
-    command: NotifyCommand, facts: dict[str, object], earlier: list[threading.Thread]
-) -> None:
+def _deliver(notice: Notice, event: str, message: str, earlier: list[threading.Thread]) -> None:
     for thread in earlier:  # so that messages keep their order, unless one hangs
         thread.join(_COURTESY_S)
-    variables = {f"LABTOMO_{key}": str(value).replace("\0", "") for key, value in facts.items()}
-    variables["LABTOMO_MESSAGE"] = printable(variables["LABTOMO_MESSAGE"])[:_LONGEST_MESSAGE]
-    with _harmless():
-        process = subprocess.Popen(
-            command.arguments,
-            cwd=command.folder,
-            env=os.environ | variables,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            **own_console(),
-        )
-        try:
-            if status := process.wait(command.timeout_s):
-                log.warning("The notify command failed, with exit status %d.", status)
-        except subprocess.TimeoutExpired:
-            if sys.platform != "win32":
-                with suppress(OSError):
-                    os.killpg(process.pid, signal.SIGKILL)  # with whatever it has started
-            process.kill()
-            process.wait()
-            log.warning("The notify command took over %g s, and was stopped.", command.timeout_s)
+    notice.send(event, message)

@@ -16,7 +16,7 @@ from labtomo.acquisition.adaptive import next_stage
 from labtomo.acquisition.sequencer import Point, run_points
 from labtomo.acquisition.stopping import End, Stopper
 from labtomo.bench import Bench, Reading, Simulator
-from labtomo.errors import StorageError
+from labtomo.errors import LIGHT_IN_DOUBT, StorageError
 from labtomo.runfile.run import Event, Run, Status
 from labtomo.runfile.writer import RunWriter
 from labtomo.support.interrupts import uninterrupted
@@ -201,5 +201,8 @@ class SittingRecorder:
     def end(self, status: Status, reason: str = "") -> None:
         with uninterrupted():
             self.save()
+            if self.bench.light_in_doubt:
+                self.note("light", f"{LIGHT_IN_DOUBT}.")
+                reason = f"{LIGHT_IN_DOUBT}. {reason}".rstrip()
             self.note(status, reason)
             self.writer.write_end(status, reason)

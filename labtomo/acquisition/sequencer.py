@@ -8,6 +8,7 @@ from functools import partial
 from typing import Protocol, TypeVar
 
 from labtomo.bench import Bench, CountRateError, Reading, WallClock
+from labtomo.bench.safety.interlock import Paused
 from labtomo.errors import InstrumentError
 from labtomo.support.arrays import Mask
 from labtomo.support.words import duration
@@ -74,20 +75,32 @@ def run_points(bench: Bench, points: Iterable[Point], recorder: Recorder) -> Non
 
 
 def retried(
-    bench: Bench, measure: Callable[[], _T], note: Callable[[str, str], None] | None = None
+    bench: Bench,
+    measure: Callable[[], _T],
+    note: Callable[[str, str], None] = lambda kind, text: None,
+    retries: int | None = None,
 ) -> _T:
-    """Call `measure` until no instrument fails in it, and connect afresh after each failure."""
-    failures, retries = 0, bench.setup.retries
+    """Call `measure` until no instrument fails in it, and connect afresh after each failure.
+
+    A pause, as after Ctrl-Z, uses up none of the `retries`, which are the bench's unless given.
+    """
+    if retries is None:
+        retries = bench.setup.retries
+    failures = 0
+    reconnect = False
     while True:
         try:
-            if failures:
-                bench.reopen(failures)
+            if reconnect:
+                bench.reopen(max(failures, 1))
             return measure()
+        except Paused as pause:
+            bench.close()
+            note("paused", str(pause))
         except InstrumentError as error:
             bench.close()  # the light goes off before anything else
-            if note:
-                note("fault", str(error))
+            note("fault", str(error))
             if isinstance(error, CountRateError) or failures == retries:
                 raise
             failures += 1
             log.warning("%s. Reconnecting, retry %d of %d.", error, failures, retries)
+        reconnect = True

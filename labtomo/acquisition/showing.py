@@ -10,11 +10,13 @@ from typing import Literal, get_args
 import numpy as np
 
 from labtomo.acquisition.light_meter import LightMeter, LiveRate
-from labtomo.bench import Bench, CountRateError, Reading, Setup, WallClock
+from labtomo.acquisition.notifying import guard_notice
+from labtomo.acquisition.sequencer import retried
+from labtomo.bench import Bench, Reading, Setup, WallClock
 from labtomo.bench.assembly import set_simulated_light
 from labtomo.bench.backends import build_bench
 from labtomo.config.experiment import Experiment, read_experiment
-from labtomo.errors import InputError, InstrumentError, quoted, suggest
+from labtomo.errors import InputError, quoted, suggest
 from labtomo.masks.calibration import Calibration, calibration_warnings, nominal_calibration
 from labtomo.masks.encoding import Encoding
 from labtomo.masks.folder.reading import MANIFEST, read_calibration
@@ -61,6 +63,7 @@ def show(
     calibration, setup = bench.setup.applicable(_calibration(experiment, bench.setup)), bench.setup
     for warning in bench.warnings:
         log.warning("%s", warning)
+    guard_notice(experiment, bench, "show", experiment.path)
     setup = setup.drawn_for(calibration)
     bench.encoding = encoding = setup.encoding_with(calibration)
     source, throughput = encoding.open(), None
@@ -150,17 +153,12 @@ def _hold(
 
 def _read(bench: Bench, mask: Mask, exposure: float, showing: bool) -> Reading:
     """One reading. The mask is sent only if the panels may lack it, so they need not settle."""
-    failures, retries = 0, bench.setup.retries
-    while True:
-        try:
-            if failures:
-                bench.reopen(failures)
-            if failures or not showing:
-                bench.show(mask)
-            return bench.measure(exposure)
-        except InstrumentError as error:
-            bench.close()
-            failures += 1
-            if isinstance(error, CountRateError) or failures > retries:
-                raise
-            log.warning("%s. Reconnecting, retry %d of %d.", error, failures, retries)
+
+    def measure() -> Reading:
+        nonlocal showing
+        if not showing:
+            bench.show(mask)
+        showing = False  # by the time of a retry, they have been reconnected
+        return bench.measure(exposure)
+
+    return retried(bench, measure)

@@ -1,9 +1,10 @@
 """A bench: the three instruments, opened and shut down together."""
 
 import logging
+import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -11,15 +12,27 @@ from labtomo.bench.clock import WallClock
 from labtomo.bench.devices import AOM, SLM, Connection, Counter, LiveCounter, PolledAOM, Reading
 from labtomo.bench.early_end import EndWatch
 from labtomo.bench.rate_limit import RateWatch, enforce_limit, safe_pieces
-from labtomo.bench.reservation import reserved
+from labtomo.bench.reservation import addresses_of, reserved
+from labtomo.bench.safety.interlock import Interlock
+from labtomo.bench.safety.rescue import Rescue
 from labtomo.bench.setup import Setup
-from labtomo.bench.timed import NoShutter, Shutter, TimedCounter, count_for
+from labtomo.bench.timed import (
+    STILL_ON,
+    NoShutter,
+    Shutter,
+    TimedCounter,
+    added,
+    checked,
+    timed_pieces,
+)
+from labtomo.config.bench import HANG_TIMEOUT_S
 from labtomo.config.fields import Section
-from labtomo.errors import InstrumentError
+from labtomo.errors import LIGHT_IN_DOUBT, InstrumentError, LightError
 from labtomo.masks.calibration import nominal_calibration
 from labtomo.masks.encoding import Encoding
+from labtomo.masks.geometry import Masks
 from labtomo.support.arrays import Complex, Mask
-from labtomo.support.interrupts import uninterrupted
+from labtomo.support.interrupts import raise_if_stopped, uninterrupted
 from labtomo.support.windows import awake
 
 log = logging.getLogger(__name__)
@@ -28,7 +41,7 @@ _NO_SHUTTER = (
     "The bench has no shutter, so labtomo cannot turn the light off, not even when the count rate "
     "is too high. Block the beam by hand when it ends, or add a shutter to the bench."
 )
-_LIGHT_IN_DOUBT = "THE LIGHT MAY STILL BE ON: block the beam by hand"
+_REPLIES_TO_SWITCH_OFF = 8  # a driver may reconnect a few times, and wait out its time-out in each
 
 
 class Bench(Connection):
@@ -36,6 +49,8 @@ class Bench(Connection):
 
     kept_margin_px: int | None = None
     """The phase stripes' margin, once a run has settled it."""
+    hang_timeout_s = HANG_TIMEOUT_S
+    """How much longer than expected, and than its own time-out, an instrument's call may take."""
     _reserved = False
 
     def __init__(self, slm: SLM, aom: AOM, counter: Counter | TimedCounter, setup: Setup) -> None:
@@ -43,7 +58,11 @@ class Bench(Connection):
         self.aom = aom
         self.counter = counter
         self.setup = setup
-        self._needs_closing = self._light_in_doubt = False
+        self.interlock = Interlock(self.close)
+        self.light_in_doubt = False
+        """Whether the light could not be turned off when the bench was last closed."""
+        self._needs_closing = False
+        self._aom_is_open = False
 
     @property
     def switch(self) -> str:
@@ -57,29 +76,58 @@ class Bench(Connection):
 
     def open(self) -> None:
         """Connect to every instrument: the AOM first, so that the light is off from the start."""
+        raise_if_stopped()
         self._needs_closing = True
-        for device in (self.aom, self.counter, self.slm):
-            device.open()
+        self._aom_is_open = False
+        start_s = time.monotonic()
+        self.aom.open()
+        self._aom_is_open = True
+        self._note_light(in_doubt=False)
+        self.interlock.guardian.allow(opening_s=time.monotonic() - start_s)
+        self.counter.open()
+        self.slm.open()
+        self.interlock.reconnected()
 
     def close(self) -> None:
         """Turn the light off and disconnect. One step's failure does not stop the next."""
-        steps = (
-            (self.aom.off, f"{_LIGHT_IN_DOUBT}. The {self.switch} failed"),
-            (self.aom.close, f"The {self.switch} did not close"),
-            (self.counter.close, "The counter did not close"),
-            (self.slm.close, "The SLMs did not close"),
-        )
         with uninterrupted():
-            needed, self._needs_closing = self._needs_closing, False
-            if not needed:
+            if not self._needs_closing:
                 return
-            self._light_in_doubt = False
-            for step, message in steps:
-                try:
-                    step()
-                except Exception as error:
-                    self._light_in_doubt |= step == self.aom.off
-                    log.warning("%s: %s", message, error)
+            self._needs_closing = False
+            failure = self._attempt(self._switch_off)
+            parts = {self.switch: self.aom, "counter": self.counter, "SLMs": self.slm}
+            problems = {name: self._attempt(device.close, name) for name, device in parts.items()}
+            if failure and self._aom_is_open:  # a count that was cut short may have upset its port
+                failure = self._attempt(self._switch_off_afresh) and failure
+            if failure:
+                self._note_light(in_doubt=True)
+                log.warning("%s. The %s failed: %s", LIGHT_IN_DOUBT, self.switch, failure)
+            for name, problem in problems.items():
+                if problem:
+                    log.warning("The %s did not close: %s", name, problem)
+
+    def _attempt(self, step: Callable[[], None], name: str | None = None) -> Exception | None:
+        """Take one step of closing, and return its failure."""
+        expected_s = _REPLIES_TO_SWITCH_OFF * _timeout_s(self.aom)
+        try:
+            with self.interlock.deadline(f"the {name or self.switch}", expected_s):
+                step()
+        except Exception as error:
+            return error
+        return None
+
+    def _switch_off(self) -> None:
+        self.aom.off()
+        if self._aom_is_open:  # a driver that could not connect may do nothing, and say nothing
+            self._note_light(in_doubt=False)
+
+    def _switch_off_afresh(self) -> None:
+        with self.aom:
+            self._switch_off()
+
+    def _note_light(self, in_doubt: bool) -> None:
+        self.light_in_doubt = in_doubt
+        self.interlock.lit = in_doubt
 
     def reopen(self, failures: int) -> None:
         """Connect afresh, after the wait that so many failures call for."""
@@ -103,12 +151,22 @@ class Bench(Connection):
 
     @contextmanager
     def reserved(self) -> Iterator[None]:
-        """Keep other labtomo processes off and the computer awake, across reconnections too."""
+        """Keep other labtomo processes off, the computer awake and the light guarded.
+
+        That holds across reconnections too.
+        """
         if self._reserved:  # by a series, for all of its runs
             yield
             return
         devices = self.aom, self.counter, self.slm
-        with reserved(devices), nullcontext() if self.setup.simulator else awake():
+        with reserved(devices), ExitStack() as precautions:
+            if not self.setup.simulator:
+                aom = self.aom
+                rescue = Rescue(type(aom), aom.settings, aom.setup, addresses_of(devices))
+                self.interlock.guardian.entrust(rescue)
+                patience_s = self.hang_timeout_s + max(map(_timeout_s, devices))
+                precautions.enter_context(self.interlock.engaged(patience_s))
+                precautions.enter_context(awake())
             self._reserved = True
             try:
                 yield
@@ -125,10 +183,12 @@ class Bench(Connection):
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         self.close()
-        if error and self._light_in_doubt:  # said again, since retries' warnings bury it
-            error.add_note(f"{_LIGHT_IN_DOUBT}.")
+        if self.light_in_doubt and not error:
+            raise LightError(f"{LIGHT_IN_DOUBT}. The {self.switch} failed at the end; check it")
+        if error and self.light_in_doubt:  # said again, since retries' warnings bury it
+            error.add_note(f"{LIGHT_IN_DOUBT}.")
         elif error and isinstance(self.aom, NoShutter):
-            error.add_note("THE LIGHT IS STILL ON, since there is no shutter: block it by hand.")
+            error.add_note(STILL_ON)
 
     def identities(self) -> dict[str, str]:
         """Each instrument's own name, by role."""
@@ -145,16 +205,39 @@ class Bench(Connection):
 
     def show(self, grey: Mask) -> None:
         """Show a mask, and wait until the panels have settled."""
-        self.slm.show(self.encoding.pictures(grey))
+        self.show_pictures(self.encoding.pictures(grey))
+
+    def show_pictures(self, pictures: Masks, settled: bool = True) -> None:
+        """Put pictures on the panels. Unless they must have `settled`, return at once."""
+        with self._exchange("the SLMs", self.setup.settling_time_s):
+            if settled:
+                self.slm.show(pictures)
+            else:
+                self.slm.display(pictures)
 
     def measure(self, exposure: float) -> Reading:
         """Count for an exposure, behind the mask that is showing."""
         if not self.setup.timed:
             return Reading(self.count(int(exposure)), exposure)
         assert isinstance(self.aom, Shutter) and isinstance(self.counter, TimedCounter)
-        reading = count_for(exposure, self.aom, self.counter, self.setup)
-        self.slm.verify()
-        return reading
+        with self._exchange("the shutter"):
+            self.interlock.lit = True
+            self.aom.on()
+        readings = []
+        for seconds in timed_pieces(exposure, self.setup):
+            with self._exchange("the counter", seconds):
+                readings.append(checked(self.counter.count_for(seconds), seconds, self.setup))
+        self._verify_panels()
+        return added(readings)
+
+    def _exchange(self, instrument: str, bench_s: float = 0.0) -> AbstractContextManager[None]:
+        """A part of a measurement, which takes so long on the bench's clock."""
+        slowest = min(self.setup.clock.speed or 1, 1)  # an emulator may not keep up with its clock
+        return self.interlock.exchange(instrument, bench_s / slowest)
+
+    def _verify_panels(self) -> None:
+        with self._exchange("the SLMs"):
+            self.slm.verify()
 
     def count(self, gates: int) -> int:
         """The counts in exactly that many gates. Raises CountRateError past the limit."""
@@ -163,9 +246,14 @@ class Bench(Connection):
         watched = isinstance(aom, PolledAOM) and isinstance(counter, LiveCounter)
         counts = 0
         for piece in [gates] if watched else safe_pieces(gates, setup):
-            counts += sum(map(self._count_block, counter.blocks(piece)))
+            for block in counter.blocks(piece):
+                burst_s = (block + counter.extra_pulses) / setup.repetition_rate_hz
+                with self._exchange("the counter or the AOM", burst_s):
+                    self.interlock.lit = True
+                    counts += self._count_block(block)
+                    self.interlock.lit = False
         enforce_limit(counts, gates / setup.repetition_rate_hz, setup)
-        self.slm.verify()
+        self._verify_panels()
         return counts
 
     def _count_block(self, gates: int) -> int:
@@ -186,6 +274,12 @@ class Bench(Connection):
         counts = counter.read()
         enforce_limit(counts, gates / setup.repetition_rate_hz, setup)
         return counts
+
+
+def _timeout_s(device: Connection) -> float:
+    """How long a driver waits for a reply, if its settings say."""
+    timeout_s = getattr(getattr(device, "settings", None), "timeout_s", 0)
+    return float(timeout_s) if isinstance(timeout_s, int | float) else 0.0
 
 
 class EmulatedBench(Bench):

@@ -87,7 +87,9 @@ def build_bench(experiment: Experiment) -> Bench:
         )
     if setup.timed and isinstance(counter, TimedCounter) and counter.window_s:
         setup = replace(setup, singles=2, window_s=counter.window_s)
-    return (EmulatedBench if speed else Bench)(slm, aom, counter, setup)
+    instruments = (EmulatedBench if speed else Bench)(slm, aom, counter, setup)
+    instruments.hang_timeout_s = config.hang_timeout_s
+    return instruments
 
 
 def _holograms(experiment: Experiment) -> Holograms | None:

@@ -3,6 +3,8 @@
 import time
 from abc import ABC, abstractmethod
 
+from labtomo.support.interrupts import raise_if_stopped
+
 
 class Clock(ABC):
     """The bench's time, in seconds from an arbitrary origin.
@@ -36,6 +38,7 @@ class WallClock(Clock):
         end_s = self.now_s() + duration_s
         # In slices, because on Windows only Ctrl-C cuts a sleep short and other signals wait.
         while (left_s := end_s - self.now_s()) > 0:
+            raise_if_stopped()
             time.sleep(min(left_s / self.speed, 0.2))
 
 

@@ -6,28 +6,78 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from labtomo.bench.devices import Device
 from labtomo.errors import InstrumentError
 from labtomo.support import windows
+from labtomo.support.forks import kept_from_forks
 
 log = logging.getLogger(__name__)
+
+_LONGEST_TURN_S = 12.0  # a guardian gives up before this
+
+
+class InUseError(InstrumentError):
+    """Another labtomo holds an instrument."""
+
+
+def addresses_of(devices: Iterable[Device]) -> tuple[str, ...]:
+    """The addresses that the devices' settings give."""
+    addresses = (getattr(device.settings, "address", None) for device in devices)
+    return tuple(str(address) for address in addresses if address is not None)
 
 
 @contextmanager
 def reserved(devices: Iterable[Device]) -> Iterator[None]:
     """Hold a lock for each device's address. The locks die with this process."""
-    addresses = {getattr(device.settings, "address", None) for device in devices} - {None}
-    hold = windows.sole_name if windows.kernel32() else _locked_file
+    addresses = addresses_of(devices)
     with ExitStack() as locks:
-        for name, address in sorted({_lock_name(str(a)): a for a in addresses}.items()):
+        with _turn(addresses):
+            locks.enter_context(_locked(addresses))
+        yield
+
+
+@contextmanager
+def borrowed(addresses: Sequence[str]) -> Iterator[None]:
+    """Hold the locks for some seconds, in which another labtomo waits and is not refused."""
+    with _turn(addresses), _locked(addresses):
+        yield
+
+
+def _hold(name: str) -> AbstractContextManager[None]:
+    return windows.sole_name(name) if windows.kernel32() else _locked_file(name)
+
+
+@contextmanager
+def _turn(addresses: Sequence[str]) -> Iterator[None]:
+    """Wait for the turn to take the locks. After too long a wait, try them without it."""
+    end_s = time.monotonic() + _LONGEST_TURN_S
+    with ExitStack() as turns:
+        for name in sorted(set(map(_lock_name, addresses))):
+            while time.monotonic() < end_s:
+                try:
+                    turns.enter_context(_hold(f"{name}-turn"))
+                    break
+                except BlockingIOError:
+                    time.sleep(0.05)
+                except OSError:  # `_locked` warns of it
+                    break
+        yield
+
+
+@contextmanager
+def _locked(addresses: Sequence[str]) -> Iterator[None]:
+    by_name = {_lock_name(address): address for address in addresses}
+    with ExitStack() as locks:
+        for name, address in sorted(by_name.items()):
             try:
-                locks.enter_context(hold(name))
+                locks.enter_context(_hold(name))
             except BlockingIOError:
-                raise InstrumentError(
+                raise InUseError(
                     f"another labtomo is using the instrument at {address}, perhaps under another "
                     "account; wait for it, or stop it first"
                 ) from None
@@ -65,6 +115,7 @@ def _locked_file(name: str) -> Iterator[None]:
         descriptor = os.open(path, flags)
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        yield
+        with kept_from_forks(descriptor):
+            yield
     finally:
         os.close(descriptor)

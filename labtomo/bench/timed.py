@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,8 @@ from labtomo.support.arrays import Real
 
 SAFE_RATE_HZ = 200_000  # a dead time of 50 ns loses 1 % here
 _MOST_DEAD_SHARE = 0.5
+_MOST_TIME_RATIO = 1000  # between a count's duration and the one asked for; beyond it lies garbage
+STILL_ON = "THE LIGHT IS STILL ON, since there is no shutter: block it by hand."
 
 
 class TimedCounter(Device):
@@ -73,23 +76,33 @@ def live_seconds(clicks: ArrayLike, dead_time_s: float, seconds: ArrayLike) -> R
     return np.asarray(seconds * (1 - blind).prod(axis=-1))
 
 
-def count_for(seconds: float, shutter: Shutter, counter: TimedCounter, setup: Setup) -> Reading:
-    """One reading, in pieces short enough for the count-rate limit to protect the detectors."""
-    shutter.on()
+def timed_pieces(seconds: float, setup: Setup) -> list[float]:
+    """Split a count into times short enough for the count-rate limit to protect the detectors."""
     pieces = math.ceil(seconds / LONGEST_UNWATCHED_S) if setup.max_count_rate_hz else 1
-    readings = [_checked(counter.count_for(seconds / pieces), setup) for _ in range(pieces)]
-    singles = [int(sum(own)) for own in zip(*(r.singles for r in readings), strict=True)]
-    counts, exposure = (sum(getattr(r, name) for r in readings) for name in ("counts", "exposure"))
-    return Reading(int(counts), float(exposure), tuple(singles))
+    return [seconds / pieces] * pieces
 
 
-def _checked(reading: Reading, setup: Setup) -> Reading:
+def added(readings: Sequence[Reading]) -> Reading:
+    """The pieces of a count, as one reading."""
+    counts = sum(reading.counts for reading in readings)
+    exposure = sum(reading.exposure for reading in readings)
+    singles = zip(*(reading.singles for reading in readings), strict=True)
+    return Reading(int(counts), float(exposure), tuple(int(sum(own)) for own in singles))
+
+
+def checked(reading: Reading, asked_s: float, setup: Setup) -> Reading:
+    """A counter's reading, unless it is impossible or shows too much light."""
     numbers = (reading.counts, *reading.singles)
     sound = 0 < reading.exposure < math.inf and len(reading.singles) == setup.singles
     if not sound or not all(0 <= number < 2**53 and number == int(number) for number in numbers):
         raise InstrumentError(
             f"the counter gave {reading}; it must give whole counts, a duration above zero, "
             f"and {setup.singles} singles"
+        )
+    if not asked_s / _MOST_TIME_RATIO < reading.exposure < _MOST_TIME_RATIO * max(asked_s, 1):
+        raise InstrumentError(
+            f"the counter was asked for {asked_s:.3g} s, and says that it counted for "
+            f"{reading.exposure:.3g} s; have it give the count's true duration, in seconds"
         )
     enforce_limit(busiest := max(numbers), reading.exposure, setup)
     if busiest * (setup.dead_time_s or 0) > _MOST_DEAD_SHARE * reading.exposure:

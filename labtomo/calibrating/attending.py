@@ -8,6 +8,7 @@ from pathlib import Path
 
 from labtomo.acquisition.notifying import notifying
 from labtomo.acquisition.recording import Observer, Progress
+from labtomo.bench import Bench
 from labtomo.calibrating.folder import SURVEY
 from labtomo.calibrating.four_panels.sweeps import POINTS_PER_ROUND
 from labtomo.config.experiment import Experiment
@@ -23,11 +24,11 @@ _SWEEPS_SHARE = 0.4  # of the survey's light, since the sweeps favour dark fring
 
 
 def attended(
-    experiment: Experiment, where: Callable[[], Path], observer: Observer | None
+    experiment: Experiment, bench: Bench, where: Callable[[], Path], observer: Observer | None
 ) -> AbstractContextManager[Observer | None]:
     """`notifying`, for the calibration in the folder that `where` gives."""
     light = SweepLight(where(), dims=experiment.bench.encoding != "grating")
-    return notifying(experiment, "calibration", where, light.lost, observer)
+    return notifying(experiment, bench, "calibration", where, light.lost, observer)
 
 
 class SweepLight:

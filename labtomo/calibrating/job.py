@@ -1,5 +1,6 @@
 """`labtomo calibrate`: from an experiment file to a calibration's folder."""
 
+import logging
 from pathlib import Path
 
 from labtomo.acquisition.recording import Observer
@@ -16,6 +17,8 @@ from labtomo.masks.calibration import Calibration
 from labtomo.runfile.reader import read_run
 from labtomo.support import limits
 from labtomo.support.storage import PathName
+
+log = logging.getLogger(__name__)
 
 _MIN_SECONDS, _MAX_SECONDS = 10, 1_000_000
 
@@ -81,8 +84,10 @@ def calibrate(
     """
     job = calibration_job(config, pulses, Path(output) if resume else None, seconds)
     check_options(job.bench.setup, phase_falls, slit_phases)
+    for warning in (*job.experiment.warnings, *job.bench.warnings):
+        log.warning("%s", warning)
     folders = [Path(output)]
-    with attended(job.experiment, lambda: folders[-1], progress) as observer:
+    with attended(job.experiment, job.bench, lambda: folders[-1], progress) as observer:
         job.measure(
             folders[0], resume, observer, accept_changes=accept_changes, moved=folders.append
         )

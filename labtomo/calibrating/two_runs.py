@@ -22,6 +22,7 @@ from labtomo.runfile.reader import read_run
 from labtomo.runfile.run import Run
 from labtomo.schemes.scheme import Scheme
 from labtomo.support.arrays import Mask
+from labtomo.support.interrupts import interruptible
 from labtomo.support.words import Row
 
 log = logging.getLogger(__name__)
@@ -81,8 +82,7 @@ class TwoRuns(ABC):
         resume = resume and not (folder.is_dir() and is_empty(folder))  # it ended in its opening
         if not resume:
             make_empty(folder)
-            self._open(folder, tell)
-        programme, files = self._survey(rng), Gathering(folder, moved)
+        files = Gathering(folder, moved)
 
         def measure(name: str, programme: Programme, resume: bool, survey: Run | None) -> None:
             plan = (survey.programme if survey else programme).plan
@@ -98,13 +98,17 @@ class TwoRuns(ABC):
                     moved=follow,
                 )
 
-        measure(SURVEY, programme, resume, None)
-        survey = read_run(files.folder / SURVEY)
-        # Sweeps that have begun follow the masks in their own file.
-        if not (begun := (files.folder / SWEEPS).exists()):
-            with fitting(files.folder):
-                programme = self._after(survey, rng)
-        measure(SWEEPS, programme, begun, survey)
+        with interruptible(), self.bench.reserved():  # nobody may take it between the two runs
+            if not resume:
+                self._open(folder, tell)
+            programme = self._survey(rng)
+            measure(SURVEY, programme, resume, None)
+            survey = read_run(files.folder / SURVEY)
+            # Sweeps that have begun follow the masks in their own file.
+            if not (begun := (files.folder / SWEEPS).exists()):
+                with fitting(files.folder):
+                    programme = self._after(survey, rng)
+            measure(SWEEPS, programme, begun, survey)
         return files.folder
 
     def _planned(self, setup: Setup, masks: Mask, plan: Plan, source_mask: Mask) -> Programme:

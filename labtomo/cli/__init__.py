@@ -13,7 +13,7 @@ from typer.core import TyperGroup
 
 from labtomo.cli.output import WarningHandler, tell
 from labtomo.cli.terminal import STANDARD_OUTPUT, guarded_output
-from labtomo.errors import LabtomoError, StorageError
+from labtomo.errors import LIGHT_IN_DOUBT, LabtomoError, LightError, StorageError, causes
 from labtomo.support.interrupts import interruptible
 
 COMMANDS = {
@@ -115,8 +115,19 @@ def _run(arguments: list[str] | None) -> None:
     except LabtomoError as error:
         tell("\n".join([f"Error: {error}", *getattr(error, "__notes__", ())]))
         sys.exit(error.exit_status)
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as stop:
+        _tell_of_the_light(stop)
         sys.exit(130)
     except SystemExit as stop:
+        _tell_of_the_light(stop)
         if stop.code:
             raise
+
+
+def _tell_of_the_light(stop: BaseException) -> None:
+    """A command that was asked to stop has failed if its light would not go off."""
+    notes = [note for error in causes(stop) for note in getattr(error, "__notes__", ())]
+    if light := [note for note in notes if note.startswith("THE LIGHT")]:
+        tell(light[0])
+        if light[0].startswith(LIGHT_IN_DOUBT):
+            sys.exit(LightError.exit_status)

@@ -122,7 +122,7 @@ def calibrate(
         return last / (SWEEPS if (last / SWEEPS).exists() else SURVEY), again
 
     meter = RunMeter(folder, resume)
-    watching = attended(work.experiment, lambda: folders[-1], meter.points)
+    watching = attended(work.experiment, work.bench, lambda: folders[-1], meter.points)
     with resumable(way_on), watching as observer:
         with meter:
             folder = work.measure(

@@ -14,6 +14,7 @@ Speed = Annotated[
     Discriminator(lambda value: "<word>" if str(value).isalpha() else "<number>"),
 ]
 ROLES = ("slm", "aom", "shutter", "counter")
+HANG_TIMEOUT_S = 20.0
 
 
 class PanelConfig(Section):
@@ -122,6 +123,10 @@ class BenchConfig(Section):
     retry_wait_s: Seconds = Field(5.0, alias="retry_wait", ge=0, le=600)
     """The wait before the second retry. The first retry comes at once, and later ones wait 3, 7 and
     then 15 times this long.
+    """
+    hang_timeout_s: Seconds = Field(HANG_TIMEOUT_S, alias="hang_timeout", ge=0.1, le=3600)
+    """How long an instrument's call may be overdue before labtomo turns the light off. The longest
+    `timeout` of the bench's drivers is added to it.
     """
     emulator_speed: Speed | None = None
     """The speed of the emulators' clock. `labtomo emulate` writes this key for you."""

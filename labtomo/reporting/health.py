@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from labtomo.analysis.lost_beam import CollapseWatch
+from labtomo.errors import LIGHT_IN_DOUBT
 from labtomo.reporting.pace import Pace, is_going
 from labtomo.reporting.timeline import scheme_points
 from labtomo.reporting.verdict import Check, Level
@@ -17,6 +18,8 @@ _RECENT_POINTS = 30
 
 def run_checks(run: Run, pace: Pace) -> Iterator[Check]:
     """The verdict's lines on the bench."""
+    if run.reason.startswith(LIGHT_IN_DOUBT):
+        yield Check(Level.ALARM, "Safety", f"When the run ended: {LIGHT_IN_DOUBT}.")
     yield Check(*_progress(run, pace))
     if scheme_points(run).any():
         yield _light(run)
@@ -42,7 +45,8 @@ def _progress(run: Run, pace: Pace) -> tuple[Level, str, str]:
         return Level.CAUTION, "Run", f"It was interrupted. {part} {resume}"
     if run.status == Status.COMPLETE:
         return Level.CAUTION, "Run", f"It was completed, but its file is damaged. {part}"
-    reason = run.reason.rstrip(".") or "the reason is not recorded"
+    reason = run.reason.removeprefix(f"{LIGHT_IN_DOUBT}. ").rstrip(".")
+    reason = reason or "the reason is not recorded"
     return Level.ALARM, "Run", f"It failed: {reason}. {part} {resume}"
 
 

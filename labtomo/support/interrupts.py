@@ -1,39 +1,72 @@
-"""Ctrl-C and termination signals: act at once, except inside a write or a shutdown."""
+"""Ctrl-C, Ctrl-Z and termination signals: act at once, except inside a write or a shutdown.
+
+A request to stop is a state. It is raised as KeyboardInterrupt, but a finaliser or a library may
+swallow that, so it is raised again at every later signal and every `raise_if_stopped`.
+"""
 
 import _thread
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from types import FrameType
 
+from labtomo.errors import causes
 from labtomo.support.windows import on_console_close
 
 _LAST_SECONDS = 4.8  # Windows allows five
 
-_SIGNALS = [
-    getattr(signal, name)
-    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
-    if hasattr(signal, name)
-]
+
+def _signals(*names: str) -> list[signal.Signals]:
+    return [getattr(signal, name) for name in names if hasattr(signal, name)]
+
+
+_REQUESTS_TO_STOP = _signals("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
+# These end a process too, unless the program that calls labtomo has a use of its own for them.
+_OTHER_FATAL = _signals(
+    "SIGALRM", "SIGPROF", "SIGPWR", "SIGUSR1", "SIGUSR2", "SIGVTALRM", "SIGXCPU"
+)
+_CTRL_Z = getattr(signal, "SIGTSTP", None)
+# What wakes the main thread. On Windows only Ctrl-C's signal cuts a sleep short.
+_WAKE = getattr(signal, "SIGURG", signal.SIGINT)
 
 
 class _Gate:
-    """Raises KeyboardInterrupt for the first signal only, so a second cannot spoil the clean-up."""
+    """The handler of all these signals. Python runs it in the main thread."""
 
     def __init__(self) -> None:
         self.holds = 0
-        self.waiting: str | None = None
-        self.raised = False
+        self.stop_signal: str | None = None
+        self.ctrl_z_pressed = False
+        self.on_ctrl_z: Callable[[], None] = suspend
+        self.on_wake: Callable[[], None] | None = None
 
     def __call__(self, number: int, frame: FrameType | None) -> None:
-        self.waiting = self.waiting or signal.Signals(number).name
+        if number == _WAKE and self.on_wake:
+            action = self.on_wake
+            self.on_wake = None
+            action()
+            return
+        if number == _CTRL_Z:
+            self.ctrl_z_pressed = True
+        elif number in _REQUESTS_TO_STOP + _OTHER_FATAL:
+            self.stop_signal = self.stop_signal or signal.Signals(number).name
         self.release()
 
     def release(self) -> None:
-        if self.waiting and not self.holds and not self.raised:
-            self.raised = True
-            raise KeyboardInterrupt(self.waiting)
+        if self.holds:
+            return
+        if self.ctrl_z_pressed:
+            self.ctrl_z_pressed = False
+            self.on_ctrl_z()
+        if self.stop_signal and not _cleaning_up():
+            raise KeyboardInterrupt(self.stop_signal)
+
+
+def _cleaning_up() -> bool:
+    """Whether a KeyboardInterrupt is on its way out, so that a second would spoil the clean-up."""
+    return any(isinstance(error, KeyboardInterrupt) for error in causes(sys.exception()))
 
 
 def _installed_gate() -> _Gate | None:
@@ -45,13 +78,29 @@ def _in_main_thread() -> bool:
     return threading.current_thread() is threading.main_thread()
 
 
+def _own_gate() -> _Gate | None:
+    """The gate, if its signals reach the calling thread."""
+    return _installed_gate() if _in_main_thread() else None
+
+
+def _signals_to_take() -> Iterator[int]:
+    for number in _REQUESTS_TO_STOP:
+        # nohup ignores SIGHUP so that the run outlives its terminal.
+        if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN:
+            yield number
+    for number in _OTHER_FATAL + _signals("SIGTSTP", "SIGURG"):
+        if signal.getsignal(number) == signal.SIG_DFL:
+            yield number
+
+
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """Turn every signal that asks the process to end into one KeyboardInterrupt.
+    """Turn every signal that asks the process to end into KeyboardInterrupt.
 
     Windows sends none when it closes the console. It is made to wait until this block has ended.
     """
-    ended, closing = threading.Event(), ExitStack()
+    ended = threading.Event()
+    closing = ExitStack()
 
     def stop_and_wait() -> None:
         _thread.interrupt_main(signal.SIGTERM)
@@ -61,10 +110,8 @@ def interruptible() -> Iterator[None]:
     try:
         if _in_main_thread() and not _installed_gate():
             gate = _Gate()
-            for number in _SIGNALS:
-                # nohup ignores SIGHUP so that the run outlives its terminal.
-                if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN:
-                    previous[number] = signal.signal(number, gate)
+            for number in _signals_to_take():
+                previous[number] = signal.signal(number, gate)
             closing.enter_context(on_console_close(stop_and_wait))
         yield
     finally:
@@ -77,7 +124,7 @@ def interruptible() -> Iterator[None]:
 @contextmanager
 def uninterrupted() -> Iterator[None]:
     """Inside `interruptible`, hold a signal back until this block has ended."""
-    gate = _installed_gate() if _in_main_thread() else None
+    gate = _own_gate()
     if gate is None:
         yield
         return
@@ -87,3 +134,48 @@ def uninterrupted() -> Iterator[None]:
     finally:
         gate.holds -= 1
     gate.release()
+
+
+def raise_if_stopped() -> None:
+    """Raise KeyboardInterrupt if a signal has asked to stop. Long loops call this at every turn."""
+    if gate := _own_gate():
+        gate.release()
+
+
+@contextmanager
+def on_ctrl_z(action: Callable[[], None]) -> Iterator[None]:
+    """Inside `interruptible`, have Ctrl-Z call `action`, which should end by calling `suspend`."""
+    gate = _own_gate()
+    if gate is None:
+        yield
+        return
+    gate.on_ctrl_z = action
+    try:
+        yield
+    finally:
+        gate.on_ctrl_z = suspend
+
+
+def suspend() -> None:
+    """Stop the process as Ctrl-Z usually does, and return when it is continued."""
+    if sys.platform != "win32":
+        handler = signal.signal(signal.SIGTSTP, signal.SIG_DFL)
+        try:
+            signal.raise_signal(signal.SIGTSTP)
+        finally:
+            signal.signal(signal.SIGTSTP, handler)
+
+
+def call_in_main_thread(action: Callable[[], None]) -> None:
+    """Have the main thread call `action` wherever it is waiting, in `uninterrupted` too.
+
+    The action may raise. It is not called outside `interruptible`, or while C code is running.
+    """
+    gate = _installed_gate()
+    if gate is None or gate.on_wake or not isinstance(signal.getsignal(_WAKE), _Gate):
+        return
+    gate.on_wake = action
+    if sys.platform == "win32":
+        signal.raise_signal(_WAKE)
+    else:
+        signal.pthread_kill(threading.main_thread().ident or 0, _WAKE)

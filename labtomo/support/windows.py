@@ -1,4 +1,4 @@
-"""The calls that only Windows needs. They have met stand-ins, and never Windows itself."""
+"""The calls that only Windows needs. They have met stand-ins and Wine, but not Windows itself."""
 
 import ctypes
 import logging

@@ -8,6 +8,7 @@ from helpers import wait_until, write_config
 from wiring import wired
 
 import labtomo
+from labtomo.bench.safety import guardian
 from labtomo.runfile.reader import read_run
 from labtomo.support import windows
 
@@ -57,6 +58,7 @@ def system(monkeypatch):
     system = Kernel32()
     monkeypatch.setattr(windows, "kernel32", lambda: system)
     monkeypatch.setattr(windows, "last_error", lambda: system.error)
+    monkeypatch.setattr(guardian, "own_console", dict)  # Popen takes those flags only on Windows
     return system
 
 

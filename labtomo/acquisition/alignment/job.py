@@ -15,6 +15,7 @@ from labtomo.acquisition.alignment.holograms.keys import with_centres
 from labtomo.acquisition.alignment.holograms.procedure import Centring
 from labtomo.acquisition.alignment.step import Step as Step
 from labtomo.acquisition.finding import Finding
+from labtomo.acquisition.notifying import guard_notice
 from labtomo.acquisition.rewriting import bench_keys, experiment_keys, rebased, write_experiment
 from labtomo.acquisition.sequencer import connected
 from labtomo.bench import Bench, Setup, Simulator
@@ -93,6 +94,9 @@ def align(
     experiment = read_experiment(config)
     bench = build_bench(experiment)
     _require_writable(output)
+    for warning in bench.warnings:
+        log.warning("%s", warning)
+    guard_notice(experiment, bench, "alignment", output)
     findings: list[Finding] = []
 
     def note(finding: Finding) -> None:
@@ -152,8 +156,6 @@ def _centre_holograms(
     note: _Note,
     on_step: Callable[[Step], None] | None,
 ) -> _Outcome:
-    for warning in bench.warnings:
-        log.warning("%s", warning)
     with interruptible(), connected(bench):
         set_simulated_light(bench, bench.encoding.preparing(experiment.state))
         centring = Centring(bench, experiment.state, 3600 * hours, on_step=on_step)

@@ -1,6 +1,7 @@
 """The part of `labtomo check` that tries the light on the paper's four panels."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from labtomo.acquisition.checks.contrast import dimmer, judge_part
 from labtomo.acquisition.cures import GATED
 from labtomo.acquisition.finding import Finding
 from labtomo.acquisition.light_meter import count_rate
+from labtomo.acquisition.sequencer import retried
 from labtomo.acquisition.ticks import as_exposure
 from labtomo.bench import Bench
 from labtomo.bench.assembly import set_simulated_light
@@ -34,6 +36,9 @@ def check_light(bench: Bench, pulses: int) -> Iterator[Finding]:
     """Dark, bright, and each panel's dimming. A count is `pulses`, or so many milliseconds."""
 
     def count(mask: Mask) -> tuple[int, str]:
+        return retried(bench, partial(count_once, mask), retries=0)
+
+    def count_once(mask: Mask) -> tuple[int, str]:
         bench.show(mask)
         if bench.setup.timed:  # the counts are compared, so they are scaled to the time asked for
             reading = bench.measure(seconds := as_exposure(bench.setup, pulses))

@@ -13,6 +13,7 @@ from labtomo.acquisition.checks.contrast import dimmer, judge_part
 from labtomo.acquisition.cures import NO_COINCIDENCES, why_dark
 from labtomo.acquisition.finding import Finding
 from labtomo.acquisition.light_meter import accidentals, count_rate
+from labtomo.acquisition.sequencer import retried
 from labtomo.acquisition.ticks import as_exposure
 from labtomo.bench import Bench, Reading
 from labtomo.bench.assembly import set_simulated_light
@@ -102,8 +103,12 @@ class _Counter:
 
     def read(self, mask: Mask) -> Reading:
         """Counts are compared, so they are scaled to the time that was asked for."""
-        self.bench.show(mask)
-        reading = self.bench.measure(self.exposure)
+
+        def measure() -> Reading:
+            self.bench.show(mask)
+            return self.bench.measure(self.exposure)
+
+        reading = retried(self.bench, measure, retries=0)
         scale = self.exposure / reading.exposure
         counts, *singles = (round(scale * each) for each in (reading.counts, *reading.singles))
         return replace(reading, counts=counts, exposure=self.exposure, singles=tuple(singles))

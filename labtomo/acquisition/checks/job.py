@@ -1,15 +1,17 @@
 """`labtomo check`: try each instrument, then the light, and say what to fix."""
 
-from collections.abc import Callable, Generator, Iterator
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from functools import partial
 
 from labtomo.acquisition.checks import four_panels, holograms
 from labtomo.acquisition.checks.placement import check_placement
 from labtomo.acquisition.finding import Finding as Finding
+from labtomo.acquisition.notifying import guard_notice
+from labtomo.acquisition.sequencer import retried
 from labtomo.bench import Bench
 from labtomo.bench.backends import build_bench
 from labtomo.config.experiment import read_experiment
-from labtomo.errors import InputError, InstrumentError
+from labtomo.errors import LIGHT_IN_DOUBT, InputError, InstrumentError, LightError
 from labtomo.support import limits
 from labtomo.support.arrays import Complex
 from labtomo.support.interrupts import interruptible
@@ -37,43 +39,52 @@ def check(
         raise InputError(f"cannot hold the pattern for {hold_s:g} s; give from 0 to 86400")
     experiment = read_experiment(config)
     bench = build_bench(experiment)
-    findings, steps = [], _steps(bench, experiment.state, pulses, hold_s, placement)
-    with interruptible(), bench.reserved(), closing(steps):
-        for finding in steps:
-            findings.append(finding)
-            if progress:
-                progress(finding)
+    guard_notice(experiment, bench, "check", experiment.path)
+    findings = []
+
+    def note(finding: Finding) -> None:
+        findings.append(finding)
+        if progress:
+            progress(finding)
+
+    with interruptible(), bench.reserved():
+        for finding in _instruments(bench):
+            note(finding)
+        if not all(finding.ok for finding in findings):
+            return findings
+        try:
+            with bench:
+                pictures, seen = bench.encoding.identifying()
+                retried(bench, partial(bench.show_pictures, pictures), retries=0)
+                note(Finding("pattern", seen))
+                bench.setup.clock.sleep(hold_s)
+                for finding in _optics(bench, experiment.state, pulses, placement):
+                    note(finding)
+        except LightError:
+            pass  # it has a finding of its own
+        except InstrumentError as error:
+            note(Finding("counting", str(error), ok=False))
+        if bench.light_in_doubt:
+            note(Finding(bench.switch, f"it did not switch off. {LIGHT_IN_DOUBT}", ok=False))
     return findings
 
 
-def _steps(
-    bench: Bench, state: Complex, pulses: int, hold_s: float, placement: bool
-) -> Generator[Finding, None, None]:
-    # One at a time, so that a first wrong port does not hide a second.
-    reachable = True
-    for role, device in (
-        (bench.switch, bench.aom),
-        ("counter", bench.counter),
-        ("SLMs", bench.slm),
-    ):
+def _instruments(bench: Bench) -> Iterator[Finding]:
+    """One at a time, so that a first wrong port does not hide a second."""
+    devices = {bench.switch: bench.aom, "counter": bench.counter, "SLMs": bench.slm}
+    for role, device in devices.items():
         try:
             with device:
-                name = device.identity()
-            yield Finding(role, ". ".join([name, *bench.warnings * (device is bench.aom)]))
+                sentences = [device.identity()]
         except InstrumentError as error:
-            reachable = False
-            yield Finding(role, str(error), ok=False)
-    if not reachable:
-        return
-    try:
-        with bench:
-            pictures, seen = bench.encoding.identifying()
-            bench.slm.show(pictures)
-            yield Finding("pattern", seen)
-            bench.setup.clock.sleep(hold_s)
-            yield from _optics(bench, state, pulses, placement)
-    except InstrumentError as error:
-        yield Finding("counting", str(error), ok=False)
+            sentences = [str(error)]
+            if device is bench.aom:
+                sentences.append(LIGHT_IN_DOUBT)
+            yield Finding(role, ". ".join(sentences), ok=False)
+        else:
+            if device is bench.aom:
+                sentences += bench.warnings
+            yield Finding(role, ". ".join(sentences))
 
 
 def _optics(bench: Bench, state: Complex, pulses: int, placement: bool) -> Iterator[Finding]:

@@ -125,7 +125,9 @@ class Series:
         """
         lost = BeamWatch(path).lost
         with (
-            notifying(self.experiment, "series", lambda: path, lost, progress) as observer,
+            notifying(
+                self.experiment, self.bench, "series", lambda: path, lost, progress
+            ) as observer,
             interruptible(),
         ):
             folders.make_folder(path, resume)

@@ -2,11 +2,12 @@
 
 import logging
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from labtomo.acquisition.checks.placement import check_placement, placement_duration_s
-from labtomo.acquisition.sequencer import connected
+from labtomo.acquisition.sequencer import connected, retried
 from labtomo.acquisition.ticks import as_exposure, count_ticks, ticks_text
 from labtomo.bench import Bench, Setup, Simulator
 from labtomo.calibrating.four_panels import overlap
@@ -40,19 +41,26 @@ def try_bench(bench: Bench, pulses: int, tell: Callable[[str], None]) -> bytes:
     Then spend their `OVERLAP_SHARE` on the table of `measure_overlap`, and return it.
     """
     with interruptible(), connected(bench):
-        bench.show(bench.encoding.open())
-        if isinstance(bench, Simulator):
-            bench.set_attenuators()
-        bright, fired = 0, 0
-        while bright < _ENOUGH_COUNTS and fired < _MOST_PULSES:
-            bright, fired = bright + count_ticks(bench, _PULSES), fired + _PULSES
-        bench.show(bench.encoding.dark())
-        forecast = _forecast(bench.setup, bright, count_ticks(bench, fired), fired, pulses)
+        bright, dark, fired = retried(bench, partial(_bright_and_dark, bench))
+        forecast = _forecast(bench.setup, bright, dark, fired, pulses)
         if faults := [found for found in check_placement(bench) if not found.ok]:
             texts = "".join(f"\n  {fault.subject}: {fault.text}" for fault in faults)
             raise InstrumentError(f"the panels are out of place, so nothing is calibrated:{texts}")
         tell(f"The panels are in place. {forecast}")
         return overlap.measure_overlap(bench, int(OVERLAP_SHARE * pulses))
+
+
+def _bright_and_dark(bench: Bench) -> tuple[int, int, int]:
+    """The counts behind open slits and behind shut ones, and the ticks that each had."""
+    bench.show(bench.encoding.open())
+    if isinstance(bench, Simulator):
+        bench.set_attenuators()
+    bright = fired = 0
+    while bright < _ENOUGH_COUNTS and fired < _MOST_PULSES:
+        bright += count_ticks(bench, _PULSES)
+        fired += _PULSES
+    bench.show(bench.encoding.dark())
+    return bright, count_ticks(bench, fired), fired
 
 
 def _forecast(setup: Setup, bright: int, dark: int, fired: int, pulses: int) -> str:

@@ -55,7 +55,7 @@ class Probe:
         bench, masks = self.bench, self._masks(geometry, picture)
 
         def measure() -> int:
-            bench.slm.show(masks)
+            bench.show_pictures(masks)
             bench.setup.clock.sleep(max(0.0, self.wait_s - bench.setup.settling_time_s))
             return count_ticks(bench, math.ceil(pulses))
 
@@ -77,7 +77,7 @@ class Probe:
 
         def measure() -> int:
             for masks, wait_s in ((first, held_s), (second, delay_s)):
-                bench.slm.display(masks)
+                bench.show_pictures(masks, settled=False)
                 bench.setup.clock.sleep(wait_s)
             return count_ticks(bench, pulses)
 

@@ -123,5 +123,5 @@ class Probe:
         return sums
 
     def _measure(self, frames: Masks, exposure: float) -> Reading:
-        self.bench.slm.show(frames)
+        self.bench.show_pictures(frames)
         return self.bench.measure(exposure)
