@@ -118,7 +118,6 @@ class Acquisition:
         That is another file if this one was lost on the way, and `moved` is then told at once.
         """
         paths, lost = [path], BeamWatch(path).lost
-        foreseen = self.foreseen if progress else None
 
         def follow(other: Path) -> None:
             paths.append(other)
@@ -136,7 +135,7 @@ class Acquisition:
                 observer=observer,
                 accept_changes=accept_changes,
                 moved=follow,
-                foreseen=foreseen,
+                foreseen=self.foreseen,
             )
 
 

@@ -82,7 +82,6 @@ class TwoRuns(ABC):
         resume = resume and not (folder.is_dir() and is_empty(folder))  # it ended in its opening
         if not resume:
             make_empty(folder)
-        files = Gathering(folder, moved)
 
         def measure(name: str, programme: Programme, resume: bool, survey: Run | None) -> None:
             plan = (survey.programme if survey else programme).plan
@@ -101,6 +100,7 @@ class TwoRuns(ABC):
         with interruptible(), self.bench.reserved():  # nobody may take it between the two runs
             if not resume:
                 self._open(folder, tell)
+            files = Gathering(folder, moved)  # only now, since the opening writes a file to keep
             programme = self._survey(rng)
             measure(SURVEY, programme, resume, None)
             survey = read_run(files.folder / SURVEY)

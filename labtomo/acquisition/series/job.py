@@ -166,7 +166,7 @@ class Series:
         accept_changes: bool,
         moved: Callable[[Path], None] | None,
     ) -> None:
-        ends = {name: run.foreseen if observer else None for name, run in self.runs.items()}
+        ends = {name: run.foreseen for name, run in self.runs.items()}
         shares = {n: Share.of(run.programme, begun.get(n), ends[n]) for n, run in self.runs.items()}
         overall = observer and SeriesProgress(shares, observer)
         follows = folders.latest(begun.values())
