@@ -11,13 +11,14 @@ from helpers import points, stop_after, write_config
 import labtomo
 
 HERE = Path(__file__).parent
-RELEASED = json.loads((HERE / "release-1.json").read_text())
+RELEASES = [json.loads(path.read_text("utf-8")) for path in sorted(HERE.glob("release-*.json"))]
 
 
-def test_every_released_call_still_binds():
+@pytest.mark.parametrize("released", RELEASES)
+def test_every_released_call_still_binds(released):
     today = surface.python()
-    assert not RELEASED["python"].keys() - today.keys()
-    for name, old in RELEASED["python"].items():
+    assert not released["python"].keys() - today.keys()
+    for name, old in released["python"].items():
         if old is not None:
             new = today[name]
             positional = [p[:2] for p in old if p[1] == "POSITIONAL_OR_KEYWORD"]
@@ -27,14 +28,17 @@ def test_every_released_call_still_binds():
             assert needed[0] <= needed[1], name
 
 
-def test_a_driver_has_no_new_duty():
-    for name, methods in RELEASED["duties"].items():
+@pytest.mark.parametrize("released", RELEASES)
+def test_a_driver_has_no_new_duty(released):
+    for name, methods in released["duties"].items():
         assert set(surface.duties()[name]) <= set(methods), name
 
 
-@pytest.mark.parametrize("kind", ["options", "config_keys"])
+@pytest.mark.parametrize("kind", ["options", "config_keys", "output_keys"])
 def test_released_options_and_keys_remain(kind):
-    assert not set(RELEASED[kind]) - set(getattr(surface, kind)())
+    released = {key for release in RELEASES for key in release.get(kind, ())}
+    assert released
+    assert not released - set(getattr(surface, kind)())
 
 
 def test_a_third_party_simulator_is_checked_run_and_resumed(tmp_path, monkeypatch):

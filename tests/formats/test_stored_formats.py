@@ -1,5 +1,7 @@
 """Files that earlier releases stored open whole. The archives here are never rewritten."""
 
+import json
+import shutil
 import zipfile
 from pathlib import Path
 
@@ -99,3 +101,49 @@ def test_a_run_on_a_channel_opens_whole(tmp_path):
     assert result.dataset.measurements.counts.sum() == 7598
     assert result.fidelity == pytest.approx(0.896, abs=2e-3)
     assert np.allclose(result.process.intended * 2**0.5, [[1, 1j], [1, -1j]])
+
+
+with zipfile.ZipFile(Path(__file__).with_name("version-2-every-kind.zip")) as _archive:
+    EXPECTED = json.loads(_archive.read("expected.json"))  # by the release that wrote the files
+
+
+@pytest.fixture(scope="module")
+def every_kind(tmp_path_factory):
+    """Runs for every bench, source and goal, most of them a point short, and their calibrations."""
+    return unpacked("2-every-kind", tmp_path_factory.mktemp("every-kind"))
+
+
+@pytest.mark.parametrize("name", EXPECTED["runs"])
+def test_every_kind_of_run_gives_its_figures(name, every_kind):
+    result = labtomo.reconstruct(every_kind / name, trials=0)
+    expected = EXPECTED["runs"][name]
+    assert not result.dataset.run.damage
+    assert result.dataset.measurements.counts.sum() == expected["counts"]
+    assert result.fidelity_unbiased == pytest.approx(expected["fidelity"], abs=1e-6)
+    assert result.fidelity_interval == pytest.approx(expected["interval"], abs=1e-6)
+    assert result.simulated == expected["simulated"]
+    assert result.dataset.run.programme.setup.flawed == expected["flawed"]
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in EXPECTED["runs"] if name != "emulated.h5" and "/" not in name]
+)
+def test_every_kind_of_run_resumes(name, every_kind, tmp_path):
+    path = Path(shutil.copy(every_kind / name, tmp_path))
+    before = points(path)
+    labtomo.acquire((every_kind / name).with_suffix(".yaml"), path, resume=True)
+    assert labtomo.load(path).run.complete
+    assert (points(path)["counts"] == before["counts"])[before["done"]].all()
+
+
+@pytest.mark.parametrize("name", EXPECTED["calibrations"])
+def test_every_kind_of_calibration_keeps_its_fingerprint(name, every_kind):
+    assert labtomo.read_calibration(every_kind / name).digest == EXPECTED["calibrations"][name]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", EXPECTED["calibrations"])
+def test_every_kind_of_calibration_can_be_fitted_again(name, every_kind, tmp_path):
+    stored = labtomo.read_calibration(every_kind / name)
+    again = labtomo.refit_calibration(every_kind / name, tmp_path / "again")
+    assert np.median(abs(again.phase_rad - stored.phase_rad)) < 0.01
