@@ -13,9 +13,9 @@ from counts import PHOTONS_A_PULSE
 from flawless import RANK_2, covers, result_of
 
 import labtomo
-from labtomo.estimation.dialling import search
-from labtomo.estimation.next_masks import ExpectedInfidelity, Noise
-from labtomo.support.parallel import job_count, on_processes
+from labtomo.estimation.steering.mask_search import search
+from labtomo.estimation.steering.next_masks import ExpectedInfidelity, Noise
+from labtomo.support.system.parallel import job_count, on_processes
 
 STATES = (0, 0.02, 0.1, 0.5, RANK_2)
 WITH_BOUND = 2  # of the states in each row

@@ -17,8 +17,8 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from labtomo.acquisition.checks.placement import check_placement
 from labtomo.bench.backends import build_bench
+from labtomo.benches.four_panels.placement import check_placement
 from labtomo.cli import main
 from labtomo.config.experiment import read_experiment
 from labtomo.sim.wave.layout import lay_out

@@ -11,15 +11,15 @@ import numpy as np
 from counts import depolarised, measure, random_ket
 
 from labtomo import fidelity
-from labtomo.estimation.goodness import fit_test
-from labtomo.estimation.information import Information, LeastSquares
-from labtomo.estimation.interval import fidelity_interval
-from labtomo.estimation.mle import maximum_likelihood
-from labtomo.estimation.monte_carlo import monte_carlo
+from labtomo.estimation.errors.goodness import fit_test
+from labtomo.estimation.errors.interval import fidelity_interval
+from labtomo.estimation.fit.information import Information, LeastSquares
+from labtomo.estimation.fit.mle import maximum_likelihood
+from labtomo.estimation.trials.monte_carlo import monte_carlo
 from labtomo.schemes.fiducials import auto_fiducial
 from labtomo.schemes.multiply_symmetric import symmetric_kets
 from labtomo.states import normalised
-from labtomo.support.parallel import job_count, on_processes, on_threads, one_blas_thread
+from labtomo.support.system.parallel import job_count, on_processes, on_threads, one_blas_thread
 
 ROUNDS = 10
 WITH_MONTE_CARLO, TRIALS = 50, 32

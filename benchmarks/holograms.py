@@ -24,7 +24,7 @@ from pathlib import Path
 import numpy as np
 
 import labtomo
-from labtomo.masks.holograms import drawing as canvases
+from labtomo.benches.holograms.encoding import drawing as canvases
 from labtomo.runfile.reader import read_run
 
 POINTS = 36

@@ -17,11 +17,11 @@ from scipy.optimize import minimize
 from scipy.special import kl_div
 
 from labtomo import Measurements
-from labtomo.estimation.likelihood import Whitened, divergence
-from labtomo.estimation.mle import maximum_likelihood
-from labtomo.estimation.monte_carlo import monte_carlo
-from labtomo.estimation.splitting import Splitting
-from labtomo.support.parallel import on_threads, one_blas_thread
+from labtomo.estimation.fit.likelihood import Whitened, divergence
+from labtomo.estimation.fit.mle import maximum_likelihood
+from labtomo.estimation.trials.monte_carlo import monte_carlo
+from labtomo.estimation.trials.splitting import Splitting
+from labtomo.support.system.parallel import on_threads, one_blas_thread
 
 Solver = Callable[[np.ndarray], np.ndarray]  # from counts to the fit's mean counts
 # For each dimension: labtomo's trials, how many of them are checked, and the peers' trials.

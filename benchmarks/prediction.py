@@ -9,7 +9,7 @@ import numpy as np
 
 import labtomo
 from labtomo.acquisition.prediction import predicted_error
-from labtomo.estimation.mle import maximum_likelihood
+from labtomo.estimation.fit.mle import maximum_likelihood
 
 SLITS_32 = f"state: [{', '.join(f'{1 + slit % 3}+{slit % 5}j' for slit in range(32))}]"
 # The dimension, the runs, and the rest of the file.

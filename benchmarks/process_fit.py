@@ -17,8 +17,8 @@ from threadpoolctl import threadpool_limits
 
 import labtomo
 from labtomo import Measurements
-from labtomo.estimation.likelihood import divergence
-from labtomo.estimation.process import trace_preserving_fit
+from labtomo.estimation.fit.channel import trace_preserving_fit
+from labtomo.estimation.fit.likelihood import divergence
 
 
 def counts(dimension: int) -> Measurements:

@@ -1,4 +1,4 @@
-"""Record all that the commands print and write for some hundred experiments, or compare two records.
+"""Record what the commands print and write for some hundred runs, or compare two records.
 
 It shows that a change of the code's structure has changed no result:
 
@@ -56,7 +56,7 @@ GOALS: dict[str, Keys] = {
     "series": {"state": None, "states": {"one": [1, 0, "1j"], "two": [1, 1, -1]}},
 }
 _WITH_A_REPORT = ("state", "fidelity", "process")
-_TIMES = re.compile(r"\d{4}-\d\d-\d\d([ T]|( at ))?[\d:.+-]*( [+-]\d{4})?|[\d.]+ \w+ left")
+_TIMES = re.compile(r"\d{4}-\d\d-\d\d( at |[ T])?[\d:.+-]*( [+-]\d{4})?|[\d.]+ \w+ left")
 _PICTURE = re.compile(r'base64,([^"]+)')
 
 

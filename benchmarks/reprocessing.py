@@ -15,7 +15,7 @@ import numpy as np
 from counts import with_total
 
 import labtomo
-from labtomo.support.spreadsheet import csv_bytes
+from labtomo.support.files.spreadsheet import csv_bytes
 
 # A child's peak memory starts from its parent's, so a small process stands between.
 LAUNCHER = """

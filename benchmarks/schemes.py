@@ -20,7 +20,7 @@ from labtomo.schemes.bases import PRIME_POWERS
 from labtomo.schemes.design import design
 from labtomo.sim.optics import Optics
 from labtomo.support import plotting
-from labtomo.support.parallel import one_blas_thread
+from labtomo.support.system.parallel import one_blas_thread
 
 RUNS = {6: 36, 15: 12, 16: 9}
 MEASURES = ("infidelity, pure", "squared error, half mixed")

@@ -18,7 +18,8 @@ from counts import random_ket
 
 import labtomo
 from labtomo.acquisition.adaptive import next_stage
-from labtomo.acquisition.rehearsal import Light, Rehearsal
+from labtomo.acquisition.rehearsal import Rehearsal
+from labtomo.bench.source import Light
 
 
 def main(*dimensions: int) -> None:

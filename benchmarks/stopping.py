@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from flawless import covers, result_of
 
-from labtomo.support.parallel import job_count, on_processes
+from labtomo.support.system.parallel import job_count, on_processes
 
 ALONE = {"goal": "fidelity"}
 CASES: tuple[tuple[int, float, dict[str, Any]], ...] = (

@@ -5,6 +5,7 @@ import inspect
 import re
 import textwrap
 from collections.abc import Iterable, Iterator
+from dataclasses import fields
 from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any, get_args
@@ -15,12 +16,11 @@ from pydantic.fields import FieldInfo
 
 import labtomo
 import labtomo.bench
-from labtomo.acquisition.finding import Finding
-from labtomo.acquisition.job import Acquisition
-from labtomo.acquisition.recorder import Progress
 from labtomo.analysis.process import Process
 from labtomo.cli import COMMANDS, app
 from labtomo.config.keys import ExperimentConfig
+from labtomo.events import Event, Finding, Progress
+from labtomo.operations.planned_run import Acquisition
 
 Row = tuple[str, ...]
 
@@ -38,16 +38,20 @@ docs/reference/glossary.md explains words such as round, setting and point."""
 
 PYTHON_HEAD = """\
 This page lists the names that `import labtomo` gives you. They keep working in later releases, as
-do the modules for drivers at the end of the page. Every other module is internal.
+do the events and the modules for drivers at the end of the page. Every other module is internal.
 docs/how-to/python.md has examples.
 
 An argument named `config` is the path of an experiment file.
 Every path may be a string or a `Path`. The types `Acquisition`, `Finding`, `Process` and `Progress`
 are listed because functions hand them to you, and you never need to import them."""
 
+EVENTS_HEAD = """\
+A job emits these classes of `labtomo.events`. Each has `to_dict()`, which gives its fields in
+JSON's types, with its class under `event`. Later releases may add others, so ignore any that you do
+not know."""
 DRIVERS_HEAD = """\
-A driver or a simulator builds on these classes of `labtomo.bench`. It may also use the value types
-in `labtomo.config.fields` and the connections in `labtomo.drivers.link`.
+A driver, a simulator or a kind of bench builds on these classes of `labtomo.bench`. It may also use
+the value types in `labtomo.config.fields` and the connections in `labtomo.drivers.link`.
 See docs/how-to/drivers.md."""
 
 # Every model of an experiment file, with its heading. A model lists only the keys that it declares.
@@ -57,9 +61,12 @@ SECTIONS = {
     "Alpha": "### The paper's fiducial",
     "OwnScheme": "### A state with its own scheme",
     "BenchConfig": "## The bench",
+    "PanelBenchKeys": "### The panels' driver",
+    "FourPanelKeys": "## Four panels",
     "GeometryConfig": "### Geometry",
     "PanelConfig": "### A panel's place",
-    "HologramsConfig": "## Holograms",
+    "HologramBenchKeys": "## Holograms",
+    "HologramsConfig": "### The phase-only panels",
     "HologramKeys": "### Gratings and modes",
     "RegionsConfig": "### Regions",
     "RegionConfig": "### A region's place",
@@ -96,17 +103,20 @@ GROUPS = {
     "calibrate refit_calibration read_calibration emulate",
     "Planning and measuring": "design plan_pulses alpha_map dry_run Acquisition acquire Progress",
     "Analysing": "reconstruct Result Process reconstruct_archive Failure load Dataset Measurements "
-    "fidelity negativity pair_kets write_pair_table",
+    "fidelity negativity pair_kets write_pair_table write_summary",
     "Reports and exports": "report watch Report export export_masks",
+    "Jobs": "Job AcquireJob CalibrateJob AlignJob CheckJob ShowJob EmulateJob",
     "Errors": "LabtomoError InputError InstrumentError StorageError",
 }
 # Types that the public functions hand out, although `labtomo` does not export them.
 RETURNED = {kind.__name__: kind for kind in (Acquisition, Finding, Process, Progress)}
+MADE_BY_USERS = ("Measurements", *GROUPS["Jobs"].split()[1:])
 # A class's docstring describes its fields. These properties and methods are listed after them.
 MEMBERS = {
     "Acquisition": "duration_s points file_bytes condition_number prediction warnings",
     "Dataset": "dimension target",
     "Failure": "to_dict",
+    "Job": "warnings description run",
     "Process": "average_gate_fidelity chi chi_basis kraus_weights kraus_operators transmissions",
     "Result": "rho fidelity purity entropy_bits eigenvalues simulated to_dict to_qutip",
 }
@@ -291,15 +301,22 @@ def python() -> Iterator[str]:
         for name in names.split():
             thing = known[name]
             yield f"### `{name}`"
-            if not inspect.isclass(thing) or name == "Measurements":
+            if not inspect.isclass(thing) or name in MADE_BY_USERS:
                 yield f"```text\n{_signature(name, thing)}\n```"
             members = [_member(thing, member) for member in MEMBERS.get(name, "").split()]
             text = inspect.cleandoc(thing.__doc__ or "")
             gap = "" if "\n- " in text else "\n"  # the members go on with a list of fields
             yield prose("\n".join([text + gap, *members]).strip())
+    yield from ("## Events", prose(EVENTS_HEAD))
+    yield table("event fields meaning", map(_event, Event.__subclasses__()))
     yield from ("## For drivers", prose(DRIVERS_HEAD))
     classes = ((name, getattr(labtomo.bench, name).__doc__) for name in labtomo.bench.__all__)
     yield table("class meaning", ((f"`{n}`", inline(doc.split("\n\n")[0])) for n, doc in classes))
+
+
+def _event(kind: Any) -> Row:
+    names = ", ".join(f"`{field.name}`" for field in fields(kind))
+    return f"`{kind.__name__}`", names, inline(kind.__doc__.split("\n\n")[0])
 
 
 def _signature(name: str, thing: Any) -> str:

@@ -13,9 +13,14 @@ from labtomo.config.fields import Whole
 from .link import Link, Linked, LinkSettings
 
 VERSION = 1
-STATUS, SHOW, SHOW_WIDE = 1, 2, 3
-_SHOWING, _EMULATED, _KNOWS_SHOW_WIDE = 1, 2, 4
-_END, _ESCAPE = b"\xc0", b"\xdb"
+STATUS = 1
+SHOW = 2
+SHOW_WIDE = 3
+_SHOWING = 1
+_EMULATED = 2
+_KNOWS_SHOW_WIDE = 4
+_END = b"\xc0"
+_ESCAPE = b"\xdb"
 _ESCAPED = ((_ESCAPE, b"\xdb\xdd"), (_END, b"\xdb\xdc"))
 _REPLY = struct.Struct(">BBBBHHBH")
 _REFUSALS = {
@@ -112,7 +117,8 @@ class FpgaSLM(Linked[Fpga], SLM):
     _wide = False
 
     def open(self) -> None:
-        link, geometry = self.connect(Fpga), self.setup.geometry
+        link = self.connect(Fpga)
+        geometry = self.setup.geometry
         self._shown = None
         reply, _ = link.request(STATUS)
         size = f"{reply.width_px} x {reply.height_px}"
@@ -120,7 +126,8 @@ class FpgaSLM(Linked[Fpga], SLM):
             raise link.error(f"it drives {size} pixels; correct panel_size_px or the gateware")
         if reply.most_slits < geometry.dimension:
             raise link.error(f"its gateware draws at most {reply.most_slits} slits")
-        kind = "emulated FPGA" if reply.flags & _EMULATED else "FPGA"
+        self.is_emulator = bool(reply.flags & _EMULATED)
+        kind = "emulated FPGA" if self.is_emulator else "FPGA"
         self._name = f"{kind}, protocol {VERSION}, four panels of {size}"
         self._wide = bool(reply.flags & _KNOWS_SHOW_WIDE)
         if not self._wide:

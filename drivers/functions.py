@@ -2,7 +2,6 @@
 
 import hashlib
 import inspect
-import logging
 import math
 import sys
 import time
@@ -20,8 +19,9 @@ from pydantic import AfterValidator, Field
 from labtomo.bench import CountRateError, Device, Reading, Setup, Shutter, TimedCounter
 from labtomo.config.fields import RelativePath, Seconds, Section, Text
 from labtomo.errors import InputError, InstrumentError, quoted, suggest
+from labtomo.events import warning_log
 
-log = logging.getLogger(__name__)
+log = warning_log(__name__, "instrument")
 
 _KEYS = ("counts", "seconds", "singles")
 
@@ -70,11 +70,13 @@ class _Script:
             source = path.read_bytes()
         except OSError as error:
             raise InputError(f"cannot read {path} ({error.strerror}); correct 'file'") from None
-        self.path, self.digest = path, hashlib.sha256(source).hexdigest()[:12]
+        self.path = path
+        self.digest = hashlib.sha256(source).hexdigest()[:12]
         self.users = 0
         self.closers: set[str] = set()
         module = ModuleType(f"labtomo_script_{id(self):x}")
-        module.__file__, self._names = str(path), vars(module)
+        module.__file__ = str(path)
+        self._names = vars(module)
         with ExitStack() as undo:
             # Its objects are dropped at once, since a port that stayed open could not be reopened.
             undo.callback(self._names.clear)
@@ -123,7 +125,8 @@ class _Script:
             lines = [frame.lineno for frame in frames if frame.filename == str(self.path)]
             text = str(error)
             if isinstance(error, SyntaxError) and error.filename == str(self.path):
-                lines, text = [error.lineno], error.msg
+                lines = [error.lineno]
+                text = error.msg
             doing = f"{name}({', '.join(map(repr, arguments))})" if name else "running the file"
             cure = "correct that line, or check the instrument that it uses"
             if isinstance(error, ImportError):
@@ -166,7 +169,8 @@ class _Scripted(Device):
 
     def open(self) -> None:
         self.close()
-        settings, path = self.settings, self.settings.file.resolve()
+        settings = self.settings
+        path = self.settings.file.resolve()
         script = self._script = _scripts[path] = _scripts.get(path) or _Script(path)
         script.users += 1
         try:
@@ -179,7 +183,8 @@ class _Scripted(Device):
             raise
 
     def close(self) -> None:
-        script, self._script = self._script, None
+        script = self._script
+        self._script = None
         if script:
             script.users -= 1
             if not script.users:
@@ -228,7 +233,9 @@ class FunctionCounter(_Scripted, TimedCounter):
         return self.settings.window_s
 
     def count_for(self, seconds: float) -> Reading:
-        script, name, start_s = self.script, self.settings.function, time.perf_counter()
+        script = self.script
+        name = self.settings.function
+        start_s = time.perf_counter()
         value = script.call(name, float(seconds))
         taken_s = time.perf_counter() - start_s
         try:
@@ -253,7 +260,8 @@ class FunctionCounter(_Scripted, TimedCounter):
         for key in parts:
             if key not in _KEYS:
                 raise _Senseless(f"{quoted(key)} is an unknown key; {suggest(str(key), _KEYS)}")
-        counts, seconds = _whole(parts.get("counts"), "counts"), parts.get("seconds", asked_s)
+        counts = _whole(parts.get("counts"), "counts")
+        seconds = parts.get("seconds", asked_s)
         if not _is_number(seconds) or not 0 < seconds < math.inf:
             raise _Senseless("give 'seconds' as a number above 0, or leave it out")
         if seconds > 2 * max(asked_s, taken_s):
@@ -288,6 +296,7 @@ class FunctionShutter(_Scripted, Shutter):
             raise InstrumentError(f"{self.settings.file} is not open, so it cannot shut the light")
 
     def _move(self, lit: bool) -> None:
-        script, self._lit = self.script, None
+        script = self.script
+        self._lit = None
         script.call(self.settings.function, lit)
         self._lit = lit

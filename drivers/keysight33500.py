@@ -1,6 +1,5 @@
 """A Keysight 33500B in burst mode, driving the AOM and the counter's gate from channel 1."""
 
-import logging
 from contextlib import suppress
 from typing import Literal, Self
 
@@ -9,11 +8,12 @@ from pydantic import Field, model_validator
 from labtomo.bench import PolledAOM, Setup
 from labtomo.config.fields import Seconds, Volts
 from labtomo.errors import InputError, InstrumentError
+from labtomo.events import warning_log
 
 from .link import Link, Linked, LinkSettings
-from .scpi import ScpiLink, setting
+from .scpi import ScpiLink, names_an_emulator, setting
 
-log = logging.getLogger(__name__)
+log = warning_log(__name__, "instrument")
 
 _SHORTEST_PULSE_S = 16e-9
 _RATE_AFTER_RESET_HZ = 1000
@@ -102,7 +102,8 @@ class Keysight33500AOM(Linked[Keysight33500], PolledAOM):
         self._may_be_on = False
 
     def open(self) -> None:
-        settings, rate_hz = self.settings, self.setup.repetition_rate_hz
+        settings = self.settings
+        rate_hz = self.setup.repetition_rate_hz
         self._connect_and_switch_off()
         self.link.write("*RST")
         timing = {"frequency_hz": rate_hz, "pulse_width_s": settings.pulse_width_s}
@@ -124,7 +125,8 @@ class Keysight33500AOM(Linked[Keysight33500], PolledAOM):
         return self._name
 
     def get_ready(self, pulses: int) -> None:
-        link, pulses = self.link, min(pulses, self.longest_burst)
+        link = self.link
+        pulses = min(pulses, self.longest_burst)
         link.events()  # a burst that was cut short has left its "complete" behind
         link.apply(burst_pulses=pulses)
         # After a restart or a touch of the panel, the output would run free.
@@ -174,6 +176,7 @@ class Keysight33500AOM(Linked[Keysight33500], PolledAOM):
 
     def _connect_and_switch_off(self) -> None:
         self._name = self.connect(Keysight33500).identify()
+        self.is_emulator = names_an_emulator(self._name)
         self._switch_off()
 
     def _switch_off(self) -> None:

@@ -1,6 +1,5 @@
 """A Keysight 53220A or 53230A that totalizes input 1 while each pulse is high, or for a time."""
 
-import logging
 import math
 import time
 from contextlib import suppress
@@ -13,13 +12,14 @@ from pymeasure.instruments import Instrument
 from labtomo.bench import LiveCounter, Reading, Setup, TimedCounter
 from labtomo.config.fields import Volts
 from labtomo.errors import InputError, quoted
+from labtomo.events import warning_log
 
 from .link import Linked, LinkSettings, number
 from .periods import LONGEST_PERIOD_S, refuse_gate_keys, wait_out
 from .pulse import configured_pulse
-from .scpi import ScpiLink, setting
+from .scpi import ScpiLink, names_an_emulator, setting
 
-log = logging.getLogger(__name__)
+log = warning_log(__name__, "instrument")
 
 _MEMORY = 1_000_000
 _BYTES_A_READING = 24
@@ -27,8 +27,11 @@ _NEVER_S = 9.9e37
 _NO_READING = 9e37
 _LEVEL_STEP_V = 0.0025
 # The 53220A's gate times, which the 53230A has too: steps of 10 us, from 100 us.
-_STEPS_A_SECOND, _FEWEST_STEPS = 100_000, 10
-_TTL_LOW_V, _TTL_SWITCHES_V, _TTL_HIGH_V = 0.8, 1.4, 2.0
+_STEPS_A_SECOND = 100_000
+_FEWEST_STEPS = 10
+_TTL_LOW_V = 0.8
+_TTL_SWITCHES_V = 1.4
+_TTL_HIGH_V = 2.0
 # One over the shortest gate that each can time. How fast they re-arm is unconfirmed.
 _FASTEST_HZ = {"keysight-53220a": 1e4, "keysight-53230a": 1e6}
 
@@ -133,8 +136,10 @@ class Keysight53200Counter(Linked[Keysight53200], LiveCounter, TimedCounter):
             )
 
     def open(self) -> None:
-        link, settings = self.connect(Keysight53200), self.settings
+        link = self.connect(Keysight53200)
+        settings = self.settings
         self._name = link.identify()
+        self.is_emulator = names_an_emulator(self._name)
         link.write("*RST")
         link.write("CONF:TOT:TIM (@1)")  # first, since it turns automatic levels back on
         if self.setup.timed:

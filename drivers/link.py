@@ -66,7 +66,8 @@ class Link(Instrument):  # type: ignore[misc]
     """False from a write until its reply has been read, and so after Ctrl-C or a time-out."""
 
     def __init__(self, settings: LinkSettings, terminator: str = "\n", **options: Any) -> None:
-        self.address, self.timeout_s = settings.address, settings.timeout_s
+        self.address = settings.address
+        self.timeout_s = settings.timeout_s
         self._terminator = terminator.encode("latin-1")
         # A vendor's VISA library, where one is installed, is needed only for GPIB and USB.
         plain = re.fullmatch("ASRL.*|.*SOCKET", self.address, re.IGNORECASE)
@@ -180,6 +181,7 @@ class Linked(Device, Generic[L]):
         return self._link
 
     def close(self) -> None:
-        link, self._link = self._link, None
+        link = self._link
+        self._link = None
         if link is not None:
             link.disconnect()

@@ -49,3 +49,8 @@ class ScpiLink(Link):
         if events & _ERRORS:
             raise self.error(f"it reports the error {quoted(self.ask('SYST:ERR?'), 100)}")
         return events
+
+
+def names_an_emulator(identity: str) -> bool:
+    """Whether a reply to *IDN? has the serial number that labtomo's emulators give."""
+    return identity.split(",")[2:3] == ["emulated"]

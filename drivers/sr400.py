@@ -1,6 +1,5 @@
 """A Stanford Research SR400: counter A on input 1, gated by each trigger or for a time."""
 
-import logging
 import random
 import re
 import time
@@ -14,20 +13,25 @@ from pyvisa.constants import RENLineOperation, StopBits
 from labtomo.bench import LiveCounter, Reading, Setup, TimedCounter
 from labtomo.config.fields import Seconds, Volts, Whole
 from labtomo.errors import InputError, quoted
+from labtomo.events import warning_log
 
 from .link import Link, Linked, LinkSettings
 from .periods import LONGEST_PERIOD_S, refuse_gate_keys, wait_out
 from .pulse import Pulse, configured_pulse
 
-log = logging.getLogger(__name__)
+log = warning_log(__name__, "instrument")
 
-_TIME_BASE, _INPUT_1, _TRIGGER = 0, 1, 3
-_OPEN_GATE, _FIXED_GATE = 0, 1
+_TIME_BASE = 0
+_INPUT_1 = 1
+_TRIGGER = 3
+_OPEN_GATE = 0
+_FIXED_GATE = 1
 _TICKS_A_SECOND = 10**7
 _TIME_DIGITS = 3  # each costs a period, and a fourth would add under half a percent
 _DWELL_S = 0.002
 _FULL = 10**9 - 1
-_DATA_READY, _OVERFLOW = 0x02, 0x08
+_DATA_READY = 0x02
+_OVERFLOW = 0x08
 _TROUBLES = {
     0x01: "a setting was changed on its panel",
     _OVERFLOW: "its counter overflowed",
@@ -162,7 +166,8 @@ def _time_presets(seconds: float) -> list[int]:
 
 def _check_gate(settings: SR400Settings, pulse: Pulse) -> None:
     """The light lags behind the pulse, so a gate just after the pulse may be right."""
-    opens_s, lag_s = settings.gate_delay_s, pulse.light_delay_s
+    opens_s = settings.gate_delay_s
+    lag_s = pulse.light_delay_s
     late = (
         f"the gate opens at {opens_s * 1e6:g} us, after the pulse of {pulse.width_s * 1e6:g} us; "
         "lower gate_delay, or give the aom's light_delay if the light really comes so late"
@@ -199,7 +204,8 @@ class SR400Counter(Linked[SR400], LiveCounter, TimedCounter):
             _check_gate(settings, pulse)
 
     def open(self) -> None:
-        link, settings = self.connect(SR400), self.settings
+        link = self.connect(SR400)
+        settings = self.settings
         link.get_in_step()
         link.ask("CR;SS")  # forget what happened before
         gating = {

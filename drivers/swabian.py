@@ -113,7 +113,8 @@ class SwabianCounter(TimedCounter):
 
     def open(self) -> None:
         self.close()
-        settings, self._vendor = self.settings, _library()
+        settings = self.settings
+        self._vendor = _library()
         channels = list(settings.channels)
         with self._failures(
             f"{_CHECK_THE_LINK}, the serial_number, and that no other program has the tagger"
@@ -135,8 +136,11 @@ class SwabianCounter(TimedCounter):
         self._counted = channels
 
     def close(self) -> None:
-        tagger, self._tagger, self._coincidence = self._tagger, None, None
-        syncing, self._syncing = self._syncing, None
+        tagger = self._tagger
+        self._tagger = None
+        self._coincidence = None
+        syncing = self._syncing
+        self._syncing = None
         if tagger is None:
             return
         if syncing and not syncing.done():  # to free it under that call could crash the process
@@ -156,7 +160,8 @@ class SwabianCounter(TimedCounter):
             counter = self._vendor.Counter(tagger, self._counted, bin_ps, _BINS)
             try:
                 self._capture(counter, _BINS * bin_ps)
-                bins, captured_ps = counter.getDataObject(), counter.getCaptureDuration()
+                bins = counter.getDataObject()
+                captured_ps = counter.getCaptureDuration()
             finally:
                 with suppress(Exception):
                     counter.stop()
@@ -200,7 +205,8 @@ class SwabianCounter(TimedCounter):
             )
 
     def _set_input(self, channel: int, level_v: float, delay_ps: int) -> None:
-        tagger, socket = self._tagger, abs(channel)  # an input's two edges share one level
+        tagger = self._tagger
+        socket = abs(channel)  # an input's two edges share one level
         tagger.setTriggerLevel(socket, level_v)
         tagger.setInputDelay(channel, delay_ps)
         if not abs((found_v := tagger.getTriggerLevel(socket)) - level_v) <= _LEVEL_ROUNDING_V:

@@ -22,7 +22,8 @@ from labtomo.bench import SLM, Masks, Setup
 from labtomo.config.fields import Seconds, Section, Text
 from labtomo.errors import InputError, InstrumentError
 from labtomo.support.arrays import Grey
-from labtomo.support.windows import own_console
+from labtomo.support.system.windows import own_console
+from labtomo.support.words import counted
 
 _START_S = 30
 _WINDOWS = Path(__file__).with_name("video_windows.py")
@@ -99,7 +100,9 @@ class VideoSLM(SLM):
         self._name = self._ask("open", request, extra_s=_START_S)
 
     def close(self) -> None:
-        process, self._process, self._sent = self._process, None, {}
+        process = self._process
+        self._process = None
+        self._sent = {}
         if process:
             self._requests.put(b"")  # its input's end ends it, also if this process is killed
             try:
@@ -132,9 +135,11 @@ class VideoSLM(SLM):
 
     def _send(self, masks: Masks) -> None:
         """Send the frames that have changed, and wait until their first and last new rows show."""
-        before, self._sent = self._sent, {}  # after a failure, every frame is sent again
+        before = self._sent
+        self._sent = {}  # after a failure, every frame is sent again
         frames = {panel: _distinct_rows(masks.frame(panel)) for panel in range(masks.panels)}
-        changes, pixels = [], []
+        changes = []
+        pixels = []
         for panel, frame in frames.items():
             if rows := _outer_changes(frame, before.get(panel)):
                 changes.append({"panel": panel, "rows": rows})
@@ -183,8 +188,8 @@ def _miscounted(given: int, setup: Setup) -> str:
     elif setup.holograms:
         cure = "list the screens of panel 1 and panel 2"
     return (
-        f"screens names {given} screen{'s' * (given != 1)}, and the bench has "
-        f"{setup.panels} panel{'s' * (setup.panels != 1)}; {cure}"
+        f"screens names {counted(given, 'screen')}, and the bench has "
+        f"{counted(setup.panels, 'panel')}; {cure}"
     )
 
 

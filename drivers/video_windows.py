@@ -20,7 +20,7 @@ from typing import Any
 from PySide6.QtCore import QEvent, QEventLoop, Qt, QTimer, Signal
 from PySide6.QtGui import QGuiApplication, QImage, QPainter, QPaintEvent, QRasterWindow, QScreen
 
-from labtomo.support.windows import awake
+from labtomo.support.system.windows import awake
 
 _WATCH_EVERY_MS = 5000
 _JUST_SEEN_S = 0.25  # within this, the look after one point serves as that before the next
@@ -35,7 +35,7 @@ class UnusableError(Exception):
     """This desktop can never be trusted to."""
 
 
-class Panel(QRasterWindow):
+class PanelWindow(QRasterWindow):
     """A borderless window that fills one screen, above all others and without a cursor."""
 
     def __init__(self, screen: QScreen) -> None:
@@ -58,7 +58,8 @@ class Panel(QRasterWindow):
 
     def draw(self, pixels: bytes) -> None:
         """Fill the screen with grey levels, of which a single row stands for equal rows."""
-        width, height = self.picture.width(), self.picture.height()
+        width = self.picture.width()
+        height = self.picture.height()
         pixels *= width * height // len(pixels)
         grey = QImage(pixels, width, height, width, QImage.Format.Format_Grayscale8)
         self.picture = grey.convertToFormat(_RGB)
@@ -96,7 +97,7 @@ class Panels(QGuiApplication):
 
     def __init__(self) -> None:
         super().__init__([])
-        self.panels: list[Panel] = []
+        self.panels: list[PanelWindow] = []
         self.timeout_s = 0.0
         self.disturbed = ""
         self.watch = QTimer(self, interval=_WATCH_EVERY_MS)
@@ -148,7 +149,7 @@ class Panels(QGuiApplication):
             raise RefusedError("screens names one screen twice; each panel needs its own")
         for screen in screens:
             _require_fit(screen, settings["size"], settings["allow_primary"])
-        self.panels = [Panel(screen) for screen in screens]
+        self.panels = [PanelWindow(screen) for screen in screens]
         self.confirm("all")
         self.nudge.start()
         return "video screens " + ", ".join(map(_describe, screens))
@@ -176,7 +177,7 @@ class Panels(QGuiApplication):
         """Between requests: remember a disturbance, even if it passes."""
         self.disturbed = self.disturbed or self.trouble()
 
-    def trouble(self, sound: Callable[[Panel], bool] = Panel.on_screen) -> str:
+    def trouble(self, sound: Callable[[PanelWindow], bool] = PanelWindow.on_screen) -> str:
         for number, panel in enumerate(self.panels, 1):
             if not sound(panel):
                 name = f"{'SLM' if len(self.panels) == 4 else 'panel '}{number}"
@@ -187,9 +188,10 @@ class Panels(QGuiApplication):
                 )
         return ""
 
-    def wait_until(self, sound: Callable[[Panel], bool]) -> int:
+    def wait_until(self, sound: Callable[[PanelWindow], bool]) -> int:
         """Wait until every panel is sound, and return how many looks that took."""
-        deadline_s, looks = time.monotonic() + self.timeout_s, 1
+        deadline_s = time.monotonic() + self.timeout_s
+        looks = 1
         while trouble := self.trouble(sound):
             if time.monotonic() > deadline_s:
                 self.disturbed = trouble

@@ -1,7 +1,8 @@
 """Quantum state tomography of a D-dimensional photon.
 
-The names in __init__.pyi are the public API, with `labtomo.bench`, `labtomo.config.fields` and
-`labtomo.drivers.link` for writing drivers. They load on first use, so the command line starts fast.
+The names in __init__.pyi are the public API, with `labtomo.events`, and with `labtomo.bench`,
+`labtomo.config.fields` and `labtomo.drivers.link` for writing drivers. They load on first use, so
+the command line starts fast.
 """
 
 import lazy_loader

@@ -82,7 +82,8 @@ def operator_basis(dimension: int) -> tuple[Complex, tuple[str, ...]]:
     clock = np.diag(np.exp(2j * np.pi * np.arange(dimension) / dimension))
     if dimension == 2:
         return np.array([np.eye(2), shift, 1j * shift @ clock, clock]).round(15), tuple("IXYZ")
-    power, pairs = np.linalg.matrix_power, list(np.ndindex(dimension, dimension))
+    power = np.linalg.matrix_power
+    pairs = list(np.ndindex(dimension, dimension))
     raised = ["", "", *"²³⁴⁵⁶⁷"]
     names = (("X" + raised[a]) * (a > 0) + ("Z" + raised[b]) * (b > 0) or "I" for a, b in pairs)
     return np.array([power(shift, a) @ power(clock, b) for a, b in pairs]), tuple(names)

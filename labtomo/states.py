@@ -129,7 +129,9 @@ def fidelity(first: ArrayLike, second: ArrayLike) -> float:
     value can then lie outside 0 to 1.
     """
     one, other = sorted(map(as_array, (first, second)), key=np.ndim)
-    one, other = unit_state(one), unit_state(other, positive=one.ndim == 2)
+    one_is_mixed = one.ndim == 2
+    one = unit_state(one)
+    other = unit_state(other, positive=one_is_mixed)
     if len(one) != len(other):
         raise InputError(f"the states have the dimensions {len(one)} and {len(other)}")
     value = float(fidelities(one, density(other)[None])[0])

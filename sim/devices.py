@@ -15,6 +15,8 @@ class World(ABC):
     gates_open = 0
     counts: int | None = None
     light_on = False
+    shuttered = False
+    """Whether a simulated shutter is closed. Emulated instruments have none."""
 
     @abstractmethod
     def show(self, frames: Sequence[Grey]) -> None:
@@ -66,11 +68,16 @@ class SimulatedAOM(_Simulated, AOM):
 class SimulatedShutter(_Simulated, Shutter):
     part = "shutter"
 
+    def open(self) -> None:
+        self.off()
+
     def on(self) -> None:
         self.world.light_on = True
+        self.world.shuttered = False
 
     def off(self) -> None:
         self.world.light_on = False
+        self.world.shuttered = True
 
 
 class SimulatedCounter(_Simulated, Counter, TimedCounter):
@@ -82,7 +89,8 @@ class SimulatedCounter(_Simulated, Counter, TimedCounter):
         return Reading(counts, seconds, tuple(singles))
 
     def arm(self, gates: int) -> None:
-        self.world.gates_open, self.world.counts = gates, None
+        self.world.gates_open = gates
+        self.world.counts = None
 
     def read(self) -> int:
         if self.world.gates_open or self.world.counts is None:

@@ -10,9 +10,9 @@ from labtomo.bench import Setup
 from labtomo.config.fields import Number, Seconds
 from labtomo.support.arrays import Grey
 
+from .base import IdealSettings, IdealWorld
 from .detector import Detector
-from .ideal import IdealSettings, IdealWorld
-from .optics import Light
+from .optics import LightPath
 
 _DRIFT_WAVES = 6
 _SETTLING_STEPS = 8
@@ -51,10 +51,11 @@ class LabWorld(IdealWorld):
     """Counts from the frames, the pulses and the clock. `laser` draws the drift."""
 
     def __init__(
-        self, settings: LabSettings, setup: Setup, optics: Light, laser: np.random.Generator
+        self, settings: LabSettings, setup: Setup, optics: LightPath, laser: np.random.Generator
     ) -> None:
         super().__init__(settings, setup, optics)
-        self.settings, self.dead_s = settings, settings.dead_time_s
+        self.settings = settings
+        self.dead_s = settings.dead_time_s
         self.detector = Detector(
             efficiency=settings.efficiency,
             dark=settings.dark_counts_per_pulse,
@@ -93,7 +94,8 @@ class LabWorld(IdealWorld):
         )
 
     def detectable_hz(self, seconds: float) -> float:
-        now_s, settling_s = self.setup.clock.now_s(), self.settings.panel_settling_time_s
+        now_s = self.setup.clock.now_s()
+        settling_s = self.settings.panel_settling_time_s
         photons_hz = self.optics.photons_at_pinhole()
         if (early_s := min(self._shown_s + settling_s - now_s, seconds)) > 0:
             times_s = (
@@ -119,11 +121,13 @@ class LabWorld(IdealWorld):
 
     def _lags(self, pulses: int, waited_s: float) -> Iterator[tuple[int, float]]:
         """A burst in pieces: the pulses of each, and how far the panels then lag."""
-        settling_s, rate_hz = self.settings.panel_settling_time_s, self.setup.repetition_rate_hz
+        settling_s = self.settings.panel_settling_time_s
+        rate_hz = self.setup.repetition_rate_hz
         early = int(np.clip(np.ceil((settling_s - waited_s) * rate_hz), 0, pulses))
         steps = min(early, _SETTLING_STEPS)
         for step in range(steps):
-            first, end = early * step // steps, early * (step + 1) // steps
+            first = early * step // steps
+            end = early * (step + 1) // steps
             time_s = waited_s + (first + end - 1) / 2 / rate_hz
             yield end - first, (1 - time_s / settling_s) ** 2
         yield pulses - early, 0.0

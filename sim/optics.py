@@ -15,7 +15,7 @@ _GREY = np.arange(256)
 PERFECT_PANELS = np.array([_GREY / 255, np.exp(2j * np.pi * _GREY / 256)] * 2)
 
 
-class Light(Protocol):
+class LightPath(Protocol):
     """What a simulated world asks of its optics. `Optics` says what each method means."""
 
     def show(self, frames: Sequence[Grey]) -> None: ...
@@ -40,7 +40,9 @@ class Optics:
         dephasing: float = 0.0,
         sample: Sample | None = None,
     ) -> None:
-        self._response, self._dephasing, self._sample = response, dephasing, sample
+        self._response = response
+        self._dephasing = dephasing
+        self._sample = sample
         gap = geometry.slit_pitch_px - geometry.slit_width_px
         span = geometry.dimension * geometry.slit_pitch_px - gap
         image = np.arange(-(gap // 2), span + gap // 2)
@@ -65,7 +67,9 @@ class Optics:
 
     def show(self, frames: Sequence[Grey]) -> None:
         """Put four pictures (height, width) on the panels."""
-        self._before, self._shown = self._shown, [self._field(*pair) for pair in enumerate(frames)]
+        fields = [self._field(*pair) for pair in enumerate(frames)]
+        self._before = self._shown
+        self._shown = fields
 
     def set_attenuators(self, photons_per_pulse: float) -> None:
         """Choose the laser power that sends that many photons through the present preparation."""

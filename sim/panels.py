@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from labtomo.support.arrays import Complex, Real
-from labtomo.support.table import read_table
+from labtomo.support.text.table import read_table
 
 _DRIVE = np.linspace(0, 1, 256)
 

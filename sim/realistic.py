@@ -7,8 +7,8 @@ from labtomo.bench import Setup, Simulator
 from labtomo.config.fields import Number, RelativePath
 from labtomo.support.arrays import Complex
 
+from .base import SimulatedBench
 from .holograms import RealisticHolograms
-from .ideal import IdealBench
 from .lab import LabSettings, LabWorld
 from .optics import Optics
 from .panels import amplitude_panel, measured_panel, phase_panel
@@ -67,7 +67,7 @@ class RealisticWorld(LabWorld):
         self.name = f"realistic, seed {settings.seed}"
 
 
-class RealisticBench(IdealBench):
+class RealisticBench(SimulatedBench):
     """`simulator: realistic`."""
 
     Settings = RealisticSettings
@@ -80,7 +80,8 @@ class RealisticBench(IdealBench):
 
 def _response(settings: RealisticSettings, rng: np.random.Generator) -> Complex:
     """The four panels' field transmission (4, 256)."""
-    bend, panels = settings.panel_nonlinearity, []
+    bend = settings.panel_nonlinearity
+    panels = []
     for _ in ("preparation", "projection"):
         panels += [
             amplitude_panel(rng, bend, settings.extinction, settings.coupled_phase_rad),

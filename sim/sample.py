@@ -18,7 +18,8 @@ class Sample:
     def __init__(self, settings: SampleSettings, dimension: int) -> None:
         settings.require_dimension(dimension)
         self._dimension = dimension
-        self._dephasing, self._depolarising = settings.dephasing, settings.depolarising
+        self._dephasing = settings.dephasing
+        self._depolarising = settings.depolarising
         given = np.array(settings.unitary or np.eye(dimension), dtype=complex)
         left, _, right = np.linalg.svd(given / abs(given).max())
         phases = np.exp(1j * np.array(settings.phases_rad or 0.0))
@@ -42,7 +43,8 @@ class Sample:
         outside = direct - moved.trace(axis1=2, axis2=3)
         moved = np.tensordot(moved, self._operator, (3, 1))
         stayed = moved.diagonal(axis1=2, axis2=3)
-        coherent, apart = _power(stayed.sum(axis=2) + outside), _power(outside)
+        coherent = _power(stayed.sum(axis=2) + outside)
+        apart = _power(outside)
         light = coherent + self._dephasing * (_power(stayed) + apart - coherent)
         return light + self._depolarising * (_power(moved) / self._dimension + apart - light)
 

@@ -11,7 +11,7 @@ from labtomo.errors import InputError
 _ROUNDING = 0.02  # what entries of two digits can do to the ratio of two singular values
 
 _Share = Annotated[Number, Field(ge=0, le=1)]
-_Rows = tuple[Amplitudes, ...]
+_Matrix = tuple[Amplitudes, ...]
 
 
 class SampleSettings(Section):
@@ -21,7 +21,7 @@ class SampleSettings(Section):
     """The phase that each slit or mode gains."""
     transmissions: tuple[_Share, ...] | None = None
     """The share of its intensity that each slit or mode keeps."""
-    unitary: _Rows | None = None
+    unitary: _Matrix | None = None
     """The rows of U, where out = U·in. A multiple of a unitary is scaled, and rounding of up to 2 %
     is removed.
     """
@@ -36,7 +36,7 @@ class SampleSettings(Section):
 
     @field_validator("unitary")
     @classmethod
-    def _nearly_unitary(cls, rows: _Rows | None) -> _Rows | None:
+    def _nearly_unitary(cls, rows: _Matrix | None) -> _Matrix | None:
         if rows is None:
             return None
         if {len(row) for row in rows} != {len(rows)}:

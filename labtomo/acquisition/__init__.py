@@ -1,1 +1,1 @@
-"""From an experiment file to a run file: planning, prediction, the sequencer and checks."""
+"""From an experiment to a run file: its programme, the sequencer, stopping and prediction."""

@@ -1,16 +1,19 @@
 """What a run will give, worked out before the first pulse: its error, and when it will stop."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from labtomo.acquisition.rehearsal import MOST_EXACT_DIMENSION, Light, Rehearsal, run_light
+from labtomo.acquisition.rehearsal import MOST_EXACT_DIMENSION, Rehearsal, run_light
 from labtomo.acquisition.stopping import End, outlook
 from labtomo.bench import Bench
+from labtomo.bench.source import Light
+from labtomo.goals import goal_named
+from labtomo.goals.goal import Wording
 from labtomo.runfile.programme import Programme
 from labtomo.support.arrays import Complex, Real
-from labtomo.support.parallel import one_blas_thread
+from labtomo.support.system.parallel import one_blas_thread
 from labtomo.support.words import Row
 
 
@@ -31,15 +34,23 @@ class Prediction:
     rough: bool = False
     ends: tuple[End, ...] = ()
     coincidences: bool = False
-    process: bool = False
+    words: Wording = field(default_factory=Wording)
+
+    @property
+    def process(self) -> bool:
+        """Whether the errors are those of a channel's Choi matrix."""
+        return self.words.subject == "process"
 
     def rows(self) -> Iterator[Row]:
         """The prediction in words."""
-        for number, end in enumerate(self.ends):
-            yield "predicted end" * (not number), f"{end}, if the fidelity is {end.fidelity:.3f}"
+        label = "predicted end"
+        for end in self.ends:
+            yield label, f"{end}, if the fidelity is {end.fidelity:.3f}"
+            label = ""
         if self.squared_error is not None:
-            at = ", at the first of those ends" * bool(self.ends)
-            matrix, what = ("the Choi matrix", "process") if self.process else ("ρ", "state")
+            at = ", at the first of those ends" if self.ends else ""
+            matrix = self.words.matrix
+            what = self.words.subject
             yield (
                 "predicted error",
                 f"{self.squared_error:.2g} (mean squared Frobenius error of {matrix}{at})",
@@ -56,15 +67,17 @@ class Prediction:
 
 def predicted_error(programme: Programme, bench: Bench, end: End | None = None) -> Prediction:
     """The errors against the intended state, if the bench is as its calibration describes it."""
-    light, plan = run_light(programme, bench), programme.plan
-    if programme.fidelity_alone:
+    light = run_light(programme, bench)
+    plan = programme.plan
+    goal = goal_named(programme.goal)
+    if goal.condition_number(programme) is None:  # there will be no matrix to have an error
         errors = Prediction(None, None, light, _uncalibrated(programme))
     else:
         had = plan.exposure * (plan.round < (end.rounds if end else plan.rounds))
         exposures = replace(plan, exposure=had).setting_exposures
         errors = mean_errors(programme, light, exposures, programme.target)
-    process = programme.process is not None
-    return replace(errors, coincidences=bool(programme.setup.singles), process=process)
+
+    return replace(errors, coincidences=bool(programme.setup.singles), words=goal.words)
 
 
 @one_blas_thread()
@@ -74,7 +87,8 @@ def mean_errors(programme: Programme, light: Light, exposures: Real, ket: Comple
     Enough seeded runs are rehearsed to fix their mean to about a tenth, or a sixth if they are
     adaptive. The error's scatter falls with D as the cost of a fit rises, so few are needed there.
     """
-    dimension, rng = len(ket), np.random.default_rng(0)
+    dimension = len(ket)
+    rng = np.random.default_rng(0)
     runs = int(min(400 // dimension, 3e7 // (len(programme.scheme.kets) * dimension**2)))
     runs = min(runs, 16, 1000 // dimension**2) if programme.adaptive else runs
     estimates = Rehearsal(programme, light).estimates(exposures, 1 + runs, rng)
@@ -91,24 +105,33 @@ def mean_errors(programme: Programme, light: Light, exposures: Real, ket: Comple
 @one_blas_thread()
 def predicted_end(programme: Programme, bench: Bench, worse: float) -> End | None:
     """For a fidelity that much `worse` than the calibration expects. None if there is no light."""
-    calibration, plan, dimension = programme.calibration, programme.plan, programme.dimension
+    calibration = programme.calibration
+    plan = programme.plan
+    dimension = programme.dimension
     mixed = min((sum(calibration.lost_contrast) + worse) * dimension / (dimension - 1), 1)
     run = Rehearsal(programme, run_light(programme, bench), mixed).typical()
-    short, enough = 0, plan.rounds
+    short = 0
+    enough = plan.rounds
     if (found := outlook(run)) is None:
         return None
     fidelity = found.fidelity
-    while programme.stop_at and found.reach <= programme.stop_at and short + 1 < enough:
+    while programme.stop_at and found.half_width <= programme.stop_at and short + 1 < enough:
         rounds = (short + enough) // 2
         earlier = outlook(run.up_to(rounds))
-        if earlier and earlier.reach <= programme.stop_at:
-            enough, found = rounds, earlier
+        if earlier and earlier.half_width <= programme.stop_at:
+            enough = rounds
+            found = earlier
         else:
             short = rounds
     had = plan.exposure[plan.round < enough]
     time_s = float(programme.setup.duration_s(had).sum())
     return End(
-        fidelity, enough, programme.setup.exposure_text(had.sum()), time_s, found.reach, found.floor
+        fidelity,
+        enough,
+        programme.setup.exposure_text(had.sum()),
+        time_s,
+        found.half_width,
+        found.calibration_part,
     )
 
 

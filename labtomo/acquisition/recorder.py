@@ -1,13 +1,10 @@
-"""One sitting at a run: its points go from the bench to the file, and on to an observer."""
+"""One sitting at a run: its points go from the bench to the file, and on as events."""
 
-import logging
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from datetime import datetime
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,49 +12,17 @@ import numpy as np
 from labtomo.acquisition.adaptive import next_stage
 from labtomo.acquisition.sequencer import Point, run_points
 from labtomo.acquisition.stopping import End, Stopper
-from labtomo.bench import Bench, Reading, Simulator
+from labtomo.bench import Bench, Reading
 from labtomo.errors import LIGHT_IN_DOUBT, StorageError
-from labtomo.runfile.run import Event, Run, Status
+from labtomo.events import Emit, Progress, warning_log
+from labtomo.runfile.run import LogEntry, Run, Status
 from labtomo.runfile.writer import RunWriter
-from labtomo.support.interrupts import uninterrupted
+from labtomo.support.system.interrupts import uninterrupted
 
-log = logging.getLogger(__name__)
+log = warning_log(__name__, "storage")
 
 # A virtual clock finishes thousands of points a second, so they share their trips to the disk.
 _VIRTUAL_BATCH_S = 0.05
-
-
-@dataclass(frozen=True)
-class Progress:
-    """Where a run stands after a point.
-
-    - `index`, `counts`, `pulses` and `duration_s` describe that point.
-    - `done` and `total` are the points measured so far and the points in all.
-    - `round` counts from 0, and `rounds` is their number. `ends_round` marks a round's last point.
-    - `remaining_s` is the real time that is left.
-    - `path` is the file that holds the counts now. It changes if the first file was lost.
-    - `reach` is how far the fidelity's interval reached after the last whole round, in a run with
-      `stop_at`. The total, the rounds and the time left are then those expected until it stops.
-    - `state` names the current run of a series. `done`, `total` and the time left then cover all
-      the runs.
-    """
-
-    index: int
-    done: int
-    total: int
-    round: int
-    rounds: int
-    ends_round: bool
-    counts: int
-    pulses: int
-    duration_s: float
-    remaining_s: float
-    path: Path | None = None
-    reach: float | None = None
-    state: str | None = None
-
-
-Observer = Callable[[Progress], None]
 
 
 class SittingRecorder:
@@ -68,11 +33,14 @@ class SittingRecorder:
         run: Run,
         bench: Bench,
         writer: RunWriter,
-        observer: Observer | None,
+        emit: Emit,
         foreseen: End | None,
     ) -> None:
         """`foreseen` is the end that was predicted for a run with `stop_at`."""
-        self.run, self.bench, self.writer, self.observer = run, bench, writer, observer
+        self.run = run
+        self.bench = bench
+        self.writer = writer
+        self.emit = emit
         self.plan = run.programme.plan
         self.waiting = deque(np.flatnonzero(~run.readings.done).tolist())
         stop_at = run.programme.stop_at
@@ -85,11 +53,10 @@ class SittingRecorder:
         self.durations_s = bench.setup.duration_s(self.plan.exposure)
         self.expect(foreseen.rounds if foreseen else self.plan.rounds)
         self.work_done_s = 0.0
-        # A simulated bench's time stands still between sittings; a real one's goes on.
+
         age_s = time.time() - datetime.fromisoformat(run.created).timestamp()
-        start_s = run.elapsed_s if isinstance(bench, Simulator) else max(age_s, run.elapsed_s)
-        if isinstance(bench, Simulator) and self.clock.speed:  # it ran on after the last point
-            start_s = max([start_s, *(event.time_s for event in run.events)])
+        last_event_s = max((entry.time_s for entry in run.events), default=0.0)
+        start_s = bench.time_of_return_s(age_s, run.elapsed_s, last_event_s)
         self.origin_s = self.clock.now_s() - start_s
 
     def carry_out(self, resumed: bool) -> None:
@@ -114,13 +81,15 @@ class SittingRecorder:
             raise
         with uninterrupted():
             self.bench.close()
-            self.end(Status.COMPLETE, "stop_at was reached" * (self.done < len(self.plan)))
+            ended_early = self.done < len(self.plan)
+            self.end(Status.COMPLETE, "stop_at was reached" if ended_early else "")
 
     def expect(self, rounds: int) -> None:
         """Take the run to end after so many rounds."""
         left = np.array(self.waiting, dtype=int)
         left = left[self.plan.round[left] < rounds]
-        self.rounds, self.total = rounds, self.done + len(left)
+        self.rounds = rounds
+        self.total = self.done + len(left)
         self.work_left_s = float(self.durations_s[left].sum())
 
     def look(self, anyway: bool = False) -> None:
@@ -139,8 +108,10 @@ class SittingRecorder:
 
     def pending(self) -> Iterator[Point]:
         """The points still to measure. A later stage is chosen when its first one is due."""
-        programme, plan = self.run.programme, self.plan
-        masks, chosen = programme.masks.copy(), programme.chosen.copy()
+        programme = self.run.programme
+        plan = self.plan
+        masks = programme.masks.copy()
+        chosen = programme.chosen.copy()
         for waiting in np.unique(plan.stage[~chosen[plan.mask]]).tolist():
             chosen[programme.stage(waiting)[1]] = False  # a kill may have left half of it
         while self.waiting:
@@ -148,7 +119,7 @@ class SittingRecorder:
                 self.save()
                 settings, rows = programme.stage(stage := int(plan.stage[index]))
                 kets, masks[rows] = next_stage(self.writer.read(), stage)
-                self.writer.write_stage(settings[0], kets, rows[0], masks[rows])
+                self.writer.write_stage(settings[0], kets, rows[0], masks[rows], programme.encoding)
                 chosen[rows] = True
             yield Point(index, masks[plan.mask[index]], plan.exposure[index].item())
 
@@ -167,33 +138,33 @@ class SittingRecorder:
         self.look()
         if self.waiting:
             self.writer.file.require_writable()
-        if self.observer:
-            pace = (time.monotonic() - self.began) / self.work_done_s
-            self.observer(
-                Progress(
-                    index=point.index,
-                    done=self.done,
-                    total=self.total,
-                    round=int(self.plan.round[point.index]),
-                    rounds=self.rounds,
-                    ends_round=bool(self.ends_round[point.index]),
-                    counts=reading.counts,
-                    pulses=0 if self.bench.setup.timed else int(reading.exposure),
-                    duration_s=end_s - start_s,
-                    remaining_s=max(0.0, self.work_left_s * pace),
-                    path=self.writer.file.path,
-                    reach=self.stopper.reach if self.stopper else None,
-                )
+        pace = (time.monotonic() - self.began) / self.work_done_s
+        self.emit(
+            Progress(
+                index=point.index,
+                done=self.done,
+                total=self.total,
+                round=int(self.plan.round[point.index]),
+                rounds=self.rounds,
+                ends_round=bool(self.ends_round[point.index]),
+                counts=reading.counts,
+                pulses=self.bench.setup.light_source.pulses(reading),
+                duration_s=end_s - start_s,
+                remaining_s=float(max(0.0, self.work_left_s * pace)),
+                path=self.writer.file.path,
+                reach=self.stopper.reach if self.stopper else None,
             )
+        )
 
     def note(self, kind: str, text: str) -> None:
-        self.writer.write_event(Event(self.clock.now_s() - self.origin_s, self.done, kind, text))
+        self.writer.write_event(LogEntry(self.clock.now_s() - self.origin_s, self.done, kind, text))
 
     def save(self) -> None:
         if self.unsaved:
             self.writer.write_points(self.unsaved)
             self.unsaved.clear()
-        news, self.writer.file.news = self.writer.file.news, []
+        news = self.writer.file.news
+        self.writer.file.news = []
         for text in news:
             self.note("storage", text)
         self.saved = time.monotonic()

@@ -7,78 +7,45 @@ from typing import Any
 import numpy as np
 
 from labtomo.acquisition.recording import blank_run
-from labtomo.bench import Bench, Simulator
-from labtomo.estimation.hedged import hedged
-from labtomo.estimation.likelihood import Whitened
+from labtomo.bench import Bench
+from labtomo.bench.calibration import Calibration
+from labtomo.bench.channel_encoding import ChannelEncoding
+from labtomo.bench.encoding import Encoding
+from labtomo.bench.source import Light
+from labtomo.estimation.fit.hedged import hedged
+from labtomo.estimation.fit.likelihood import Whitened
 from labtomo.estimation.measurements import Measurements
-from labtomo.estimation.next_masks import Noise, next_masks
-from labtomo.estimation.splitting import Splitting
-from labtomo.estimation.steering import HELD_OUT, steering_state
-from labtomo.masks.calibration import Calibration
-from labtomo.masks.encoding import Encoding
-from labtomo.masks.through import Through
+from labtomo.estimation.steering.held_out import HELD_OUT, steering_state
+from labtomo.estimation.steering.next_masks import Noise, next_masks
+from labtomo.estimation.trials.splitting import Splitting
 from labtomo.runfile.programme import Programme
 from labtomo.runfile.run import Run
 from labtomo.runfile.series import light_share
-from labtomo.states import normalised
 from labtomo.support.arrays import Complex, Integer, Mask, Real
 
 # Above these dimensions, adaptive stages are rehearsed with the rough search alone: for the state's
 # error, and for the fidelity's interval, which depends less on it.
-MOST_EXACT_DIMENSION, _MOST_EXACT_FOR_INTERVAL = 32, 16
+MOST_EXACT_DIMENSION = 32
+_MOST_EXACT_FOR_INTERVAL = 16
 # Up to this dimension a plain run is rehearsed 50 times or more, which repays one shared Hessian.
 _MOST_FITTED_TOGETHER = 8
 _NO_HEDGE = 1e-3
-PAPER_PHOTONS_PER_PULSE = 0.9
-_USUAL_PHOTONS_HZ = 30_000.0
-
-
-@dataclass(frozen=True)
-class Light:
-    """Counts in a `unit`: `detected` is μη, which a perfect match at throughput 1 would give."""
-
-    detected: float
-    dark: float
-    assumed: bool
-    unit: str = "pulse"
-
-    def __str__(self) -> str:
-        guess = "an assumed " if self.assumed else ""
-        dark = f" and {self.dark:.2g} dark counts" if self.dark else ""
-        photons = f"{self.detected:,.0f}" if self.detected > 999 else f"{self.detected:.3g}"
-        return f"{guess}{photons} detectable photons{dark} a {self.unit}"
 
 
 def bench_light(bench: Bench, calibration: Calibration) -> Light:
-    """A simulator's own settings; else what the calibration measured; else the paper's μ."""
-    settings = dict(bench.settings) if isinstance(bench, Simulator) else {}
-    setup = bench.setup
-    efficiency = settings.get("efficiency", 1) ** (2 if setup.subsystems else 1)
-    if setup.timed:
-        rate_hz = settings.get("photons_per_second", _USUAL_PHOTONS_HZ) * efficiency
-        dark_hz = 0.0 if setup.singles else settings.get("stray_counts_per_second", 0.0)
-        return Light(rate_hz, dark_hz, "photons_per_second" not in settings, "second")
-    if "photons_per_pulse" in settings:
-        detected = settings["photons_per_pulse"] * efficiency
-        return Light(detected, settings.get("dark_counts_per_pulse", 0.0), assumed=False)
+    """What the bench knows of itself; else what the calibration measured; else the usual light."""
+    source = bench.setup.light_source
     measured = calibration.light_per_pulse
-    return Light(measured or PAPER_PHOTONS_PER_PULSE, calibration.dark_per_pulse, not measured)
+    guess = Light(
+        measured or source.usual_photons, calibration.dark_per_pulse, not measured, source.unit
+    )
+    return bench.known_light() or guess
 
 
 def run_light(programme: Programme, bench: Bench) -> Light:
     """The bench's light, or the share of it that a state of a series passes."""
     light = bench_light(bench, programme.calibration)
     return replace(light, detected=light.detected * light_share(programme))
-
-
-def prepared_ket(programme: Programme) -> Complex:
-    """The unit ket (D,) that the preparation's grey levels give, by the calibration.
-
-    A channel is taken to be the intended one, and this is its Choi ket.
-    """
-    if programme.process is not None:
-        return programme.target
-    return normalised(programme.encoding.prepared(programme.source_mask))
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,18 +64,17 @@ class Rehearsal:
     def rates(self, masks: Mask) -> Real:
         """The mean counts (M,) in a unit of exposure."""
         encoding = self.programme.encoding
-        (kets, throughput), fields = encoding.measured(masks), encoding.prepared(masks)
+        kets, throughput = encoding.measured(masks)
+        fields = encoding.prepared(masks)
         fields = self.programme.arriving(fields) / self._source_field
-        pure, even = abs((kets.conj() * fields).sum(axis=1)) ** 2, (abs(fields) ** 2).mean(axis=1)
+        pure = abs((kets.conj() * fields).sum(axis=1)) ** 2
+        even = (abs(fields) ** 2).mean(axis=1)
         seen = throughput * (pure + self.mixed * (even - pure))
         return np.asarray(self.light.detected * seen + self.light.dark)
 
     @cached_property
-    def _measuring(self) -> Encoding | Through:
-        programme = self.programme
-        if programme.process is None:
-            return programme.encoding
-        return programme.measuring(programme.calibration)
+    def _measuring(self) -> Encoding | ChannelEncoding:
+        return self.programme.measuring(self.programme.calibration)
 
     def _expected(self, masks: Mask, exposures: Real) -> Measurements:
         """What those masks measure in those exposures (M,), with the mean counts."""
@@ -123,8 +89,12 @@ class Rehearsal:
 
         It ends before the first stage that gets no exposure.
         """
-        programme, encoding, light = self.programme, self.programme.encoding, self.light
-        masks, dials, state = programme.masks.copy(), encoding.dials(programme.source_mask), None
+        programme = self.programme
+        encoding = self.programme.encoding
+        light = self.light
+        masks = programme.masks.copy()
+        dials = encoding.dials(programme.source_mask)
+        state = None
         noise = Noise(light.dark, encoding.field_variance)
         rough = programme.dimension > most_exact
         parts: list[tuple[Any, ...]] = []
@@ -164,26 +134,25 @@ class Rehearsal:
         return np.asarray(states / _traces(states)[:, None, None])
 
     def _estimate(self, exposures: Real, rng: np.random.Generator) -> Complex:
-        data, ket = self.play(exposures, rng)[0], prepared_ket(self.programme)
+        data = self.play(exposures, rng)[0]
+        ket = self.programme.expected_ket
         if not data.counts.any():
             return np.diag(np.full(len(ket), 1 / len(ket), dtype=complex))
-        scale = (
-            1.0
-            if self.programme.process is None
-            else self.programme.dimension / self._source_field**2
-        )
+        scale = self.programme.trace_per_photon
         state = hedged(data, 1, scale * self.light.detected * np.outer(ket, ket.conj()))
         state = hedged(data, _NO_HEDGE, state)
         return np.asarray(state / np.trace(state).real)
 
     def typical(self) -> Run:
         """The whole run, with the mean counts at every point."""
-        programme, plan = self.programme, self.programme.plan
+        programme = self.programme
+        plan = self.programme.plan
         if programme.adaptive:
             rng = np.random.default_rng(0)
             masks = self.play(plan.setting_exposures, rng, _MOST_EXACT_FOR_INTERVAL)[1]
             programme = replace(programme, masks=masks)
-        run, exposure = blank_run(programme), plan.exposure.astype(float)
+        run = blank_run(programme)
+        exposure = plan.exposure.astype(float)
         end_s = programme.setup.duration_s(exposure).cumsum()
         readings = replace(
             run.readings,

@@ -1,20 +1,20 @@
 """Whether a run may go on with the bench that is there now."""
 
-import logging
 import tempfile
 from dataclasses import replace
 from pathlib import Path
 
 from labtomo.bench import Setup
-from labtomo.bench.backends import driver_keys
+from labtomo.bench.backends import BenchSection
 from labtomo.config.bench import BenchConfig
 from labtomo.config.validation import Place
 from labtomo.errors import InputError
+from labtomo.events import warning_log
 from labtomo.runfile.changes import counting_settings, differences
-from labtomo.runfile.run import Event, Run, Sitting, Status
-from labtomo.support.yaml_tree import read_yaml
+from labtomo.runfile.run import LogEntry, Run, Sitting, Status
+from labtomo.support.text.yaml_tree import read_yaml
 
-log = logging.getLogger(__name__)
+log = warning_log(__name__, "resume")
 
 
 def accepted_changes(earlier: Run, setup: Setup, path: Path, accept: bool) -> tuple[str, ...]:
@@ -62,7 +62,7 @@ def with_stop_at(run: Run, stop_at: float | None) -> Run:
 def with_damage_noted(run: Run) -> Run:
     """The run with an event for the damage that storing it anew will remove."""
     done = int(run.readings.done.sum())
-    noted = (Event(run.elapsed_s, done, "damage", text) for text in run.damage.sentences())
+    noted = (LogEntry(run.elapsed_s, done, "damage", text) for text in run.damage.sentences())
     return replace(run, events=(*run.events, *noted))
 
 
@@ -78,7 +78,9 @@ def with_recovered_settings(run: Run) -> Run:
             place = Place(read_yaml(path))
             data = place.document.data
             config = place.validate(BenchConfig, data if programme.bench_text else data["bench"])
-            backends = programme.setup.backends if config.simulator else driver_keys(config, place)
+            backends = programme.setup.backends
+            if not config.simulator:
+                backends = BenchSection.read(config, place).driver_keys()
     except (InputError, KeyError, OSError):
         return run
     setup = replace(programme.setup, settling_time_s=config.settling_time_s, backends=backends)

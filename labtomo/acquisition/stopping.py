@@ -1,6 +1,5 @@
 """`stop_at`: whether a run's interval is narrow enough, and when it will be."""
 
-import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -8,13 +7,14 @@ import numpy as np
 
 from labtomo.analysis.dataset import from_run
 from labtomo.analysis.estimate import Estimate
-from labtomo.analysis.reconstruction import reconstruct
 from labtomo.errors import InputError
-from labtomo.estimation.interval import SIGMAS
+from labtomo.estimation.errors.interval import SIGMAS
+from labtomo.events import warning_log
+from labtomo.reconstruction.analysing import reconstruct
 from labtomo.runfile.run import Run
 from labtomo.support.words import duration
 
-log = logging.getLogger(__name__)
+log = warning_log(__name__, "stop-at")
 
 _MOSTLY = 0.8
 _FORESEEN_MISFIT = 1.5  # times the variance of shot noise
@@ -50,26 +50,25 @@ class End:
 
 @dataclass(frozen=True)
 class Outlook:
-    """The interval reaches `reach` from the `fidelity`. `floor` of that is the calibration's.
-
-    The floor is `settled` if more counts will hardly lower it.
-    """
+    """A run's interval so far. Its `calibration_part` is `settled` if counts hardly lower it."""
 
     fidelity: float
-    reach: float
-    floor: float
+    half_width: float
+    calibration_part: float
     settled: bool
 
     @classmethod
     def of(cls, result: Estimate) -> "Outlook":
-        budget, known, floor = result.error_budget, result.dataset.systematics, 0.0
+        budget = result.error_budget
+        known = result.dataset.systematics
+        floor = 0.0
         if budget and known and budget.calibration:
             # A misfit that the calibration does not foresee may be chance, and pass.
             misfit = budget.misfit * (known.dispersion > _FORESEEN_MISFIT)
             floor = SIGMAS * float(np.hypot(budget.calibration, misfit))
         # The counts of a whole state correct the calibration too, while their own noise is larger.
         reach = result.reach or 1.0
-        settled = result.dataset.fidelity_alone or floor > _MOSTLY * reach
+        settled = result.fit is None or floor > _MOSTLY * reach
         return cls(result.fidelity_unbiased or 0.0, reach, floor, settled)
 
     def last_round(self, run: Run) -> int:
@@ -77,10 +76,13 @@ class Outlook:
 
         It is no earlier than that of the first point still to be measured.
         """
-        plan, stop_at, done = run.programme.plan, run.programme.stop_at or 0, run.readings.done
-        if stop_at <= (floor := self.floor * self.settled):
+        plan = run.programme.plan
+        stop_at = run.programme.stop_at or 0
+        done = run.readings.done
+        floor = self.calibration_part if self.settled else 0
+        if stop_at <= floor:
             return plan.rounds - 1
-        factor = (self.reach**2 - floor**2) / (stop_at**2 - floor**2)
+        factor = (self.half_width**2 - floor**2) / (stop_at**2 - floor**2)
         last = np.searchsorted(plan.exposure.cumsum(), factor * plan.exposure[done].sum())
         return int(plan.round[np.clip(last, done.sum(), len(plan) - 1)])
 
@@ -105,15 +107,22 @@ class Stopper:
     """Looks at a run between rounds, and warns of a poor calibration unless that was foreseen."""
 
     def __init__(self, stop_at: float, foreseen: End | None) -> None:
-        self._stop_at, self._said = stop_at, bool(foreseen and foreseen.floor > stop_at)
+        self._stop_at = stop_at
+        self._said = bool(foreseen and foreseen.floor > stop_at)
         self.reach: float | None = None
 
     def look(self, run: Run) -> tuple[bool, int]:
         """Whether the interval is narrow enough, and how many rounds to expect if it is not."""
         if (found := outlook(run)) is None:
             return False, run.programme.plan.rounds
-        self.reach, reached = found.reach, found.reach <= self._stop_at
-        if found.settled and found.floor > self._stop_at and not reached and not self._said:
-            log.warning("%s", _hopeless(self._stop_at, found.floor))
+        self.reach = found.half_width
+        reached = found.half_width <= self._stop_at
+        if (
+            found.settled
+            and found.calibration_part > self._stop_at
+            and not reached
+            and not self._said
+        ):
+            log.warning("%s", _hopeless(self._stop_at, found.calibration_part))
             self._said = True
         return reached, found.last_round(run) + 1

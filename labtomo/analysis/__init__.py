@@ -1,1 +1,1 @@
-"""From a file to a result: readers, corrections, warnings, archives and exports."""
+"""From a file to a dataset, and the parts from which every goal makes its estimate."""

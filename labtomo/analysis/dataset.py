@@ -10,26 +10,26 @@ from typing import Unpack
 
 import numpy as np
 
-from labtomo.analysis.conditions import assess
-from labtomo.analysis.counts_table import read_counts
-from labtomo.analysis.readers.options import Reading, TableOptions
-from labtomo.analysis.refinement import Refined, refine
-from labtomo.analysis.repeats import rounds_p_value
-from labtomo.analysis.rows import Rows
+from labtomo.analysis.corrections.conditions import assess
+from labtomo.analysis.corrections.refinement import Refined, refine
+from labtomo.analysis.corrections.repeats import rounds_p_value
+from labtomo.analysis.corrections.rows import Rows
 from labtomo.analysis.series_names import naming_warnings
 from labtomo.analysis.warnings import point_warnings, run_warnings
+from labtomo.bench.calibration import Calibration
+from labtomo.bench.calibration_folder.reading import read_calibration
 from labtomo.channels import choi_ket
 from labtomo.errors import InputError, NoEstimateError, blamed
 from labtomo.estimation.measurements import Measurements
-from labtomo.estimation.steering import Steering, held_out
+from labtomo.estimation.steering.held_out import Steering, held_out
 from labtomo.estimation.systematics import Systematics
-from labtomo.masks.calibration import Calibration
-from labtomo.masks.folder.reading import read_calibration
+from labtomo.readers.files import read_counts
+from labtomo.readers.options import ReadingOptions, TableOptions
 from labtomo.runfile.reader import is_hdf5, read_run
 from labtomo.runfile.run import Run, Status
 from labtomo.support.arrays import Boolean, Complex, Integer, Real
-from labtomo.support.parallel import one_blas_thread
-from labtomo.support.storage import PathName
+from labtomo.support.files.storage import PathName
+from labtomo.support.system.parallel import one_blas_thread
 from labtomo.support.words import printable
 
 Ranges = Sequence[tuple[int, int | None]]
@@ -113,9 +113,16 @@ class Dataset:
         return Steering(self.stages, self.held_out)
 
     @property
+    def goal(self) -> str:
+        """What the counts were taken for: `state`, `fidelity` or `process`."""
+        if self.run:
+            return self.run.programme.goal
+        return "process" if self.process else "state"
+
+    @property
     def fidelity_alone(self) -> bool:
         """Whether the settings are for the fidelity with `target`, and fix no density matrix."""
-        return bool(self.run and self.run.programme.fidelity_alone)
+        return self.goal == "fidelity"
 
     @property
     def target(self) -> Complex | None:
@@ -146,12 +153,15 @@ def load(
     similar option of `labtomo reconstruct`. For example, `--column rate=C4` is `columns={"rate":
     "C4"}`, and `--window 3ns` is `window_s=3e-9`. See docs/how-to/counts-table.md.
     """
-    source, reading = os.fspath(path), Reading(**table)
+    source = os.fspath(path)
+    reading = ReadingOptions(**table)
     if is_hdf5(Path(path)):
         reading.refuse(source, "a run file", *table)
         run = read_run(path, salvage=salvage, calibration=calibration)
-        other = calibration and read_calibration(calibration, run.programme.setup.identity())
-        dataset = from_run(run, source, other or None, exclude=exclude, keep_all=keep_all)
+        other = None
+        if calibration:
+            other = read_calibration(calibration, run.programme.setup.identity())
+        dataset = from_run(run, source, other, exclude=exclude, keep_all=keep_all)
         return replace(dataset, warnings=(*dataset.warnings, *naming_warnings(Path(path), run)))
     if calibration is not None:
         raise InputError(
@@ -161,7 +171,8 @@ def load(
     if exclude:
         raise InputError(f"{source}: only a run's points can be excluded; delete the table's rows")
     read = read_counts(Path(path), reading)
-    settings, process = read.settings, read.settings.inputs is not None
+    settings = read.settings
+    process = read.settings.inputs is not None
     return Dataset(
         source,
         read.measurements,
@@ -191,7 +202,8 @@ def from_run(
     The counts stay raw. Drift and the detector's response go into the exposure and the background.
     Unless `refined`, the calibration is taken as it stands, which is quicker.
     """
-    programme, plan = run.programme, run.programme.plan
+    programme = run.programme
+    plan = run.programme.plan
     calibration = programme.setup.applicable(calibration) if calibration else programme.calibration
     if not plan.tomography.any():
         raise InputError(
@@ -209,10 +221,8 @@ def from_run(
     if not (used := plan.tomography & conditions.usable).any():
         obstacle = "the beam was blocked in every setting measured so far"
         raise NoEstimateError(f"{source}: {obstacle}", obstacle)
-    rows, encoding = (
-        Rows.of(kept, used, conditions, calibration),
-        programme.measuring(calibration),
-    )
+    rows = Rows.of(kept, used, conditions, calibration)
+    encoding = programme.measuring(calibration)
     kets, throughput = encoding.measured(rows.masks)
     if not throughput.all():
         raise InputError(f"{source}: the run file is damaged: a mask passes no light")
@@ -221,16 +231,17 @@ def from_run(
     bench = Refined(rows.measurements(kets, throughput), known)
     if refined and (encoding.drawing_error or not calibration.nominal):
         with suppress(InputError, np.linalg.LinAlgError):  # too few settings, as the estimate says
-            ket = programme.state if programme.fidelity_alone else None
+            ket = programme.state if programme.goal == "fidelity" else None
             bench = refine(rows, bench.measurements, encoding, conditions, ket)
     expected = np.maximum(conditions.expected[used] + bench.drifted, conditions.expected[used] / 2)
     p_value = rounds_p_value(
-        run.readings.counts[used] / bench.restless, expected, rows.row, plan.round[used]
+        run.readings.counts[used] / bench.overdispersion, expected, rows.row, plan.round[used]
     )
     progress = () if run.complete else (describe_progress(run),)
     excluded = run.readings.done & ~kept.readings.done
     by_chance = np.bincount(rows.row, run.accidentals[rows.points]).astype(float)
-    due, held = run.due, None
+    due = run.due
+    held = None
     rounds = plan.round[due].max() + 1
     if programme.adaptive:
         each = held_out(run.readings.counts, programme.identity["order_seed"])
@@ -250,7 +261,7 @@ def from_run(
         rounds_p_value=p_value,
         calibration=calibration,
         caveat=run.caveat,
-        process=programme.process is not None,
+        process=programme.goal == "process",
         subsystems=programme.setup.subsystems,
         systematics=bench.systematics,
         held_out=held,
@@ -260,7 +271,8 @@ def from_run(
 
 
 def _without(run: Run, exclude: Ranges) -> Run:
-    done, points = run.readings.done.copy(), int(run.due.sum())
+    done = run.readings.done.copy()
+    points = int(run.due.sum())
     for start, stop in exclude:
         if not 0 <= start < min(points, points if stop is None else stop):
             raise InputError(

@@ -1,6 +1,8 @@
 """What a reconstruction found. `Result` adds the forms in which it leaves the program."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -8,10 +10,10 @@ from labtomo import states
 from labtomo.analysis.dataset import Dataset
 from labtomo.analysis.process import Process
 from labtomo.errors import InputError
-from labtomo.estimation.goodness import FAILS_BELOW
-from labtomo.estimation.likelihood import Fit
-from labtomo.estimation.monte_carlo import MonteCarlo
+from labtomo.estimation.errors.goodness import FAILS_BELOW
+from labtomo.estimation.fit.likelihood import Fit
 from labtomo.estimation.systematics import ErrorBudget
+from labtomo.estimation.trials.monte_carlo import MonteCarlo
 from labtomo.runfile.run import SIMULATED
 from labtomo.support.arrays import Complex, Real
 
@@ -31,9 +33,9 @@ class Estimate:
     condition_number: float | None
     fit: Fit | None
     rho_linear: Complex | None
-    resample: str
-    monte_carlo: MonteCarlo | None
-    warnings: tuple[str, ...]
+    resample: str = "total"
+    monte_carlo: MonteCarlo | None = None
+    warnings: tuple[str, ...] = ()
     fidelity_interval: tuple[float, float] | None = None
     fidelity_unbiased: float | None = None
     p_value: float | None = None
@@ -51,6 +53,29 @@ class Estimate:
     fidelity_uncorrected: float | None = None
     fidelity_uncorrected_interval: tuple[float, float] | None = None
     process: Process | None = None
+    other_figures: Mapping[str, Any] = field(default_factory=dict)
+
+    def named(self, key: str) -> Any:
+        """A figure or its interval, by its key in the JSON. None if it does not apply."""
+        if key in self.other_figures:
+            return self.other_figures[key]
+        return getattr(self, key, None)
+
+    def with_figures(self, values: Mapping[str, Any]) -> Self:
+        """With those values by key. One that has no attribute of its own is found by `named`."""
+        own = {each.name: values[each.name] for each in fields(self) if each.name in values}
+        others = {key: value for key, value in values.items() if not hasattr(self, key)}
+        return replace(self, **own, other_figures={**self.other_figures, **others})
+
+    def widened_if_misfit(self) -> Self:
+        """After a failed fit test, the interval takes in both estimates of the fidelity.
+
+        Under a wrong model they can part, and neither is the one to believe.
+        """
+        if not self.fit_test_failed or not self.fidelity_interval or self.fidelity is None:
+            return self
+        ends = *self.fidelity_interval, self.fidelity
+        return replace(self, fidelity_interval=(min(ends), max(ends)))
 
     @property
     def source(self) -> str:
@@ -133,8 +158,12 @@ class Estimate:
         calibration = self.dataset.calibration
         if calibration is None or (phase_rad := calibration.slit_phase_rad) is None:
             return None
-        gained = (stage == "preparation") - (calibration.slit_phases != "measurement")
-        return self.fidelity_behind(np.exp(1j * gained * phase_rad)) if gained else self.fidelity
+        assumed = calibration.slit_phases or "preparation"
+        if stage == assumed:
+            return self.fidelity
+        if stage == "preparation":  # the run left them out of its preparation, and they are there
+            return self.fidelity_behind(np.exp(1j * phase_rad))
+        return self.fidelity_behind(np.exp(-1j * phase_rad))
 
     @property
     def purity(self) -> float | None:

@@ -6,7 +6,7 @@ from labtomo import projectors
 from labtomo.analysis.dataset import Dataset
 from labtomo.analysis.process_rows import undetermined
 from labtomo.errors import InputError
-from labtomo.estimation.linear import linear_inversion, symmetric_inversion
+from labtomo.estimation.fit.linear import linear_inversion, symmetric_inversion
 from labtomo.estimation.measurements import Measurements
 from labtomo.support.arrays import Complex, Integer, Real
 
@@ -36,15 +36,19 @@ def invert(
     `measurements` are the dataset's, with so many `repeats` pooled in each row. An adaptive run's
     later settings are left out: they depend on the noise, which would bias it.
     """
-    run, own, weights = dataset.run, ~dataset.steered, np.sqrt(repeats)
+    run = dataset.run
+    own = ~dataset.steered
+    weights = np.sqrt(repeats)
     gram = (
         None if run else projectors.gram_matrix(projectors.scaled(measurements.kets, weights**0.5))
     )
-    number, estimate = condition_number(dataset, gram), None
+    number = condition_number(dataset, gram)
+    estimate = None
     settings = dataset.settings
     if run and settings is not None and np.array_equal(settings[own], run.programme.stage(0)[0]):
         scheme = run.programme.scheme
-        measurements, weights = measurements.rows(own), scheme.weights
+        measurements = measurements.rows(own)
+        weights = scheme.weights
         if scheme.fiducial is not None:
             estimate = symmetric_inversion(measurements, scheme.fiducial)
     if estimate is None:

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from labtomo.analysis.dataset import Dataset
-from labtomo.estimation.goodness import FitTest, fit_test
-from labtomo.estimation.information import Information
-from labtomo.estimation.likelihood import Fit, divergence
+from labtomo.estimation.errors.goodness import FitTest, fit_test
+from labtomo.estimation.fit.information import Information
+from labtomo.estimation.fit.likelihood import Fit, divergence
+from labtomo.estimation.fit.mle import maximum_likelihood
 from labtomo.estimation.measurements import Measurements
-from labtomo.estimation.mle import maximum_likelihood
 from labtomo.support.arrays import Integer
 
 
@@ -41,7 +41,8 @@ class Pooled:
 
     def tested_fit(self) -> tuple[Fit, Information, FitTest]:
         """The maximum-likelihood fit, the information there, and the fit's test."""
-        rows, fit = self.dataset.measurements, maximum_likelihood(self.measurements)
+        rows = self.dataset.measurements
+        fit = maximum_likelihood(self.measurements)
         self.measurements.require_signal(fit.unnormalised)
         fit = self.for_all_rows(fit)
         information = Information.at(self.measurements, fit, self.dataset.systematics)

@@ -8,14 +8,30 @@ from typing import Any
 import numpy as np
 
 from labtomo import channels
-from labtomo.estimation.process import LOSSY_BELOW
-from labtomo.support.arrays import Complex, Real, complex_dict
+from labtomo.estimation.fit.channel import LOSSY_BELOW
+from labtomo.states import entropy_bits, purity
+from labtomo.support.arrays import Complex, Real, as_json
 from labtomo.support.words import Row, p_text, with_interval
 
+_ARRAYS = (
+    "process_fidelity",
+    "process_fidelity_interval",
+    "average_gate_fidelity",
+    "average_gate_fidelity_interval",
+    "trace_preserving",
+    "even_loss_p_value",
+    "transmissions",
+    "kraus_weights",
+    "choi",
+    "chi",
+    "chi_basis",
+    "intended",
+)
 _CONVENTIONS = {
     "choi": "sum of |j><k| (x) E(|j><k|), input first, scaled to trace 1",
     "chi": "E(rho) = sum of chi_mn P_m rho P_n^dagger over chi_basis, with trace 1",
     "fidelity": "<U|choi|U> for the intended unitary's Choi ket, with no square root",
+    "purity": "the JSON's rho, eigenvalues, purity and entropy_bits are those of choi",
 }
 
 
@@ -114,14 +130,16 @@ class Process:
 
     def arrays(self) -> dict[str, Any]:
         """Every figure by its name."""
-        names = "process_fidelity process_fidelity_interval average_gate_fidelity"
-        names += " average_gate_fidelity_interval trace_preserving even_loss_p_value transmissions"
-        names += " kraus_weights choi chi chi_basis intended"
-        return {name: getattr(self, name) for name in names.split()}
+        return {name: getattr(self, name) for name in _ARRAYS}
+
+    def values(self) -> dict[str, Any]:
+        """The `arrays`, with the figures of `choi` and the conventions."""
+        return self.arrays() | {
+            "choi_purity": purity(self.choi),
+            "choi_entropy_bits": entropy_bits(self.choi),
+            "conventions": _CONVENTIONS,
+        }
 
     def to_dict(self) -> dict[str, Any]:
         """The `process` of `reconstruct --json`."""
-        return {
-            name: complex_dict(value) if np.iscomplexobj(value) else np.asarray(value).tolist()
-            for name, value in self.arrays().items()
-        } | {"conventions": _CONVENTIONS}
+        return dict(as_json(self.values()))

@@ -4,14 +4,15 @@ import numpy as np
 
 from labtomo import projectors
 from labtomo.analysis.dataset import Dataset
-from labtomo.analysis.readers.suspicions import setting_numbers
 from labtomo.errors import InputError
+from labtomo.readers.suspicions import setting_numbers
 from labtomo.support.arrays import Complex, Integer
 
 
 def inputs_and_kets(dataset: Dataset) -> tuple[Complex, Complex]:
     """Unit inputs (M, D) and kets (M, R, D), such that row m measures conj(input) ⊗ ket."""
-    rows, size = len(dataset.measurements), dataset.dimension
+    rows = len(dataset.measurements)
+    size = dataset.dimension
     joint = dataset.measurements.kets.reshape(rows, -1, size, size)
     columns = joint.swapaxes(2, 3).reshape(rows, -1, size)
     lengths = np.linalg.norm(columns, axis=2)
@@ -33,7 +34,8 @@ def numbered(kets: Complex) -> Integer:
 
 def undetermined(dataset: Dataset) -> InputError:
     """The error for rows that do not fix the process, which says what they lack."""
-    size, lead = dataset.dimension**2, "the settings do not fix the process"
+    size = dataset.dimension**2
+    lead = "the settings do not fix the process"
     if dataset.run:
         return InputError(f"{lead}; measure more settings")
     example = ", such as H, V, D and R" if size == 4 else ""

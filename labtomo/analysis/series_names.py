@@ -9,7 +9,7 @@ from labtomo.errors import InputError, quoted
 from labtomo.runfile.reader import read_run
 from labtomo.runfile.run import Run
 from labtomo.runfile.series import Listing, Membership, run_path
-from labtomo.support.storage import PathName
+from labtomo.support.files.storage import PathName
 
 
 def listed_states(folder: PathName) -> dict[str, str]:

@@ -22,8 +22,8 @@ from labtomo.states import (
 )
 from labtomo.support import limits
 from labtomo.support.arrays import Complex
-from labtomo.support.numbers import parse_complex
-from labtomo.support.text_files import check_readable, read_text
+from labtomo.support.files.text_files import check_readable, read_text
+from labtomo.support.text.numbers import parse_complex
 
 _BELL = {"phi+": (1, 0, 0, 1), "phi-": (1, 0, 0, -1), "psi+": (0, 1, 1, 0), "psi-": (0, 1, -1, 0)}
 _ENTANGLED = ("maximally-entangled", "ghz")

@@ -1,22 +1,29 @@
-"""What the sequencer needs from a bench. Drivers and simulators implement these classes."""
+"""What the sequencer needs from a bench. Drivers, simulators and kinds implement these."""
 
-from labtomo.bench.assembly import Bench, Simulator
+from labtomo.bench.assembly import Bench
 from labtomo.bench.clock import Clock, VirtualClock, WallClock
-from labtomo.bench.devices import AOM, SLM, Counter, Device, LiveCounter, PolledAOM, Reading
-from labtomo.bench.rate_limit import CountRateError
+from labtomo.bench.devices import AOM, SLM, Actuator, Counter, Device, LiveCounter, PolledAOM
+from labtomo.bench.encoding import Encoding
+from labtomo.bench.kind import BenchKind
+from labtomo.bench.panels.geometry import Geometry, Masks
+from labtomo.bench.panels.holograms import Holograms, Region
 from labtomo.bench.setup import Setup
+from labtomo.bench.simulator import Simulator
+from labtomo.bench.source import Reading
 from labtomo.bench.timed import Shutter, TimedCounter
-from labtomo.masks.geometry import Geometry, Masks
-from labtomo.masks.holograms.layout import Holograms, Region
+from labtomo.bench.watches import CountRateError
 
 __all__ = [
     "AOM",
     "SLM",
+    "Actuator",
     "Bench",
+    "BenchKind",
     "Clock",
     "CountRateError",
     "Counter",
     "Device",
+    "Encoding",
     "Geometry",
     "Holograms",
     "LiveCounter",

@@ -1,21 +1,30 @@
 """A bench: the three instruments, opened and shut down together."""
 
-import logging
 import time
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, Self, cast
 
+from labtomo.bench.calibration import nominal_calibration
 from labtomo.bench.clock import WallClock
-from labtomo.bench.devices import AOM, SLM, Connection, Counter, LiveCounter, PolledAOM, Reading
-from labtomo.bench.early_end import EndWatch
-from labtomo.bench.rate_limit import RateWatch, enforce_limit, safe_pieces
-from labtomo.bench.reservation import addresses_of, reserved
+from labtomo.bench.devices import (
+    AOM,
+    SLM,
+    Actuator,
+    Connection,
+    Counter,
+    Device,
+    LiveCounter,
+    PolledAOM,
+)
+from labtomo.bench.encoding import Encoding
+from labtomo.bench.panels.geometry import Geometry
 from labtomo.bench.safety.interlock import Interlock
 from labtomo.bench.safety.rescue import Rescue
+from labtomo.bench.safety.reservation import addresses_of, reserved
 from labtomo.bench.setup import Setup
+from labtomo.bench.source import Light, Reading
 from labtomo.bench.timed import (
     STILL_ON,
     NoShutter,
@@ -25,17 +34,15 @@ from labtomo.bench.timed import (
     checked,
     timed_pieces,
 )
+from labtomo.bench.watches import EndWatch, RateWatch, enforce_limit, safe_pieces
 from labtomo.config.bench import HANG_TIMEOUT_S
-from labtomo.config.fields import Section
 from labtomo.errors import LIGHT_IN_DOUBT, InstrumentError, LightError
-from labtomo.masks.calibration import nominal_calibration
-from labtomo.masks.encoding import Encoding
-from labtomo.masks.geometry import Masks
+from labtomo.events import warning_log
 from labtomo.support.arrays import Complex, Mask
-from labtomo.support.interrupts import raise_if_stopped, uninterrupted
-from labtomo.support.windows import awake
+from labtomo.support.system.interrupts import raise_if_stopped, uninterrupted
+from labtomo.support.system.windows import awake
 
-log = logging.getLogger(__name__)
+log = warning_log(__name__, "light")
 
 _NO_SHUTTER = (
     "The bench has no shutter, so labtomo cannot turn the light off, not even when the count rate "
@@ -51,10 +58,14 @@ class Bench(Connection):
     """The phase stripes' margin, once a run has settled it."""
     hang_timeout_s = HANG_TIMEOUT_S
     """How much longer than expected, and than its own time-out, an instrument's call may take."""
+    sees_every_column = True
+    """Whether a test picture may lie anywhere on a panel, and not only on SLM1's columns."""
     _reserved = False
 
-    def __init__(self, slm: SLM, aom: AOM, counter: Counter | TimedCounter, setup: Setup) -> None:
-        self.slm = slm
+    def __init__(
+        self, slm: Actuator, aom: AOM, counter: Counter | TimedCounter, setup: Setup
+    ) -> None:
+        self.actuator = slm
         self.aom = aom
         self.counter = counter
         self.setup = setup
@@ -65,9 +76,24 @@ class Bench(Connection):
         self._aom_is_open = False
 
     @property
+    def slm(self) -> SLM:
+        """The `actuator` of a bench with panels."""
+        return cast(SLM, self.actuator)
+
+    @slm.setter
+    def slm(self, slm: SLM) -> None:
+        self.actuator = slm
+
+    @property
     def switch(self) -> str:
         """What the `aom` is."""
-        return "shutter" if self.setup.timed else "AOM"
+        return self.setup.light_source.switch
+
+    @property
+    def devices(self) -> dict[str, Device]:
+        """The instruments by their names in a message, with the switch first."""
+        moving = self.setup.kind.device_name
+        return {self.switch: self.aom, "counter": self.counter, moving: self.actuator}
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -85,7 +111,7 @@ class Bench(Connection):
         self._note_light(in_doubt=False)
         self.interlock.guardian.allow(opening_s=time.monotonic() - start_s)
         self.counter.open()
-        self.slm.open()
+        self.actuator.open()
         self.interlock.reconnected()
 
     def close(self) -> None:
@@ -95,8 +121,8 @@ class Bench(Connection):
                 return
             self._needs_closing = False
             failure = self._attempt(self._switch_off)
-            parts = {self.switch: self.aom, "counter": self.counter, "SLMs": self.slm}
-            problems = {name: self._attempt(device.close, name) for name, device in parts.items()}
+            devices = self.devices
+            problems = {name: self._attempt(device.close, name) for name, device in devices.items()}
             if failure and self._aom_is_open:  # a count that was cut short may have upset its port
                 failure = self._attempt(self._switch_off_afresh) and failure
             if failure:
@@ -149,6 +175,10 @@ class Bench(Connection):
         self.kept_margin_px = phase_margin_px
         self.setup = self.setup.with_margin(phase_margin_px)
 
+    def keep_geometry(self, geometry: Geometry) -> None:
+        """Go on drawing as a run with that geometry was drawn."""
+        self.keep_margin(geometry.phase_margin_px)
+
     @contextmanager
     def reserved(self) -> Iterator[None]:
         """Keep other labtomo processes off, the computer awake and the light guarded.
@@ -158,7 +188,7 @@ class Bench(Connection):
         if self._reserved:  # by a series, for all of its runs
             yield
             return
-        devices = self.aom, self.counter, self.slm
+        devices = list(self.devices.values())
         with reserved(devices), ExitStack() as precautions:
             if not self.setup.simulator:
                 aom = self.aom
@@ -193,9 +223,22 @@ class Bench(Connection):
     def identities(self) -> dict[str, str]:
         """Each instrument's own name, by role."""
         return {
-            "slm": self.slm.identity(),
+            self.setup.kind.role: self.actuator.identity(),
             self.switch.lower(): self.aom.identity(),
             "counter": self.counter.identity(),
+        }
+
+    def is_emulated(self) -> bool:
+        """Whether any instrument of the open bench is an emulator."""
+        devices = self.devices.values()
+        return self.setup.emulated or any(getattr(each, "is_emulator", False) for each in devices)
+
+    def checked_keys(self) -> dict[str, Any]:
+        """The checked settings of its backends, by their keys in the `bench` section."""
+        return {
+            self.setup.kind.role: self.actuator.settings,
+            self.switch.lower(): self.aom.settings,
+            "counter": self.counter.settings,
         }
 
     @cached_property
@@ -204,30 +247,32 @@ class Bench(Connection):
         return self.setup.encoding_with(nominal_calibration())
 
     def show(self, grey: Mask) -> None:
-        """Show a mask, and wait until the panels have settled."""
-        self.show_pictures(self.encoding.pictures(grey))
+        """Show a mask, and wait until the bench has settled."""
+        self.send(self.encoding.command(grey))
 
-    def show_pictures(self, pictures: Masks, settled: bool = True) -> None:
-        """Put pictures on the panels. Unless they must have `settled`, return at once."""
-        with self._exchange("the SLMs", self.setup.settling_time_s):
+    def send(self, command: Any, settled: bool = True) -> None:
+        """Give the actuator a command. Unless it must have `settled`, return at once."""
+        with self._exchange(f"the {self.setup.kind.device_name}", self.setup.settling_time_s):
             if settled:
-                self.slm.show(pictures)
+                self.actuator.show(command)
             else:
-                self.slm.display(pictures)
+                self.actuator.display(command)
 
     def measure(self, exposure: float) -> Reading:
         """Count for an exposure, behind the mask that is showing."""
-        if not self.setup.timed:
-            return Reading(self.count(int(exposure)), exposure)
+        return self.setup.light_source.measure(self, exposure)
+
+    def count_continuous(self, duration_s: float) -> Reading:
+        """Open the shutter and count for that long. Raises CountRateError past the limit."""
         assert isinstance(self.aom, Shutter) and isinstance(self.counter, TimedCounter)
         with self._exchange("the shutter"):
             self.interlock.lit = True
             self.aom.on()
         readings = []
-        for seconds in timed_pieces(exposure, self.setup):
+        for seconds in timed_pieces(duration_s, self.setup):
             with self._exchange("the counter", seconds):
                 readings.append(checked(self.counter.count_for(seconds), seconds, self.setup))
-        self._verify_panels()
+        self._verify_mask()
         return added(readings)
 
     def _exchange(self, instrument: str, bench_s: float = 0.0) -> AbstractContextManager[None]:
@@ -235,13 +280,15 @@ class Bench(Connection):
         slowest = min(self.setup.clock.speed or 1, 1)  # an emulator may not keep up with its clock
         return self.interlock.exchange(instrument, bench_s / slowest)
 
-    def _verify_panels(self) -> None:
-        with self._exchange("the SLMs"):
-            self.slm.verify()
+    def _verify_mask(self) -> None:
+        with self._exchange(f"the {self.setup.kind.device_name}"):
+            self.actuator.verify()
 
     def count(self, gates: int) -> int:
         """The counts in exactly that many gates. Raises CountRateError past the limit."""
-        aom, counter, setup = self.aom, self.counter, self.setup
+        aom = self.aom
+        counter = self.counter
+        setup = self.setup
         assert isinstance(counter, Counter)
         watched = isinstance(aom, PolledAOM) and isinstance(counter, LiveCounter)
         counts = 0
@@ -253,11 +300,13 @@ class Bench(Connection):
                     counts += self._count_block(block)
                     self.interlock.lit = False
         enforce_limit(counts, gates / setup.repetition_rate_hz, setup)
-        self._verify_panels()
+        self._verify_mask()
         return counts
 
     def _count_block(self, gates: int) -> int:
-        aom, counter, setup = self.aom, self.counter, self.setup
+        aom = self.aom
+        counter = self.counter
+        setup = self.setup
         assert isinstance(counter, Counter)
         aom.get_ready(pulses := gates + counter.extra_pulses)
         counter.arm(gates)
@@ -275,6 +324,33 @@ class Bench(Connection):
         enforce_limit(counts, gates / setup.repetition_rate_hz, setup)
         return counts
 
+    # On a real bench these are up to the technician, or are not known. A simulator replaces them.
+
+    def set_attenuators(self) -> None:
+        """Set the light behind the preparation as it is now shown, then hold that power."""
+
+    def set_light(self, mask: Mask) -> None:
+        """Set the attenuators behind a mask."""
+
+    def take_up(self, masks: Sequence[Mask], exposure: float, elapsed_s: float) -> None:
+        """Stand as after so much of a run. The light is set behind the first of the masks."""
+
+    def known_state(self) -> Complex | None:
+        """The density matrix that really reaches the measurement."""
+        return None
+
+    def known_light(self) -> Light | None:
+        """The light that the attenuators will be set to."""
+        return None
+
+    def time_of_return_s(self, age_s: float, last_point_s: float, last_event_s: float) -> float:
+        """The time in a run of that age at which another sitting begins."""
+        return max(age_s, last_point_s)
+
+    def for_another_run(self, build: Callable[[], "Bench"]) -> "Bench":
+        """The bench for the next run of a series, which is this one or a newly built one."""
+        return self
+
 
 def _timeout_s(device: Connection) -> float:
     """How long a driver waits for a reply, if its settings say."""
@@ -287,7 +363,10 @@ class EmulatedBench(Bench):
 
     def open(self) -> None:
         super().open()
-        if "emulated" not in (name := (self.slm if self.setup.timed else self.aom).identity()):
+        # A shutter cannot say what it is. A lab's own emulator says so in its name.
+        device = self.actuator if isinstance(self.aom, Shutter) else self.aom
+        name = device.identity()
+        if not device.is_emulator and "emulated" not in name:
             raise InstrumentError(
                 f"{name} is not an emulator; delete emulator_speed from the bench"
             )
@@ -299,57 +378,3 @@ class EmulatedBench(Bench):
             role: name if "emulated" in name or name == "none" else f"{name}, emulated"
             for role, name in names
         }
-
-
-class Simulator(Bench, ABC):
-    """A bench whose devices share one model of the optics. It sees frames and pulses only."""
-
-    Settings: ClassVar[type[Section]] = Section
-    """This simulator's keys in the `bench` section."""
-
-    sources: ClassVar[tuple[str, ...]] = ("pulsed",)
-    """The values of `source` that it simulates."""
-
-    settings: Any
-
-    @classmethod
-    def with_holograms(cls) -> "type[Simulator] | None":
-        """The simulator that takes its place with `encoding: grating`, if it has one."""
-        return None
-
-    def emit(self, state: Complex) -> None:
-        """Be told the experiment's intended ket, for a source that prepares the state itself."""
-
-    def draws_margins(self) -> bool:
-        return True
-
-    @classmethod
-    @abstractmethod
-    def build(cls, settings: Any, setup: Setup) -> Self:
-        """Make the bench. It may replace the setup's clock."""
-
-    @abstractmethod
-    def set_attenuators(self) -> None:
-        """Set the light behind the preparation as it is now shown, then hold that power."""
-
-    @abstractmethod
-    def seek(self, pulses_fired: int, elapsed_s: float) -> None:
-        """Stand where a bench would after that many pulses and seconds, for a resumed run.
-
-        A continuous source is given the milliseconds that it has counted for, in place of pulses.
-        """
-
-    @abstractmethod
-    def true_state(self) -> Complex:
-        """The density matrix (D, D) that the frames now shown, or the source, really prepare."""
-
-    def arriving_state(self) -> Complex:
-        """What any sample leaves of `true_state`, with a trace of 1. A run stores this."""
-        return self.true_state()
-
-
-def set_simulated_light(bench: Bench, mask: Mask) -> None:
-    """Have a simulator set its attenuators behind a mask. A technician sets a real bench's."""
-    if isinstance(bench, Simulator):
-        bench.show(mask)
-        bench.set_attenuators()

@@ -3,7 +3,7 @@
 import time
 from abc import ABC, abstractmethod
 
-from labtomo.support.interrupts import raise_if_stopped
+from labtomo.support.system.interrupts import raise_if_stopped
 
 
 class Clock(ABC):

@@ -1,4 +1,4 @@
-"""The instruments of a pulsed bench. Each raises InstrumentError when it fails or is in doubt."""
+"""The instruments of a bench. Each raises InstrumentError when it fails or is in doubt."""
 
 import time
 from abc import ABC, abstractmethod
@@ -8,23 +8,16 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from labtomo.bench.panels.geometry import PANELS, Masks
 from labtomo.bench.setup import Setup
 from labtomo.config.fields import Section
 from labtomo.errors import InstrumentError
-from labtomo.masks.geometry import PANELS, Masks
 from labtomo.support.arrays import Grey
+from labtomo.support.system.interrupts import raise_if_stopped
 
-_SHORTEST_POLL_S, _LONGEST_POLL_S = 0.002, 0.1
+_SHORTEST_POLL_S = 0.002
+_LONGEST_POLL_S = 0.1
 _REPLY_S = 0.025
-
-
-@dataclass(frozen=True)
-class Reading:
-    """What a point gave: its counts, the exposure that it really had, and any singles."""
-
-    counts: int
-    exposure: float
-    singles: tuple[int, ...] = ()
 
 
 class Connection:
@@ -53,6 +46,8 @@ class Device(Connection, ABC):
 
     Settings: ClassVar[type[Section]] = Section
     """The keys of this driver's section in a config."""
+    is_emulator = False
+    """Whether the open device has turned out to be an emulator, whose counts are simulated."""
 
     def __init__(self, settings: Any, setup: Setup) -> None:
         self.settings = settings
@@ -74,7 +69,23 @@ class _WatchedMasks(Masks):
         return super().frame(panel)
 
 
-class SLM(Device):
+class Actuator(Device):
+    """The device that moves to set a mask. A kind of bench says what its commands are."""
+
+    @abstractmethod
+    def display(self, command: Any, /) -> None:
+        """Carry out an encoding's `command`, and return once it is in effect."""
+
+    def show(self, command: Any, /) -> None:
+        """Display it, and return once the bench has settled."""
+        self.display(command)
+        self.setup.clock.sleep(self.setup.settling_time_s)
+
+    def verify(self) -> None:
+        """Raise if the last command may no longer be in effect."""
+
+
+class SLM(Actuator):
     """All the panels of a bench, which show the masks or the holograms."""
 
     draws_holograms: ClassVar[bool] = False
@@ -89,11 +100,7 @@ class SLM(Device):
 
     def show(self, masks: Masks) -> None:
         """Display the masks, and return once the liquid crystal has settled."""
-        self.display(masks)
-        self.setup.clock.sleep(self.setup.settling_time_s)
-
-    def verify(self) -> None:
-        """Raise if the panels may have lost the masks since they were displayed."""
+        super().show(masks)
 
     def draws_margins(self) -> bool:
         """Whether the open panels can draw phase stripes that are wider than the slits.
@@ -156,7 +163,8 @@ class PolledAOM(AOM):
 
         A burst idles for a period after its last pulse. That is cut short once `counted` is true.
         """
-        clock, period_s = self.setup.clock, 1 / self.setup.repetition_rate_hz
+        clock = self.setup.clock
+        period_s = 1 / self.setup.repetition_rate_hz
         for done in range(0, pulses, self.longest_burst):
             self.start(burst := min(self.longest_burst, pulses - done))
             self._wait(period_s / clock.speed if clock.speed else 0.0, burst, watch, counted)
@@ -179,6 +187,7 @@ class PolledAOM(AOM):
                 return
             if asked_s > deadline_s:
                 raise InstrumentError(f"a burst of {pulses} pulses did not end in time")
+            raise_if_stopped()
             watch()
             now_s = time.monotonic()
             wake_s = last_look_s if now_s < last_look_s else last_pulse_s

@@ -1,28 +1,28 @@
 """The description of a bench. Devices, plans and run files all use this one value."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal
 
 from pydantic import PlainSerializer, PlainValidator
 
+from labtomo.bench.calibration import Calibration
 from labtomo.bench.clock import Clock, VirtualClock
-from labtomo.masks.calibration import Calibration
-from labtomo.masks.encoding import Encoding
-from labtomo.masks.four_panels.amplitude_phase import AmplitudePhase
-from labtomo.masks.geometry import Geometry
-from labtomo.masks.holograms.gratings import Gratings
-from labtomo.masks.holograms.layout import Holograms
+from labtomo.bench.encoding import Encoding
+from labtomo.bench.kind import BenchKind, kind_named
+from labtomo.bench.panels.geometry import Geometry
+from labtomo.bench.panels.holograms import Holograms
+from labtomo.bench.source import SOURCES, Source
+from labtomo.config.bench import USUAL_ENCODING
 
-# A resumed run draws the stripes that it began with, whatever the config says.
-_FREE = ("speed", "geometry.phase_margin_px")
+_FREE = ("speed",)  # a simulator's key that changes no count
 _NO_SINGLES = (
     "The counter gives no singles, so its counts are taken to be the pair's coincidences, and the "
     "accidental ones among them count against the state. Give a continuous source's counter both "
     "detectors and a coincidence window, and labtomo corrects for them."
 )
 # A run file keeps a clock's speed, and gives back a clock that waits for nothing.
-_Clock = Annotated[
+_StoredClock = Annotated[
     Clock, PlainValidator(lambda _: VirtualClock()), PlainSerializer(lambda clock: clock.speed)
 ]
 
@@ -35,26 +35,53 @@ class Setup:
     `singles` is how many single-detector counts come with each reading, `window_s` is their whole
     coincidence window, and `dead_time_s` is that of a detector that is not gated.
     `backends` holds the simulator's or the drivers' own settings, by their keys, such as
-    `counter.threshold`. With `holograms`, the `geometry` gives only the panels' size.
+    `counter.threshold`. `flawless` says that a simulator needs no calibration and no monitoring.
+
+    `encoding` names the kind of bench. The four panels are described by `geometry`. Holograms are
+    described by `holograms`, and their `geometry` gives only the panels' size. Any other kind keeps
+    its own settings in `kind_keys`, and the dimensions of several photons in `photons`.
+
+    A run file stores every field by its name.
     """
 
     geometry: Geometry
     wavelength_m: float
     repetition_rate_hz: float
     settling_time_s: float
-    clock: _Clock
+    clock: _StoredClock
     max_count_rate_hz: float | None = None
     retries: int = 0
     retry_wait_s: float = 0.0
     source: Literal["pulsed", "continuous"] = "pulsed"
     singles: int = 0
-    encoding: Literal["amplitude-phase", "grating"] = "amplitude-phase"
+    encoding: str = USUAL_ENCODING
     simulator: str | None = None
     emulated: bool = False
     backends: Mapping[str, Any] = field(default_factory=dict, hash=False)
     window_s: float | None = None
     dead_time_s: float | None = None
     holograms: Holograms | None = None
+    flawless: bool | None = None
+    kind_keys: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    photons: tuple[int, ...] = ()
+
+    @property
+    def kind(self) -> BenchKind:
+        return kind_named(self.encoding)
+
+    @property
+    def light_source(self) -> Source:
+        """The object that `source` names."""
+        return SOURCES[self.source](self.repetition_rate_hz, self.window_s, self.dead_time_s)
+
+    @property
+    def dimension(self) -> int:
+        return self.geometry.dimension
+
+    @property
+    def prepares(self) -> bool:
+        """Whether the masks prepare the state. Otherwise the source does."""
+        return self.kind.prepares(self)
 
     @property
     def panels(self) -> int:
@@ -63,8 +90,7 @@ class Setup:
     @property
     def subsystems(self) -> tuple[int, ...] | None:
         """The dimensions of a pair's photons."""
-        arms = self.holograms.arms if self.holograms else ()
-        return tuple(arm.dimension for arm in arms) if len(arms) > 1 else None
+        return self.kind.subsystems(self)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -78,8 +104,10 @@ class Setup:
 
     @property
     def flawed(self) -> bool:
-        """Whether the bench needs calibrating and watching, as all but the ideal simulator do."""
-        return self.simulator != "ideal"
+        """Whether the bench needs calibrating and monitoring."""
+        if self.flawless is None:  # earlier releases did not say, and had one such simulator
+            return self.simulator != "ideal"
+        return not self.flawless
 
     @property
     def title(self) -> str:
@@ -93,11 +121,11 @@ class Setup:
     @property
     def unit(self) -> str:
         """The unit of exposure."""
-        return "second" if self.timed else "pulse"
+        return self.light_source.unit
 
     @property
     def exposure_per_s(self) -> float:
-        return 1.0 if self.timed else self.repetition_rate_hz
+        return self.light_source.exposure_per_s
 
     def duration_s(self, exposure: Any) -> Any:
         """The bench time of a point, or of an array of points, with their settling."""
@@ -113,29 +141,23 @@ class Setup:
 
     def drawn_for(self, calibration: Calibration) -> "Setup":
         """The same bench, with its pictures drawn as they were calibrated."""
-        if self.holograms:
-            return replace(self, holograms=self.holograms.drawn_for(calibration))
-        return self if calibration.nominal else self.with_margin(calibration.phase_margin_px)
+        return self.kind.drawn_for(self, calibration)
 
     def applicable(self, calibration: Calibration) -> Calibration:
-        """The part of a calibration that holds here. Counts in a gate say nothing of a rate."""
-        return calibration.without_detector() if self.timed else calibration
+        """The part of a calibration that holds with this bench's source."""
+        return self.light_source.applicable(calibration)
 
     def exposure_text(self, exposure: float) -> str:
         """An exposure with its unit."""
-        return f"{exposure:,.{1 if self.timed else 0}f} {self.unit}s"
+        return self.light_source.exposure_text(exposure)
 
     def encoding_with(self, calibration: Calibration) -> Encoding:
         """How this bench shows kets, if it responds as the calibration says."""
-        if self.holograms:
-            return Gratings(self.geometry, calibration, self.holograms)
-        return AmplitudePhase(self.geometry, calibration)
+        return self.kind.encoding(self, calibration)
 
     def identity(self) -> dict[str, Any]:
         """What a resumed run must not change, under the names that a refusal gives."""
-        section, drawn = "geometry", asdict(self.geometry)
-        if self.holograms:
-            section, drawn = "holograms", self.holograms.identity()
+
         keys = {
             "simulator": self.simulator,
             "source": self.source,
@@ -144,7 +166,7 @@ class Setup:
             "detector_dead_time": self.dead_time_s,
             "wavelength": self.wavelength_m,
             "repetition_rate": self.repetition_rate_hz,
-            **{f"{section}.{key}": value for key, value in drawn.items()},
+            **self.kind.identity(self),
             **(self.backends if self.simulator else {}),
         }
         return {f"bench.{key}": value for key, value in keys.items() if key not in _FREE}

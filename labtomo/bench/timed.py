@@ -4,16 +4,12 @@ import math
 from abc import abstractmethod
 from collections.abc import Sequence
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from labtomo.bench.devices import AOM, Device, Reading
-from labtomo.bench.rate_limit import LONGEST_UNWATCHED_S, CountRateError, enforce_limit
+from labtomo.bench.devices import AOM, Device
 from labtomo.bench.setup import Setup
+from labtomo.bench.source import Reading
+from labtomo.bench.watches import LONGEST_UNWATCHED_S, CountRateError, enforce_limit
 from labtomo.errors import InstrumentError
-from labtomo.support.arrays import Real
 
-SAFE_RATE_HZ = 200_000  # a dead time of 50 ns loses 1 % here
 _MOST_DEAD_SHARE = 0.5
 _MOST_TIME_RATIO = 1000  # between a count's duration and the one asked for; beyond it lies garbage
 STILL_ON = "THE LIGHT IS STILL ON, since there is no shutter: block it by hand."
@@ -61,19 +57,6 @@ class NoShutter(Shutter):
 
     def off(self) -> None:
         pass
-
-
-def accidentals(singles: ArrayLike, window_s: ArrayLike, seconds: ArrayLike) -> Real:
-    """The mean chance coincidences (...) among the detectors that gave `singles` (..., n)."""
-    clicks = np.asarray(singles, dtype=float)
-    return np.asarray(clicks.prod(axis=-1) * np.divide(window_s, seconds) ** (clicks.shape[-1] - 1))
-
-
-def live_seconds(clicks: ArrayLike, dead_time_s: float, seconds: ArrayLike) -> Real:
-    """The time (...) in which none of the detectors that gave `clicks` (..., n) was blind."""
-    seconds = np.asarray(seconds)
-    blind = dead_time_s * np.asarray(clicks) / np.where(seconds > 0, seconds, np.inf)[..., None]
-    return np.asarray(seconds * (1 - blind).prod(axis=-1))
 
 
 def timed_pieces(seconds: float, setup: Setup) -> list[float]:

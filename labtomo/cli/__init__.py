@@ -11,10 +11,10 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from labtomo.cli.output import WarningHandler, tell
-from labtomo.cli.terminal import STANDARD_OUTPUT, guarded_output
+from labtomo.cli.display.output import WarningHandler, tell
+from labtomo.cli.display.terminal import STANDARD_OUTPUT, guarded_output
 from labtomo.errors import LIGHT_IN_DOUBT, LabtomoError, LightError, StorageError, causes
-from labtomo.support.interrupts import interruptible
+from labtomo.support.system.interrupts import interruptible
 
 COMMANDS = {
     "Set up the bench": ("init", "show", "check", "align", "calibrate"),
@@ -53,7 +53,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for name in chain(*COMMANDS.values()):
-    app.command()(getattr(import_module(f"labtomo.cli.{name}"), name))
+    app.command()(getattr(import_module(f"labtomo.cli.commands.{name}"), name))
 
 
 def _print_version(wanted: bool) -> None:

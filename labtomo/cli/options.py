@@ -11,9 +11,16 @@ from typer import Option
 
 from labtomo.cli.table_options import table_options
 from labtomo.errors import InputError, blamed, quoted
-from labtomo.support.numbers import parse_complex, parse_integer
+from labtomo.support.text.numbers import parse_complex, parse_integer
 
 ConfigArgument = Annotated[Path, typer.Argument(metavar="CONFIG", help="The experiment file.")]
+
+AcceptChanges = Annotated[
+    bool,
+    typer.Option(
+        "--accept-changes", help="Let --resume continue although the bench's settings have changed."
+    ),
+]
 
 
 def whole_number(given: object) -> int:
@@ -117,7 +124,8 @@ def _analysis(
 
 def analysing(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the options of `labtomo.reconstruct`, which arrive as its `**options`."""
-    own, shared = signature(command), signature(_analysis).parameters
+    own = signature(command)
+    shared = signature(_analysis).parameters
     of_tables = signature(table_options).parameters
 
     @wraps(command)

@@ -6,8 +6,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from labtomo.errors import InputError, blamed, quoted
-from labtomo.support.durations import parse_seconds
-from labtomo.support.numbers import parse_real
+from labtomo.support.text.numbers import parse_real, parse_seconds
 
 
 def _option(metavar: str, text: str) -> Any:

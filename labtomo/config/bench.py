@@ -5,7 +5,6 @@ from typing import Annotated, Literal, Self
 from pydantic import ConfigDict, Discriminator, Field, Tag, model_validator
 
 from labtomo.config.fields import Hertz, Metres, Number, Seconds, Section, Text, Whole
-from labtomo.config.holograms import HologramsConfig, Pixels
 from labtomo.errors import InputError
 
 Speed = Annotated[
@@ -13,49 +12,15 @@ Speed = Annotated[
     | Annotated[Number, Field(ge=1e-3, le=1e12), Tag("<number>")],
     Discriminator(lambda value: "<word>" if str(value).isalpha() else "<number>"),
 ]
-ROLES = ("slm", "aom", "shutter", "counter")
+USUAL_ENCODING = "amplitude-phase"
+ROLES = ("aom", "shutter", "counter")
+"""The instruments of any bench, besides the one that its kind moves."""
+BOTH_BACKENDS = "names both a simulator and instruments; keep one or the other"
+_FIELDS_OF_SOURCE = {
+    "pulsed": {"aom", "repetition_rate_hz"},
+    "continuous": {"shutter", "detector_dead_time_s"},
+}
 HANG_TIMEOUT_S = 20.0
-
-
-class PanelConfig(Section):
-    """These keys go under `slm1` to `slm4` in `bench.geometry`. `labtomo align` finds them."""
-
-    offset_px: Whole = 0
-    """How many columns the pattern lies to the right of the panel's centre."""
-    mirror: bool = False
-    """Reverses the order of the slits, for a panel whose image the optics reverse."""
-
-
-class GeometryConfig(Section):
-    """These keys go under `bench.geometry`, and describe the paper's four panels.
-
-    The slits are vertical, as tall as the panel, and centred on it. Slit 0 is on the left, and the
-    grey level around the slits is 0. If the slits do not fit the panel or its pixels, labtomo
-    refuses them and suggests the nearest sizes that do.
-    """
-
-    panel_size_px: tuple[Pixels, Pixels] = (800, 600)
-    """The width and height of each panel."""
-    pixel_pitch_m: Metres = Field(default=32e-6, alias="pixel_pitch", ge=1e-7, le=1)
-    """The distance between the centres of neighbouring pixels."""
-    slit_width_m: Metres = Field(default=96e-6, alias="slit_width", gt=0, le=1)
-    """The width of a slit. It must be a whole number of pixels."""
-    slit_pitch_m: Metres = Field(default=192e-6, alias="slit_pitch", gt=0, le=1)
-    """The distance between the centres of neighbouring slits. It must be a whole number of
-    pixels.
-    """
-    phase_margin_px: Whole | None = Field(default=None, ge=0, le=255)
-    """How far the phase stripes on SLM2 and SLM4 reach past each edge of a slit. It can be at most
-    half the gap between two slits. The default is 1 if there is room.
-    """
-    slm1: PanelConfig = PanelConfig()
-    """The `offset_px` and `mirror` of SLM1, which sets the preparation's amplitudes."""
-    slm2: PanelConfig = PanelConfig()
-    """The `offset_px` and `mirror` of SLM2, which sets the preparation's phases."""
-    slm3: PanelConfig = PanelConfig()
-    """The `offset_px` and `mirror` of SLM3, which sets the measurement's amplitudes."""
-    slm4: PanelConfig = PanelConfig()
-    """The `offset_px` and `mirror` of SLM4, which sets the measurement's phases."""
 
 
 class DeviceConfig(Section):
@@ -70,15 +35,15 @@ class DeviceConfig(Section):
 class BenchConfig(Section):
     """These keys go under `bench`, or at the top level of a bench file.
 
-    A bench has either a `simulator` or instruments. A simulator's own keys stand beside these.
+    A bench has either a `simulator` or instruments. The keys of its kind, and a simulator's own,
+    stand beside these.
     """
 
     model_config = ConfigDict(extra="allow")
 
     simulator: Text | None = None
     """The name of a simulated bench: `ideal`, `realistic` or `wave`."""
-    slm: DeviceConfig | None = None
-    """The driver of the panels, with its keys."""
+
     source: Literal["pulsed", "continuous"] = "pulsed"
     """A `pulsed` source needs an `aom`. A `continuous` source is counted for a time, and has no
     `aom` or `repetition_rate`. See docs/how-to/continuous.md.
@@ -95,17 +60,9 @@ class BenchConfig(Section):
     """
     counter: DeviceConfig | None = None
     """The driver of the counter, with its keys."""
-    encoding: Literal["amplitude-phase", "grating"] = "amplitude-phase"
-    """`amplitude-phase` uses the paper's four panels. `grating` draws holograms on one or two
-    phase-only panels. See docs/how-to/holograms.md.
-    """
-    modes: Literal["slits", "oam"] = "slits"
-    """The basis that holograms draw: `slits`, or `oam` for modes of orbital angular momentum."""
-    geometry: GeometryConfig = GeometryConfig()
-    """The four panels and the slits on them."""
-    holograms: HologramsConfig = HologramsConfig()
-    """The phase-only panels and their holograms. With `encoding: grating`, it replaces
-    `geometry`.
+    encoding: Text = USUAL_ENCODING
+    """The kind of bench. `amplitude-phase` uses the paper's four panels. `grating` draws holograms
+    on one or two phase-only panels. Each kind adds its own keys, which are listed below.
     """
     wavelength_m: Metres = Field(690e-9, alias="wavelength", gt=0, le=1e-4)
     """The laser's wavelength."""
@@ -134,19 +91,12 @@ class BenchConfig(Section):
     @model_validator(mode="after")
     def _not_both(self) -> Self:
         if self.simulator and any(getattr(self, role) for role in ROLES):
-            raise InputError("names both a simulator and instruments; keep one or the other")
+            raise InputError(BOTH_BACKENDS)
         if self.simulator and self.emulator_speed:
             raise InputError("emulator_speed does not go with a simulator; write 'speed'")
-        other = {"shutter", "detector_dead_time_s"}
-        if self.source == "continuous":
-            other = {"aom", "repetition_rate_hz"}
-        for name in sorted(other & self.model_fields_set):
+        own = _FIELDS_OF_SOURCE[self.source]
+        foreign = set().union(*_FIELDS_OF_SOURCE.values()) - own
+        for name in sorted(foreign & self.model_fields_set):
             key = type(self).model_fields[name].alias or name
             raise InputError(f"{key} does not go with 'source: {self.source}'; delete one of them")
-        if self.encoding == "grating" and "geometry" in self.model_fields_set:
-            raise InputError("geometry describes four panels; put those keys under 'holograms'")
-        drawn = "holograms" in self.model_fields_set or self.modes != "slits"
-        if drawn and self.encoding != "grating":
-            key = "holograms" if self.modes == "slits" else f"'modes: {self.modes}'"
-            raise InputError(f"{key} needs 'encoding: grating' beside it")
         return self

@@ -1,13 +1,10 @@
 """A JSON Schema of the experiment file, for completion and checks in editors."""
 
-from contextlib import suppress
-from importlib.metadata import entry_points
 from typing import Any
 
-from pydantic import BaseModel
-
-from labtomo.config.bench import ROLES
+from labtomo.config.bench import ROLES, USUAL_ENCODING
 from labtomo.config.keys import ExperimentConfig
+from labtomo.support.system.plugins import installed, plugins
 
 Schema = dict[str, Any]
 _BOUNDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
@@ -20,20 +17,20 @@ def config_schema() -> Schema:
     schema = ExperimentConfig.model_json_schema()
     definitions = schema["$defs"]
     bench = definitions["BenchConfig"]
+    kinds = {name: kind(name) for name, kind in plugins("encoding").items()}
+    bench["properties"]["encoding"]["enum"] = list(kinds)
+    for kind in kinds.values():
+        bench["properties"] |= _keys(kind, definitions)["properties"]
+    bench["properties"]["simulator"]["enum"] = installed("simulator")
     common = dict.fromkeys(bench["properties"], True)
-    simulators = _backends("simulator", definitions)
-    bench["properties"]["simulator"]["enum"] = list(simulators)
-    bench["allOf"] = _choices("simulator", simulators, common)
-    grating = {"properties": {"encoding": {"const": "grating"}}, "required": ["encoding"]}
-    with_holograms = _choices("simulator", _backends("simulator", definitions, True), common)
-    for usual, other in zip(bench["allOf"], with_holograms, strict=True):
-        usual["then"] = {"if": grating, "then": other["then"], "else": usual["then"]}
-    for role in ROLES:
-        drivers = _backends(role, definitions)
+    bench["allOf"] = [_simulators_for(kind, common, definitions) for kind in kinds.values()]
+    for role in sorted({*ROLES, *(kind.role for kind in kinds.values())}):
+        # A driver whose extra is missing cannot be loaded, so any key passes.
+        drivers = {name: _keys(driver, definitions) for name, driver in plugins(role).items()}
         bench["properties"][role] = {
             "type": "object",
             "required": ["driver"],
-            "properties": {"driver": {"enum": list(drivers)}},
+            "properties": {"driver": {"enum": installed(role)}},
             "allOf": _choices("driver", drivers, {"driver": True}),
         }
     del definitions["DeviceConfig"]
@@ -43,19 +40,23 @@ def config_schema() -> Schema:
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **_tidied(schema)}
 
 
-def _backends(role: str, definitions: Schema, holograms: bool = False) -> dict[str, Schema]:
-    """Each backend's own keys, by name. Their definitions are added to the shared ones."""
-    found: dict[str, Schema] = {}
-    for entry in sorted(entry_points(group=f"labtomo.{role}s"), key=lambda entry: entry.name):
-        found[entry.name] = {"properties": {}}
-        with suppress(ImportError):  # its extra is missing, so any key passes
-            backend = entry.load()
-            if holograms:
-                backend = backend.with_holograms() or backend
-            settings: type[BaseModel] = backend.Settings
-            found[entry.name] = settings.model_json_schema()
-            definitions.update(found[entry.name].pop("$defs", {}))
-    return found
+def _keys(owner: Any, definitions: Schema) -> Schema:
+    """The keys of a kind, a driver or a simulator. Their definitions join the shared ones."""
+    schema: Schema = owner.Settings.model_json_schema()
+    definitions.update(schema.pop("$defs", {}))
+    return schema
+
+
+def _simulators_for(kind: Any, common: Schema, definitions: Schema) -> Schema:
+    """The rule for the keys of each simulator on one kind of bench."""
+    simulators = {
+        name: _keys(kind.simulator(simulator) or simulator, definitions)
+        for name, simulator in plugins("simulator").items()
+    }
+    chosen: Schema = {"properties": {"encoding": {"const": kind.name}}}
+    if kind.name != USUAL_ENCODING:
+        chosen["required"] = ["encoding"]
+    return {"if": chosen, "then": {"allOf": _choices("simulator", simulators, common)}}
 
 
 def _choices(key: str, backends: dict[str, Schema], common: Schema) -> list[Schema]:

@@ -5,7 +5,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from labtomo.errors import InputError
-from labtomo.support.storage import PathName, publish, storage_errors
+from labtomo.support.files.storage import PathName, publish, storage_errors
 
 
 def init(folder: PathName) -> list[Path]:

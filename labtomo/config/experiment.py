@@ -3,26 +3,30 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 
 from labtomo.config.bench import BenchConfig
 from labtomo.config.keys import ExperimentConfig, OwnScheme
 from labtomo.config.notify import NotifyCommand
 from labtomo.config.subject import subject
-from labtomo.config.validation import Place
+from labtomo.config.validation import Place, keys_of
 from labtomo.support.arrays import Complex
-from labtomo.support.storage import PathName
-from labtomo.support.yaml_tree import read_yaml
+from labtomo.support.files.storage import PathName
+from labtomo.support.system.plugins import plugins
+from labtomo.support.text.yaml_tree import read_yaml
 
-BENCH_KEYS = [field.alias or name for name, field in BenchConfig.model_fields.items()]
+BENCH_KEYS = keys_of(BenchConfig)
 SIMULATOR_KEYS = ("seed", "speed")  # those that all the built-in simulators take
 NOT_IN_A_BENCH = dict.fromkeys(
-    (field.alias or name for name, field in ExperimentConfig.model_fields.items()),
+    keys_of(ExperimentConfig),
     "it belongs outside 'bench', so write it in the experiment file without indenting it",
 )
-_NOT_AT_THE_TOP = dict.fromkeys(
-    (*BENCH_KEYS, *SIMULATOR_KEYS), "it belongs to the bench, so indent it under 'bench'"
-)
+# The keys that say how long a round is. The first is the usual one.
+_EXPOSURE_KEYS = {
+    "pulsed": ("pulses_per_round", "pulses_per_setting"),
+    "continuous": ("seconds_per_round",),
+}
 
 
 @dataclass(frozen=True)
@@ -46,17 +50,18 @@ class Experiment:
         return self.place.document.file.path
 
     @property
-    def timed(self) -> bool:
-        return self.bench.source == "continuous"
+    def goal(self) -> str:
+        """The name of the goal. A `process` is a goal that needs no `goal` key."""
+        return self.config.goal if self.process is None else "process"
 
     @property
     def exposure_key(self) -> str:
         """The key that says how long a round is."""
-        return "seconds_per_round" if self.timed else "pulses_per_round"
+        return _EXPOSURE_KEYS[self.bench.source][0]
 
     def require_pulses(self, task: str) -> None:
         """For what cannot count for a time."""
-        if self.timed:
+        if self.bench.source != "pulsed":
             raise (self.bench_place / "source").error(
                 f"{task} needs a pulsed source; docs/how-to/continuous.md says what else to do"
             )
@@ -68,7 +73,8 @@ class Experiment:
 
     def member(self, name: str) -> "Experiment":
         """One state of a series, as an experiment of its own."""
-        config, given = self.config, (self.config.states or {})[name]
+        config = self.config
+        given = (self.config.states or {})[name]
         own = dict(given) if isinstance(given, OwnScheme) else {"state": given}
         title = f"{config.name}: {name}" if config.name else name
         config = config.model_copy(update=own | {"states": None, "name": title})
@@ -85,7 +91,8 @@ class Experiment:
 
     @property
     def notify(self) -> NotifyCommand | None:
-        words, timeout_s = self.config.notify, self.config.notify_timeout_s
+        words = self.config.notify
+        timeout_s = self.config.notify_timeout_s
         return NotifyCommand(words, self.path.parent.absolute(), timeout_s) if words else None
 
     @property
@@ -98,7 +105,7 @@ class Experiment:
 def read_experiment(path: PathName) -> Experiment:
     """Read and check an experiment file, and the bench file that it may name."""
     place = Place(read_yaml(Path(path)))
-    config = place.validate(ExperimentConfig, place.document.data, misplaced=_NOT_AT_THE_TOP)
+    config = place.validate(ExperimentConfig, place.document.data, misplaced=_not_at_the_top())
     if config.pulses_per_round and config.pulses_per_setting:
         raise (place / "pulses_per_setting").error("conflicts with pulses_per_round; keep one")
     if config.scheme.bases and not config.subsystems:
@@ -109,12 +116,8 @@ def read_experiment(path: PathName) -> Experiment:
         )
     state, process, states = subject(config, place)
     experiment = Experiment(config, state, *_bench(config, place), process, states)
-    if states and (config.subsystems or experiment.bench.holograms.prepare is False):
-        raise (place / "states").error(
-            "this bench has no preparing hologram, so labtomo cannot change the source's state; "
-            "give one 'state', and run each in turn"
-        )
-    return _in_one_unit(experiment)
+    _require_one_unit(experiment)
+    return experiment
 
 
 def _bench(config: ExperimentConfig, place: Place) -> tuple[BenchConfig, Place, Place]:
@@ -130,15 +133,19 @@ def _bench(config: ExperimentConfig, place: Place) -> tuple[BenchConfig, Place, 
     return bench_place.validate(BenchConfig, bench_place.document.data), place, bench_place
 
 
-def _in_one_unit(experiment: Experiment) -> Experiment:
+def _not_at_the_top() -> dict[str, str]:
+    keys = [*BENCH_KEYS, *SIMULATOR_KEYS]
+    for kind in plugins("encoding").values():
+        keys += keys_of(kind.Settings)
+    return dict.fromkeys(keys, "it belongs to the bench, so indent it under 'bench'")
+
+
+def _require_one_unit(experiment: Experiment) -> None:
     """Refuse pulses on a continuous source, and seconds on a pulsed one."""
-    wrong = (
-        ["pulses_per_round", "pulses_per_setting"] if experiment.timed else ["seconds_per_round"]
-    )
-    for key in wrong:
-        if getattr(experiment.config, key):
+    source = experiment.bench.source
+    for key in chain(*_EXPOSURE_KEYS.values()):
+        if getattr(experiment.config, key) and key not in _EXPOSURE_KEYS[source]:
             raise (experiment.place / key).error(
-                f"does not go with the bench's {experiment.bench.source} source; "
+                f"does not go with the bench's {source} source; "
                 f"give {experiment.exposure_key}, or change the bench's source"
             )
-    return experiment

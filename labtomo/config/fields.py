@@ -17,7 +17,7 @@ from pydantic import (
 )
 
 from labtomo.errors import InputError, quoted
-from labtomo.support import numbers
+from labtomo.support.text import numbers
 
 _QUANTITY = re.compile(r"(.*[\d.,])\s*([^\W\d_]{1,20}|1?/s)?")
 

@@ -34,7 +34,7 @@ State = Annotated[
     | Annotated[Amplitudes, Tag("<list>")],
     Discriminator(_state_form),
 ]
-Process = Annotated[
+ProcessKey = Annotated[
     Annotated[Literal["identity"], Tag("<word>")]
     | Annotated[tuple[Amplitudes, ...], Tag("<list>")],
     Discriminator(_state_form),
@@ -78,7 +78,7 @@ class ExperimentConfig(Section):
     """Several states, each written as `name: state`. Each is measured into a run file of its own.
     See docs/how-to/series.md.
     """
-    process: Process | None = None
+    process: ProcessKey | None = None
     """Measures the channel between the preparation and the measurement. Give the channel that you
     expect: `identity`, or the rows of a unitary. See docs/how-to/processes.md.
     """

@@ -12,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from labtomo.errors import InputError, quoted, suggest
-from labtomo.support.yaml_tree import Document, Keys
+from labtomo.support.text.yaml_tree import Document, Keys
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -98,7 +98,8 @@ def _keys_of(model: type[BaseModel], keys: Keys) -> list[str]:
 
 
 def _explain(details: ErrorDetails, valid: list[str]) -> str:
-    kind, given = details["type"], details["input"]
+    kind = details["type"]
+    given = details["input"]
     if kind == "extra_forbidden":
         key = str(details["loc"][-1])
         if key[:1].isdigit():
@@ -132,3 +133,8 @@ def plain(value: Any) -> Any:
     if isinstance(value, Path):
         return value.name
     return value.item() if isinstance(value, np.generic) else value
+
+
+def keys_of(model: type[BaseModel]) -> list[str]:
+    """A section's keys, as a file spells them."""
+    return [field.alias or name for name, field in model.model_fields.items()]

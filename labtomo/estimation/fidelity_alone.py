@@ -13,10 +13,10 @@ import numpy as np
 from scipy.linalg import null_space
 
 from labtomo.errors import InputError
-from labtomo.estimation.dialling import Dials, bright_masks, search
-from labtomo.estimation.information import LEAST_VARIANCE
-from labtomo.estimation.interval import SIGMAS, Interval, Scatter, ratio_interval
+from labtomo.estimation.errors.interval import SIGMAS, Interval, Scatter, ratio_interval
+from labtomo.estimation.fit.information import LEAST_VARIANCE
 from labtomo.estimation.measurements import NO_SIGNAL, Measurements
+from labtomo.estimation.steering.mask_search import SearchSpace, bright_masks, search
 from labtomo.estimation.systematics import Systematics
 from labtomo.projectors import projector_sum
 from labtomo.support.arrays import Complex, Real
@@ -27,9 +27,10 @@ _STEPS = 80
 _TIE_BREAK = 1e-3  # the weight of shot noise, where exactness comes first
 
 
-def dark_masks(target: Complex, dials: Dials, rng: np.random.Generator) -> Real:
+def dark_masks(target: Complex, dials: SearchSpace, rng: np.random.Generator) -> Real:
     """Positions of the dials for 2 (D − 1) masks, with the least expected error of the fidelity."""
-    basis, others = _basis(target), len(target) - 1
+    basis = _basis(target)
+    others = len(target) - 1
     outside = np.diag(np.r_[0.0, np.ones(others)])
     # What each element of Σ |f><f| − outside costs, relative to the infidelity's square.
     cost = np.ones_like(outside)
@@ -38,7 +39,8 @@ def dark_masks(target: Complex, dials: Dials, rng: np.random.Generator) -> Real:
     def objective(strictness: float, fields: Complex) -> tuple[float, Complex]:
         own = fields @ basis.conj()
         total = own.T @ own.conj()
-        light, leak = np.vdot(outside, total).real / others, total[0, 0].real
+        light = np.vdot(outside, total).real / others
+        leak = total[0, 0].real
         miss = total / light - outside
         inexact = strictness * (cost * abs(miss) ** 2).sum()
         noise = 2 * (1 + leak / light / USUAL_INFIDELITY) / light / _USUAL_COUNTS
@@ -58,7 +60,7 @@ def dark_masks(target: Complex, dials: Dials, rng: np.random.Generator) -> Real:
 
 def even_state(data: Measurements, target: Complex) -> Complex:
     """The unnormalised state that fits the counts if its weight outside the target is even."""
-    rows = _Rows.of(data, target)
+    rows = _FidelityRows.of(data, target)
     inside, outside = rows.fitted(data.counts - data.background, data.background)
     projector = np.outer(target, target.conj())
     return np.asarray(
@@ -81,13 +83,17 @@ def fidelity_alone(
     worst such state in full, for rows that leave some of it unseen.
     """
     known = known or Systematics.none(len(data))
-    rows, dispersion = _Rows.of(data, target), known.dispersion
+    rows = _FidelityRows.of(data, target)
+    dispersion = known.dispersion
     signal = data.counts - data.background - known.offset
     weights = rows.fitted(signal, data.background)
-    mean, rate = rows.design @ weights + data.background, weights.sum()
+    mean = rows.design @ weights + data.background
+    rate = weights.sum()
     loss = max(weights[1] / rate, 1 / (1 + data.counts.sum()))
-    bright, dark = rows.fields[:, :1], rows.fields[:, 1:]
-    tilted, overlaps = (bright.conj() * dark).view(float), dark @ dark.conj().T
+    bright = rows.fields[:, :1]
+    dark = rows.fields[:, 1:]
+    tilted = (bright.conj() * dark).view(float)
+    overlaps = dark @ dark.conj().T
     uneven = abs(overlaps) ** 2 - rows.others * np.outer(rows.design[:, 1], rows.design[:, 1])
     covariance = rate**2 * (2 * loss * tilted @ tilted.T + loss**2 * uneven) / rows.others
     covariance += np.diag(dispersion * (mean + LEAST_VARIANCE)) * (_TIE_BREAK if certify else 1)
@@ -115,7 +121,8 @@ def fidelity_alone(
         tilt *= 2 * np.sqrt(truth * (1 - truth))
         return spread[0] - tilt, spread[-1] + tilt
 
-    background, slopes = data.background / dispersion, known.slopes / dispersion
+    background = data.background / dispersion
+    slopes = known.slopes / dispersion
     scatter = Scatter(signal / dispersion, mean / dispersion, background, slopes, dispersion)
     coefficients = np.array([inside, inside + outside])
     found = ratio_interval(scatter, coefficients, known.unseen, 1, mismatch, True, hidden)
@@ -125,7 +132,7 @@ def fidelity_alone(
 
 
 @dataclass(frozen=True, eq=False)
-class _Rows:
+class _FidelityRows:
     """`fields` (M, D) are in a basis that starts with the target, times the root of the exposure.
 
     `design` (M, 2) has the counts for a unit of weight in the target, and for one spread outside.
@@ -136,9 +143,10 @@ class _Rows:
     others: int
 
     @classmethod
-    def of(cls, data: Measurements, target: Complex) -> "_Rows":
+    def of(cls, data: Measurements, target: Complex) -> "_FidelityRows":
         data.require_counts()
-        overlaps, others = abs(data.kets @ target.conj()) ** 2, len(target) - 1
+        overlaps = abs(data.kets @ target.conj()) ** 2
+        others = len(target) - 1
         # One setting in each arm sees at most 1/d of a maximally entangled pair.
         if (half := overlaps.max() / 2) < len(target) ** -0.5 / 4 or (
             overlaps < half

@@ -7,11 +7,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from labtomo.errors import InputError, quoted, suggest
-from labtomo.reporting import gallery
 from labtomo.reporting.findings import Findings
 from labtomo.reporting.page import SIGNATURE, judge, page, pictures
+from labtomo.reporting.plots import gallery
+from labtomo.support.files.storage import (
+    PathName,
+    is_folder,
+    publish,
+    refuse_existing,
+    storage_errors,
+)
 from labtomo.support.plotting import FORMATS
-from labtomo.support.storage import PathName, is_folder, publish, refuse_existing, storage_errors
 
 
 @dataclass(frozen=True)
@@ -67,10 +73,10 @@ class Destination:
         if self.folder:
             with storage_errors(self.folder):
                 self.folder.mkdir(exist_ok=True)
-            for plate in gallery.plates(findings):
+            for plot in gallery.plots_of(findings.result, findings.run):
                 for format in self.formats:
-                    saved.append(self.folder / f"{plate.name}.{format}")
-                    publish(saved[-1], plate.render(findings.caveat, format))
+                    saved.append(self.folder / f"{plot.name}.{format}")
+                    publish(saved[-1], plot.render(findings.caveat, format))
         return Report(self.page, tuple(saved), judged.headline, judged.warnings)
 
 

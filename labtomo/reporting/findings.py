@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from labtomo.analysis.dataset import LOAD_OPTIONS, Dataset, describe_progress, load
-from labtomo.analysis.reconstruction import reconstruct
-from labtomo.analysis.result import Result
-from labtomo.analysis.targets import target_process, target_state
 from labtomo.errors import NoEstimateError, blamed
+from labtomo.goals import goal_named
+from labtomo.reconstruction.analysing import reconstruct
+from labtomo.reconstruction.result import Result
 from labtomo.runfile.changes import file_warnings
 from labtomo.runfile.reader import is_hdf5, read_run
 from labtomo.runfile.run import SIMULATED, Run
-from labtomo.support.storage import PathName
+from labtomo.support.files.storage import PathName
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +41,9 @@ class Findings:
     @property
     def subject(self) -> str:
         """The word for what was measured."""
-        planned = self.run and self.run.programme.process is not None
-        return "process" if planned or (self.result and self.result.process) else "state"
+        if self.result:
+            return self.result.goal.words.subject
+        return self.run.programme.subject if self.run else "state"
 
     @property
     def simulated(self) -> bool:
@@ -56,13 +57,9 @@ def examine(path: PathName, calibration: PathName | None = None, **options: Any)
         run = read_run(path, salvage=options.get("salvage", False), calibration=calibration)
     if run and options.get("target") is not None:  # refused now, not once there are counts
         with blamed(f"{path}: target"):
-            programme, sizes = run.programme, options.get("subsystems")
-            if programme.process is None:
-                target_state(
-                    options["target"], programme.dimension, sizes or programme.setup.subsystems
-                )
-            else:
-                target_process(options["target"], programme.dimension)
+            programme = run.programme
+            sizes = options.get("subsystems") or programme.setup.subsystems
+            goal_named(programme.goal).target(options["target"], programme.dimension, sizes)
     reading = {name: options.pop(name) for name in LOAD_OPTIONS if name in options}
     dataset: Dataset | None = None
     try:

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from labtomo.analysis.lost_beam import CollapseWatch
+from labtomo.analysis.corrections.lost_beam import CollapseWatch
 from labtomo.errors import LIGHT_IN_DOUBT
 from labtomo.reporting.pace import Pace, is_going
-from labtomo.reporting.timeline import scheme_points
+from labtomo.reporting.plots.timeline import scheme_points
 from labtomo.reporting.verdict import Check, Level
 from labtomo.runfile.plan import Kind
 from labtomo.runfile.run import Run, Status
@@ -25,7 +25,8 @@ def run_checks(run: Run, pace: Pace) -> Iterator[Check]:
         yield _light(run)
     if faults := [event for event in run.events if event.kind == "fault"]:
         count = "One fault" if len(faults) == 1 else f"{len(faults)} faults, the last"
-        when, what = duration(faults[-1].time_s), faults[-1].text
+        when = duration(faults[-1].time_s)
+        what = faults[-1].text
         yield Check(Level.CAUTION, "Faults", f"{count} {when} into the run: {what}")
 
 
@@ -52,7 +53,8 @@ def _progress(run: Run, pace: Pace) -> tuple[Level, str, str]:
 
 def _light(run: Run) -> Check:
     """By the terminal's own test of a collapse, so that the two never disagree."""
-    readings, watch = run.readings, CollapseWatch(run, 0)
+    readings = run.readings
+    watch = CollapseWatch(run, 0)
     collapses_s = []
     for index in np.flatnonzero(readings.done).tolist():
         if readings.sitting[index] != readings.sitting[max(index - 1, 0)]:

@@ -11,23 +11,23 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from labtomo.analysis import overview
-from labtomo.analysis.archive import Failure, Outcome, find_files
 from labtomo.analysis.series_names import state_names
 from labtomo.config.state_names import folded
 from labtomo.errors import InputError
+from labtomo.reconstruction import overview
+from labtomo.reconstruction.archive import Failure, Outcome, find_files
 from labtomo.reporting import facts
 from labtomo.reporting.files import Destination, Report
 from labtomo.reporting.findings import examine
 from labtomo.reporting.page import judge, rendered
 from labtomo.reporting.verdict import Level
 from labtomo.runfile.series import Listing
-from labtomo.support.storage import PathName, is_folder, refuse_existing, storage_errors
+from labtomo.support.files.storage import PathName, is_folder, refuse_existing, storage_errors
 from labtomo.support.words import named_once
 
 
 @dataclass(frozen=True)
-class Entry:
+class IndexRow:
     """A row of the table. `report` is None for a file that has no page."""
 
     name: str
@@ -52,7 +52,8 @@ def report_folder(
     options: dict[str, Any],
 ) -> Report:
     """Every name is found free before any page is made. A bad file only spoils its own row."""
-    found, states = find_files(folder), state_names(folder)
+    found = find_files(folder)
+    states = state_names(folder)
     if not states and isinstance(found[0], Failure):
         raise InputError(found[0].message)
     sources = [file.source if isinstance(file, Failure) else file for file in found]
@@ -63,7 +64,8 @@ def report_folder(
         if isinstance(source, str)
     }
     index = _index_destination(folder, output, pages)
-    progress, entries = options.pop("progress", None), []
+    progress = options.pop("progress", None)
+    entries = []
     for before, (file, name) in enumerate(zip(found, names.values(), strict=True)):
         if isinstance(file, Failure):
             entries.append(_without_page(name, file, file.source in states))
@@ -72,7 +74,8 @@ def report_folder(
         entries.append(
             _entry(name, file, pages[file], file in states, options | {"progress": told})
         )
-    listing, (level, headline) = Listing.read(folder), _headline(entries)
+    listing = Listing.read(folder)
+    level, headline = _headline(entries)
     index.write_page(
         rendered(
             "index.html",
@@ -114,7 +117,7 @@ def _index_destination(
         if (other := taken.setdefault(key(destination.page), source)) != source:
             raise InputError(f"{source}: its page would replace that of {other}; rename one")
     if output is None:
-        names = (folder / f"index{f'-{n}' * (n > 1)}.html" for n in count(1))
+        names = (folder / (f"index-{n}.html" if n > 1 else "index.html") for n in count(1))
         output = next(name for name in names if key(name) not in taken)
     elif key(output) in taken:
         raise InputError(f"{output}: this is the page of {taken[key(output)]}; choose another name")
@@ -129,22 +132,23 @@ def _cells(outcome: Outcome) -> list[str]:
     return [*overview.cells(outcome), overview.paper_cell(outcome)]
 
 
-def _without_page(name: str, failure: Failure, in_series: bool) -> Entry:
+def _without_page(name: str, failure: Failure, in_series: bool) -> IndexRow:
     missing = not os.path.lexists(failure.source)
     level, text = (Level.CAUTION, "There is no run yet") if missing else (Level.ALARM, "")
     remarks = overview.remarks(failure, in_series)
-    return Entry(name, _cells(failure), remarks, level, text or failure.message)
+    return IndexRow(name, _cells(failure), remarks, level, text or failure.message)
 
 
 def _entry(
     name: str, source: str, destination: Destination, in_series: bool, options: dict[str, Any]
-) -> Entry:
+) -> IndexRow:
     try:
         findings = examine(source, **options)
     except InputError as error:
         return _without_page(name, Failure(source, str(error)), in_series)
-    outcome, judged = findings.result or Failure(source, findings.obstacle), judge(findings)
-    return Entry(
+    outcome = findings.result or Failure(source, findings.obstacle)
+    judged = judge(findings)
+    return IndexRow(
         name,
         _cells(outcome),
         overview.remarks(outcome, in_series),
@@ -165,8 +169,9 @@ def _link(page: Path, index: Path) -> str:
         return page.resolve().as_uri()
 
 
-def _headline(entries: list[Entry]) -> tuple[Level, str]:
-    worst, total = max(entry.level for entry in entries), len(entries)
+def _headline(entries: list[IndexRow]) -> tuple[Level, str]:
+    worst = max(entry.level for entry in entries)
+    total = len(entries)
     if (finished := sum(entry.finished for entry in entries)) < total:
         some = f"Only {finished} of {total} results {'is' if finished == 1 else 'are'} complete"
         return max(worst, Level.CAUTION), some if finished else "No result is complete"

@@ -46,12 +46,18 @@ def is_going(run: Run) -> bool:
 
 def pace(run: Run, source: str, result: Estimate | None = None) -> Pace:
     """Where the run in the file `source` stands now. Its `result` says when it will stop."""
-    plan, readings, due = run.programme.plan, run.readings, run.due
+    plan = run.programme.plan
+    readings = run.readings
+    due = run.due
     if run.programme.stop_at and result and not run.complete:
         due = due & (plan.round <= Outlook.of(result).last_round(run))
-    done, waiting, rounds = readings.done, due & ~readings.done, int(plan.round[due].max()) + 1
-    start_s, end_s = readings.start_s[done], readings.end_s[done]
-    unit_s, left_s = 1 / run.programme.setup.exposure_per_s, None
+    done = readings.done
+    waiting = due & ~readings.done
+    rounds = int(plan.round[due].max()) + 1
+    start_s = readings.start_s[done]
+    end_s = readings.end_s[done]
+    unit_s = 1 / run.programme.setup.exposure_per_s
+    left_s = None
     if done.any():
         unit_s = float((end_s - start_s).sum() / readings.exposure[done].sum())
         between_s = np.median(start_s[1:] - end_s[:-1]) if len(end_s) > 1 else 0

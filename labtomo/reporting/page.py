@@ -15,9 +15,9 @@ import jinja2
 
 from labtomo.reporting import facts, verdict
 from labtomo.reporting.findings import Findings
-from labtomo.reporting.gallery import Plate, plates
 from labtomo.reporting.health import run_checks
 from labtomo.reporting.pace import Pace, is_going, pace
+from labtomo.reporting.plots.gallery import Plot, plots_of
 from labtomo.reporting.verdict import Check, Level
 from labtomo.support.words import decimals, duration, interval_text
 
@@ -33,7 +33,7 @@ _STALE_SCRIPT = (
 )
 _NOT_TEXT = re.compile(r"[\0-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
-Picture = tuple[Plate, str]
+RenderedPlot = tuple[Plot, str]
 
 
 @dataclass(frozen=True)
@@ -72,19 +72,20 @@ def judge(findings: Findings) -> Verdict:
     return Verdict(*_headline(findings, checks), checks, stand)
 
 
-def pictures(findings: Findings) -> list[Picture]:
+def pictures(findings: Findings) -> list[RenderedPlot]:
     """Every figure, with its PNG in base 64. This is the slow part of a page."""
     return [
-        (plate, base64.b64encode(plate.render(findings.caveat, "png", _DPI)).decode())
-        for plate in plates(findings)
+        (plot, base64.b64encode(plot.render(findings.caveat, "png", _DPI)).decode())
+        for plot in plots_of(findings.result, findings.run)
     ]
 
 
 def page(
-    findings: Findings, judged: Verdict, drawn: list[Picture], refresh: Refresh | None = None
+    findings: Findings, judged: Verdict, drawn: list[RenderedPlot], refresh: Refresh | None = None
 ) -> bytes:
     """The report's file."""
-    run, now = findings.run, datetime.now().astimezone()
+    run = findings.run
+    now = datetime.now().astimezone()
     digest = base64.b64encode(hashlib.sha256(_STALE_SCRIPT.encode()).digest()).decode()
     return rendered(
         "page.html",
@@ -113,7 +114,7 @@ def rendered(template: str, **values: object) -> bytes:
 
 @cache
 def _templates() -> jinja2.Environment:
-    folder = files("labtomo.reporting")
+    folder = files("labtomo.reporting") / "templates"
     return jinja2.Environment(
         loader=jinja2.FunctionLoader(lambda name: (folder / name).read_text(encoding="utf-8")),
         autoescape=True,
@@ -124,7 +125,9 @@ def _templates() -> jinja2.Environment:
 
 
 def _headline(findings: Findings, checks: list[Check]) -> tuple[Level, str]:
-    run, result, worst = findings.run, findings.result, max(check.level for check in checks)
+    run = findings.run
+    result = findings.result
+    worst = max(check.level for check in checks)
     if run and is_going(run):
         if worst > Level.GOOD:
             urgent = worst == Level.ALARM
@@ -148,7 +151,8 @@ def _headline(findings: Findings, checks: list[Check]) -> tuple[Level, str]:
 
 def _tiles(findings: Findings, stand: Pace | None) -> Iterator[tuple[str, str, str]]:
     """The large figures: a label, a value and a remark."""
-    run, result = findings.run, findings.result
+    run = findings.run
+    result = findings.result
     if run and stand and not run.complete:
         yield "Progress", f"{stand.percent} %", f"round {stand.round} of {stand.rounds}"
         if stand.left_s is not None:
@@ -157,22 +161,12 @@ def _tiles(findings: Findings, stand: Pace | None) -> Iterator[tuple[str, str, s
         return
     if result.fidelity is not None and (interval := result.fidelity_interval):
         value = f"{result.fidelity_unbiased:.{decimals(interval)}f}"
-        label = "Process fidelity" if result.process else "Fidelity"
+        label = result.goal.words.fidelity.capitalize()
         yield label, value, f"95 % interval {interval_text(interval)}"
-    if process := result.process:
-        ends = process.average_gate_fidelity_interval
-        value = f"{process.average_gate_fidelity:.{decimals(ends)}f}"
-        yield "Average gate fidelity", value, f"95 % interval {interval_text(ends)}"
-    for name in ("purity", "negativity", "concurrence"):
-        if bounds := getattr(result, f"{name}_interval"):
-            value = f"{getattr(result, name):.{decimals(bounds)}f}"
-            yield name.capitalize(), value, f"95 % interval {interval_text(bounds)}"
-    if number := result.schmidt_number:
-        yield (
-            "Schmidt number",
-            f"≥ {number}",
-            "certified" if number > 1 else "entanglement not proven",
-        )
+    for quoted in result.goal.quoted(result):
+        figure = quoted.figure
+        if not figure.is_detail:
+            yield figure.label[0].upper() + figure.label[1:], *figure.tile(quoted)
     measurements = result.dataset.measurements
     yield (
         "Counts",

@@ -6,15 +6,14 @@ from enum import IntEnum
 
 from labtomo.analysis.assumptions import other_assumption
 from labtomo.analysis.estimate import NO_MATRIX
-from labtomo.analysis.reconstruction import fit_warning
-from labtomo.analysis.result import Result
-from labtomo.analysis.summary import coverage
+from labtomo.reconstruction.analysing import fit_warning
+from labtomo.reconstruction.result import Result
+from labtomo.reconstruction.summary import coverage
 from labtomo.reporting.findings import Findings
-from labtomo.support.words import decimals, interval_text, p_text, with_interval
+from labtomo.support.words import decimals, interval_text, p_text
 
 # The published measurements of this method reach 0.92 and more.
 LOW_FIDELITY = 0.9
-_NOT_ENTANGLED = "The counts do not prove entanglement."
 
 
 class Level(IntEnum):
@@ -45,13 +44,8 @@ def state_checks(findings: Findings) -> Iterator[Check]:
     topic = findings.subject.capitalize()
     if result := findings.result:
         yield _fidelity(result)
-        if process := result.process:
-            mean = process.average_gate_fidelity, process.average_gate_fidelity_interval
-            yield Check(Level.NOTE, "Gate", f"The average gate fidelity is {with_interval(*mean)}.")
-            yield Check(Level.NOTE, "Loss", f"The fitted map is {process.loss}.")
-        if number := result.schmidt_number:
-            proven = f"The counts prove entanglement in at least {number} dimensions."
-            yield Check(Level.NOTE, "Entanglement", proven if number > 1 else _NOT_ENTANGLED)
+        for about, text in result.goal.remarks(result):
+            yield Check(Level.NOTE, about, text)
         yield _model(result)
     elif findings.run and not findings.run.complete:
         reason = findings.obstacle.partition(";")[0]  # without its cure, which here is to wait
@@ -67,11 +61,9 @@ def _fidelity(result: Result) -> Check:
     if result.fidelity is None or result.fidelity_interval is None:
         return Check(Level.NOTE, "Fidelity", "There is no intended state; give one with --target.")
     low, high = result.fidelity_interval
-    digits, span = decimals((low, high)), interval_text((low, high))
-    name = "fidelity"
-    if result.process:
-        assumed = " with the identity" * (result.intended and not result.dataset.run)
-        name = f"process fidelity{assumed}"
+    digits = decimals((low, high))
+    span = interval_text((low, high))
+    name = result.goal.fidelity_name(result)
     text = f"The {name} is {result.fidelity_unbiased:.{digits}f}."
     if not result.fit or (result.fit.converged and not result.fit_test_failed):
         level = Level.GOOD if low >= LOW_FIDELITY else Level.NOTE
@@ -84,8 +76,9 @@ def _fidelity(result: Result) -> Check:
     if other := other_assumption(result):
         text += f" If {other[0]}, the fidelity is {other[1]:.{digits}f}."
     if high < LOW_FIDELITY:
-        what = "process" if result.process else "state"
-        level, text = Level.CAUTION, f"{text} The {what} is far from the intended one."
+        what = result.goal.words.subject
+        level = Level.CAUTION
+        text = f"{text} The {what} is far from the intended one."
     return Check(level, "Fidelity", text)
 
 

@@ -12,17 +12,18 @@ from labtomo.errors import InputError, StorageError
 from labtomo.reporting.files import Destination, Report
 from labtomo.reporting.findings import Findings, examine
 from labtomo.reporting.pace import is_going, pace
-from labtomo.reporting.page import Picture, Refresh, Verdict, judge, page, pictures
+from labtomo.reporting.page import Refresh, RenderedPlot, Verdict, judge, page, pictures
 from labtomo.reporting.verdict import Level
 from labtomo.runfile.reader import is_hdf5, read_run
-from labtomo.support.storage import PathName, is_folder
+from labtomo.support.files.storage import PathName, is_folder
 from labtomo.support.words import duration
 
 _log = logging.getLogger(__name__)
 
 # A killed run's file says "running" for ever, and asking its lock could make a resume fail.
 GIVE_UP_S = 600
-_LOOK_EVERY_S, _LOOK_AT_STOPPED_S = 1, 10
+_LOOK_EVERY_S = 1
+_LOOK_AT_STOPPED_S = 10
 _REST = 3  # times the processor time of a page, which the acquisition may need
 _ATTEMPTS = 5
 _WAITING = Verdict(Level.NOTE, "Waiting for the run to start", [], None)
@@ -56,7 +57,8 @@ def watch(
     _refuse_folder(Path(source))
     destination = Destination.checked(os.fspath(source), output, figures, formats)
     live = _LivePage(os.fspath(source), destination, interval_s, options | {"trials": 0}, show)
-    failures, ending = 0, Ending(Path(source), resume_wait_s, show)
+    failures = 0
+    ending = Ending(Path(source), resume_wait_s, show)
     while True:
         try:
             if ending.has_come():
@@ -85,14 +87,17 @@ class Ending:
     """Decides when to stop watching. It opens the file anew each time: a resume replaces it."""
 
     def __init__(self, path: Path, wait_s: float, show: Callable[[str], None]) -> None:
-        self._path, self._wait_s, self._show = path, wait_s, show
+        self._path = path
+        self._wait_s = wait_s
+        self._show = show
         self._first_done: int | None = None
         self._seen_going = self.waiting = False
         self._give_up_s = math.inf
 
     def has_come(self) -> bool:
         if not os.path.lexists(path := self._path):
-            self._seen_going, self._first_done = True, -1
+            self._seen_going = True
+            self._first_done = -1
             return False
         _refuse_folder(path)
         if not is_hdf5(path):
@@ -101,14 +106,16 @@ class Ending:
         done = int(run.readings.done.sum())
         self._first_done = done if self._first_done is None else self._first_done
         if is_going(run) and pace(run, str(path)).overdue_s <= GIVE_UP_S:
-            self._seen_going, self.waiting = True, False
+            self._seen_going = True
+            self.waiting = False
             return False
         # A killed run still says that it is going, so only a new point shows that it was.
         was_alive = done != self._first_done if is_going(run) else self._seen_going
         if run.complete or not was_alive or not self._wait_s:
             return True
         if not self.waiting:
-            self.waiting, self._give_up_s = True, time.monotonic() + self._wait_s
+            self.waiting = True
+            self._give_up_s = time.monotonic() + self._wait_s
             self._show(
                 f"The run has stopped. Waiting {duration(self._wait_s)} for a resume; "
                 "Ctrl-C ends the watch."
@@ -127,10 +134,13 @@ class _LivePage:
         options: dict[str, Any],
         show: Callable[[str], None],
     ) -> None:
-        self.source, self.destination, self.interval_s = source, destination, interval_s
-        self.options, self.show = options, show
+        self.source = source
+        self.destination = destination
+        self.interval_s = interval_s
+        self.options = options
+        self.show = show
         self.findings = Findings(source, None, None)
-        self.drawn: list[Picture] = []
+        self.drawn: list[RenderedPlot] = []
         self.drawn_at: tuple[int, int, str] | None = None
         self.due = -math.inf
         self.line = ""
@@ -140,7 +150,8 @@ class _LivePage:
         return bool(self.line)
 
     def renew_if_due(self) -> None:
-        began, used_s = time.monotonic(), time.thread_time()
+        began = time.monotonic()
+        used_s = time.thread_time()
         started = bool(self.findings.run) or os.path.lexists(self.source)
         if began < self.due and started == bool(self.findings.run):
             return
@@ -161,4 +172,5 @@ class _LivePage:
         run = read_run(self.source)
         if (now := (int(run.readings.done.sum()), len(run.events), run.status)) != self.drawn_at:
             self.findings = examine(self.source, **self.options)
-            self.drawn, self.drawn_at = pictures(self.findings), now
+            self.drawn = pictures(self.findings)
+            self.drawn_at = now

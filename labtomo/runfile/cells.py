@@ -12,7 +12,7 @@ import numpy as np
 
 from labtomo.runfile import checksums, layout
 from labtomo.runfile.datasets import DamagedError, Datasets, decoded, require
-from labtomo.runfile.run import Event, Readings, Status
+from labtomo.runfile.run import LogEntry, Readings, Status
 from labtomo.support import limits
 from labtomo.support.arrays import Boolean
 
@@ -28,13 +28,14 @@ def read_status(data: Datasets) -> tuple[str, str]:
     status = data.raw("status", "S")
     if decoded(status[()]) == Status.RUNNING:
         return Status.RUNNING.value, ""
-    sums, reason = data.raw("checksums/status", "u", (1,)), data.raw("reason", "S")
+    sums = data.raw("checksums/status", "u", (1,))
+    reason = data.raw("reason", "S")
     if not checksums.sound((status, reason), sums).all():
         raise DamagedError("/status does not match its checksum")
     return decoded(status[()]), decoded(reason[()])
 
 
-def read_events(data: Datasets) -> tuple[tuple[Event, ...], bool]:
+def read_events(data: Datasets) -> tuple[tuple[LogEntry, ...], bool]:
     """The sound events, and whether they are all."""
     count = int(data.read("events/count", "iu"))
     require(count >= 0, "events/count")
@@ -44,7 +45,7 @@ def read_events(data: Datasets) -> tuple[tuple[Event, ...], bool]:
     counted = np.arange(len(columns[0])) < count
     sound = counted if sums is None else checksums.sound(columns, sums)
     events = tuple(
-        Event(float(time_s), int(point), decoded(kind), decoded(text))
+        LogEntry(float(time_s), int(point), decoded(kind), decoded(text))
         for time_s, point, kind, text in zip(*(column[sound] for column in columns), strict=True)
     )
     return events, bool(sound[:-1][counted[:-1]].all())  # a full table's last row is written over
@@ -59,7 +60,8 @@ def read_readings(
     sums = data.raw("checksums/points", "u", (points,)) if data.sealed else None
     columns = {}
     for name in checksums.READINGS:
-        path, shape = f"points/{name}", (points, singles) if name == "singles" else (points,)
+        path = f"points/{name}"
+        shape = (points, singles) if name == "singles" else (points,)
         kinds = "f" if "f" in layout.READING_TYPES[name] else "iu"
         columns[name] = derived[path] if path in derived else data.raw(path, kinds, shape)
     done = flagged if sums is None else checksums.sound(columns.values(), sums)

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from labtomo.bench import Setup
-from labtomo.masks.calibration import Calibration
+from labtomo.bench.calibration import Calibration
 from labtomo.runfile.programme import same
 from labtomo.runfile.run import Run
 

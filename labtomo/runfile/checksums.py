@@ -17,6 +17,7 @@ READINGS = ("counts", "exposure", "singles", "sitting", "start_s", "end_s")
 ROWS = {
     "checksums/points": tuple(f"points/{name}" for name in READINGS),
     "checksums/masks": ("masks/grey",),
+    "checksums/fields": ("masks/fields",),
     "checksums/kets": ("settings/ket",),
     "checksums/events": ("events/time_s", "events/point", "events/kind", "events/text"),
     "checksums/status": ("status", "reason"),

@@ -61,7 +61,8 @@ class Damage:
 
 def numbered(noun: str, numbers: Sequence[int]) -> str:
     """Such as 'points 3, 17'."""
-    return f"{noun}{'s' * (len(numbers) > 1)} {_listed(numbers)}"
+    plural = "s" if len(numbers) > 1 else ""
+    return f"{noun}{plural} {_listed(numbers)}"
 
 
 def _listed(items: Sequence[object]) -> str:

@@ -68,7 +68,8 @@ class Datasets:
             dataset = self._find(name)
             if not isinstance(dataset, h5d.DatasetID) or _is_elsewhere(dataset):
                 raise DamagedError(f"/{name} is not stored in the file")
-            stored, dtype = dataset.shape, dataset.dtype
+            stored = dataset.shape
+            dtype = dataset.dtype
             require_form(name, stored, dtype, kinds, shape)
             if (value := np.zeros(stored, dtype)).size:
                 dataset.read(h5s.ALL, h5s.ALL, value)
@@ -101,7 +102,8 @@ class Datasets:
         parent, _, own = name.rpartition("/")
         if parent not in self._groups:
             self._groups[parent] = self._find(parent)
-        group, link = self._groups[parent], own.encode()
+        group = self._groups[parent]
+        link = own.encode()
         linked = isinstance(group, h5g.GroupID) and group.links.exists(link)
         if not linked or group.links.get_info(link).type != h5l.TYPE_HARD:
             raise DamagedError(f"/{name} is missing")

@@ -8,11 +8,11 @@ import numpy as np
 
 from labtomo.runfile import layout
 from labtomo.runfile.datasets import Datasets
-from labtomo.runfile.run import Event, Sitting
+from labtomo.runfile.run import LogEntry, Sitting
 
 
 def missing_parts(
-    data: Datasets, created: str, events: tuple[Event, ...], points: int
+    data: Datasets, created: str, events: tuple[LogEntry, ...], points: int
 ) -> tuple[tuple[Sitting, ...], dict[str, Any]]:
     """The sittings, and the missing datasets by name. The settling time was not kept, and is 0."""
     keys = dict(json.loads(data.text("config/identity")))
@@ -35,15 +35,11 @@ def missing_parts(
     starts = [began + timedelta(seconds=s) for s in (0, *(event.time_s for event in resumes))]
     sittings = (layout.SITTING.validate_python(same | {"started": s.isoformat()}) for s in starts)
 
-    chosen, stage = (
-        np.ones(len(data.raw("masks/grey", "u", None)), dtype=bool),
-        np.zeros(points, dtype=int),
-    )
+    chosen = np.ones(len(data.raw("masks/grey", "u", None)), dtype=bool)
+    stage = np.zeros(points, dtype=int)
     if "adaptive" in data:  # these describe the settings that follow the scheme's
-        own, later = (
-            len(data.read("scheme/weight", "f", (None,))),
-            data.read("adaptive/chosen", "b", (None,)),
-        )
+        own = len(data.read("scheme/weight", "f", (None,)))
+        later = data.read("adaptive/chosen", "b", (None,))
         chosen[own : own + len(later)] = later
         of_setting = np.append(np.zeros(own, int), data.read("adaptive/stage", "i", later.shape))
         stage = np.maximum.accumulate(

@@ -8,7 +8,6 @@ checksum, and in which one wrong bit can hang the library.
 
 import io
 import json
-import logging
 from dataclasses import fields
 from typing import Any
 
@@ -16,11 +15,16 @@ import h5py
 import numpy as np
 from pydantic import TypeAdapter
 
+from labtomo.bench.calibration import Calibration
+from labtomo.events import warning_log
 from labtomo.runfile import checksums, recovery
 from labtomo.runfile.datasets import HDF5_ERRORS
+from labtomo.runfile.programme import Programme
 from labtomo.runfile.run import Run, Sitting
+from labtomo.runfile.stored_fields import fields_of
+from labtomo.support.arrays import Complex
 
-log = logging.getLogger(__name__)
+log = warning_log(__name__, "damage")
 
 FORMAT = "labtomo-run"
 FORMAT_VERSION = 2
@@ -31,6 +35,7 @@ PLAN_TYPES = {"setting": "<i4", "mask": "<i4", "round": "<i4", "stage": "<i4", "
 READING_TYPES = {"counts": "<i8", "exposure": "<f8", "singles": "<i8", "sitting": "<i4"}
 READING_TYPES |= {"start_s": "<f8", "end_s": "<f8", "done": "?"}
 EVENT_TYPES = {"time_s": "<f8", "point": "<i4", "kind": "S12", "text": "S232"}
+CALIBRATION_FIELDS = [field.name for field in fields(Calibration) if field.name != "tables"]
 PROGRAMME_TEXTS = {
     "name": "config/name",
     "notes": "config/notes",
@@ -42,7 +47,7 @@ CELLS = (
     *("points/done", "masks/chosen", "events/count"),
     *(name for sums, covered in checksums.ROWS.items() for name in (sums, *covered)),
 )
-"""The datasets that change during a sitting."""
+"""The datasets that change during a sitting. Only some kinds of bench store `masks/fields`."""
 
 
 def file_image(run: Run, earlier: bytes = b"") -> bytes:
@@ -83,19 +88,21 @@ def _create(file: Any, run: Run) -> None:
     The recovery record lies among them, so that no bad sector takes both an original and its copy.
     """
     arrays = _sealed(run)
-    content = recovery.packed(_copies(run, arrays), {name: arrays[name] for name in CELLS})
-    arrays["recovery"] = recovery.placed(content, 0, [0] * len(CELLS))
+    cells = {name: arrays[name] for name in CELLS if name in arrays}
+    content = recovery.packed(_copies(run, arrays), cells)
+    arrays["recovery"] = recovery.placed(content, 0, [0] * len(cells))
     last = ("events/time_s", "events/point", "events/kind", "recovery", "events/text")
     order = [*(name for name in arrays if name not in last), *last]
     made = {name: file.create_dataset(name, data=arrays[name]) for name in order}
-    offsets = [made[name].id.get_offset() or 0 for name in CELLS]  # None if it is empty
+    offsets = [made[name].id.get_offset() or 0 for name in cells]  # None if it is empty
     made["recovery"][...] = recovery.placed(content, made["recovery"].id.get_offset(), offsets)
 
 
 def _copies(run: Run, arrays: dict[str, Any]) -> dict[str, Any]:
     """What the recovery record holds. Later stages' rows may still change, and are blank in it."""
     copies = {name: array for name, array in arrays.items() if name not in CELLS}
-    kets, masks = arrays["settings/ket"].copy(), arrays["masks/grey"].copy()
+    kets = arrays["settings/ket"].copy()
+    masks = arrays["masks/grey"].copy()
     later_kets, later_masks = run.programme.plan.later_rows(len(kets), len(masks))
     kets[later_kets] = 0
     masks[later_masks] = 0
@@ -125,18 +132,22 @@ def _sealed(run: Run) -> dict[str, Any]:
     written = {
         "checksums/points": run.readings.done,
         "checksums/masks": run.programme.chosen,
+        "checksums/fields": run.programme.chosen,
         "checksums/kets": run.programme.chosen_kets,
         "checksums/events": np.arange(EVENT_CAPACITY) < len(run.events),
         "checksums/status": np.ones(1, dtype=bool),
     }
     for name, covered in checksums.ROWS.items():
-        arrays[name] = checksums.column([arrays[path] for path in covered], written[name])
+        if covered[0] in arrays:
+            arrays[name] = checksums.column([arrays[path] for path in covered], written[name])
     arrays["checksums/fixed"] = table = stored_array(json.dumps(fixed, indent=1))
     return arrays | {"checksums/of_fixed": cell(checksums.of_dataset(table), checksums.TYPE)}
 
 
 def _datasets(run: Run) -> dict[str, Any]:
-    programme, scheme, plan = run.programme, run.programme.scheme, run.programme.plan
+    programme = run.programme
+    scheme = run.programme.scheme
+    plan = run.programme.plan
     calibration = programme.calibration
     events = {name: np.zeros(EVENT_CAPACITY, kind) for name, kind in EVENT_TYPES.items()}
     kept = (*run.events[: EVENT_CAPACITY - 1], *run.events[EVENT_CAPACITY - 1 :][-1:])
@@ -159,14 +170,25 @@ def _datasets(run: Run) -> dict[str, Any]:
         "masks/grey": programme.masks,
         "masks/chosen": programme.chosen,
         "masks/source_grey": programme.source_mask,
+        **_fields(programme),
         f"points/{programme.setup.unit}s": plan.exposure,
         **{f"points/{n}": getattr(plan, n).astype(kind) for n, kind in PLAN_TYPES.items()},
         **{f"points/{n}": getattr(run.readings, n).astype(k) for n, k in READING_TYPES.items()},
         **{f"events/{name}": column for name, column in events.items()},
         "events/count": cell(len(run.events), "<i8"),
-        **{f"calibration/{f.name}": getattr(calibration, f.name) for f in fields(calibration)},
+        **{f"calibration/{name}": getattr(calibration, name) for name in CALIBRATION_FIELDS},
+        **{f"calibration_tables/{name}": table for name, table in calibration.tables.items()},
         # HDF5's strings cannot hold the NULs of an instrument's reply.
         **{f"instruments/{role}": name.replace("\0", "") for role, name in run.instruments.items()},
         **{f"software/{name}": version for name, version in run.software.items()},
         "simulation/true_state": run.true_state,
+    }
+
+
+def _fields(programme: Programme) -> dict[str, Complex]:
+    if not programme.setup.kind.stores_fields:
+        return {}
+    return {
+        "masks/fields": fields_of(programme.encoding, programme.masks),
+        "masks/source_fields": fields_of(programme.encoding, programme.source_mask[None]),
     }

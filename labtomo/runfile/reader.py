@@ -18,12 +18,12 @@ from labtomo.runfile import cells, format_1, layout
 from labtomo.runfile.damage import SALVAGE, Damage, numbered
 from labtomo.runfile.datasets import HDF5_ERRORS, DamagedError, Datasets, decoded, require
 from labtomo.runfile.recovery import RecoveryRecord
-from labtomo.runfile.run import Event, Run, Status
+from labtomo.runfile.run import LogEntry, Run, Status
 from labtomo.runfile.salvage import STRUCTURE, Salvage
 from labtomo.runfile.stored_programme import read_plan, read_programme, read_sittings
 from labtomo.support import limits
-from labtomo.support.storage import PathName
-from labtomo.support.text_files import HDF5_SIGNATURE, check_readable
+from labtomo.support.files.storage import PathName
+from labtomo.support.files.text_files import HDF5_SIGNATURE, check_readable
 
 _T = TypeVar("_T")
 _SECOND_LOOK_S = 0.02
@@ -163,13 +163,14 @@ def _run(data: Datasets, file: Any) -> Run:
     unknown = Status.FAILED.value, "its status is damaged"
     status, reason = spared(partial(cells.read_status, data), unknown, "status", log)
     flagged = cells.flags(data, "points/done")
-    no_events: tuple[tuple[Event, ...], bool] = (), True
+    no_events: tuple[tuple[LogEntry, ...], bool] = (), True
     events, whole = spared(partial(cells.read_events, data), no_events, "events", log)
     log += [] if whole else ["/events"]
     created = data.text("created") if data.sealed else decoded(file.attrs["created"])
     datetime.fromisoformat(created)
     if data.sealed:
-        sittings, derived = read_sittings(data), dict[str, Any]()
+        sittings = read_sittings(data)
+        derived = dict[str, Any]()
     else:
         sittings, derived = format_1.missing_parts(data, created, events, len(flagged))
     setup = sittings[0].setup
@@ -181,7 +182,8 @@ def _run(data: Datasets, file: Any) -> Run:
         name: spared(partial(data.text, path), "", path, fixed)
         for name, path in layout.PROGRAMME_TEXTS.items()
     }
-    truth, true_state = "simulation/true_state", None
+    truth = "simulation/true_state"
+    true_state = None
     if truth in data:
         square = (programme.dimension,) * 2
         true_state = spared(partial(data.read, truth, "c", square), None, truth, fixed)
@@ -194,5 +196,6 @@ def _run(data: Datasets, file: Any) -> Run:
     if data.sealed and status == Status.COMPLETE:
         measured |= programme.due(np.flatnonzero(measured).max(initial=-1))
     damage = Damage(tuple(np.flatnonzero(measured & ~done).tolist()), tuple(fixed), tuple(log))
-    programme, readings = replace(programme, **texts), replace(readings, done=done)
+    programme = replace(programme, **texts)
+    readings = replace(readings, done=done)
     return Run(programme, readings, created, sittings, true_state, status, reason, events, damage)

@@ -6,21 +6,21 @@ They serve files that have no recovery record, and an adaptive run's later kets,
 
 import json
 from collections.abc import Iterator
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from labtomo.bench import Setup
-from labtomo.masks.calibration import Calibration, nominal_calibration
-from labtomo.masks.encoding import Encoding
-from labtomo.masks.folder.reading import read_calibration
+from labtomo.bench.calibration import nominal_calibration
+from labtomo.bench.calibration_folder.reading import read_calibration
+from labtomo.bench.encoding import Encoding
+from labtomo.runfile import layout
 from labtomo.runfile.datasets import Datasets
 from labtomo.runfile.plan import Kind, Plan
-from labtomo.runfile.stored_programme import read_sittings, stored_calibration
+from labtomo.runfile.stored_programme import MASK_TYPES, read_sittings, stored_calibration
 from labtomo.schemes import scheme as schemes
 from labtomo.support.arrays import Complex, Integer, Mask
-from labtomo.support.storage import PathName
+from labtomo.support.files.storage import PathName
 
 _SCHEME_PARTS = {"scheme/name": "name", "scheme/weight": "weights", "scheme/fiducial": "fiducial"}
 
@@ -32,11 +32,11 @@ def datasets(data: Datasets, name: str, calibration: PathName | None) -> Iterato
         yield np.array(_identity(data)["state"], dtype=float).view(complex).ravel()
     elif name == "masks/source_grey":
         encoding = _encoding(data)
-        first = data.raw("masks/grey", "uc", None)[:1]
+        first = data.raw("masks/grey", MASK_TYPES, None)[:1]
         yield encoding.behind(encoding.preparing(_state(data)), first)[0]
     elif name in _SCHEME_PARTS:
         yield getattr(_named_scheme(data), _SCHEME_PARTS[name])
-    elif group == "calibration" and own in (field.name for field in fields(Calibration)):
+    elif group == "calibration" and own in layout.CALIBRATION_FIELDS:
         yield getattr(nominal_calibration(), own)
         if calibration:
             setup = _setup(data)
@@ -53,7 +53,8 @@ def kets(data: Datasets, plan: Plan, rows: Integer) -> Iterator[tuple[int, Compl
         scheme = _named_scheme(data).kets
     if "process/input" in data:
         scheme = scheme.repeat(len(_state(data)) ** 2, axis=0)
-    encoding, shown = _encoding(data), data.raw("masks/grey", "uc", None)
+    encoding = _encoding(data)
+    shown = data.raw("masks/grey", MASK_TYPES, None)
     for row in rows.tolist():
         if row < len(scheme):
             yield row, scheme[row]
@@ -72,7 +73,8 @@ def masks(data: Datasets, plan: Plan, rows: Integer) -> Iterator[tuple[int, Mask
     for row in rows.tolist():
         if (point := point_of.get(row)) is None:
             continue
-        setting, kind = plan.setting[point], plan.kind[point]
+        setting = plan.setting[point]
+        kind = plan.kind[point]
         if kind != Kind.TOMOGRAPHY:
             found = _monitoring_masks(data, encoding, prepared, kind)
         elif inputs is None:
@@ -93,7 +95,8 @@ def _projecting(encoding: Encoding, prepared: Mask, ket: Complex, turn: float | 
 
 def _monitoring_masks(data: Datasets, encoding: Encoding, prepared: Mask, kind: int) -> list[Mask]:
     if kind == Kind.DARK:
-        return [encoding.dark()]
+        dark = encoding.dark()
+        return [] if dark is None else [dark]
     if kind == Kind.REFERENCE and "process/unitary" in data:
         arriving = data.read("process/unitary", "c", (None, None)) @ _state(data)
         bright = encoding.brightest(encoding.preparing(arriving))
@@ -109,7 +112,8 @@ def _named_scheme(data: Datasets) -> schemes.Scheme:
     name = _identity(data)["scheme.name"]
     if sizes := _setup(data).subsystems:
         first, second = (schemes.named_scheme(name, size) for size in sizes)
-        kets, weights = np.kron(first.kets, second.kets), np.kron(first.weights, second.weights)
+        kets = np.kron(first.kets, second.kets)
+        weights = np.kron(first.weights, second.weights)
         return schemes.Scheme(f"{name} on each arm", kets, weights)
     return schemes.named_scheme(name, len(_state(data)))
 
@@ -128,4 +132,4 @@ def _setup(data: Datasets) -> Setup:
 
 def _encoding(data: Datasets) -> Encoding:
     setup = _setup(data)
-    return setup.encoding_with(stored_calibration(data, setup))
+    return setup.encoding_with(stored_calibration(data))

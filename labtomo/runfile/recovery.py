@@ -66,7 +66,8 @@ class RecoveryRecord:
         # The originals are in the file too, so the copies cannot be larger than it.
         line, _, content = stream.decompress(body, len(image)).partition(b"\n")
         forms = json.loads(line)
-        copies, cells = {}, {}
+        copies = {}
+        cells = {}
         offset = 0
         for name, (kind, shape) in forms["copies"].items():
             copies[name] = _array(content, offset, kind, shape)

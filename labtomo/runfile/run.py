@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from labtomo.bench import Setup
-from labtomo.bench.timed import accidentals, live_seconds
 from labtomo.runfile.damage import Damage
 from labtomo.runfile.plan import Kind
 from labtomo.runfile.programme import Programme
 from labtomo.support.arrays import Boolean, Complex, Integer, Real
 
-SIMULATED, PARTIAL = "simulated data", "partial run"
+SIMULATED = "simulated data"
+PARTIAL = "partial run"
 
 
 class Status(StrEnum):
@@ -26,7 +26,7 @@ class Status(StrEnum):
 
 
 @dataclass(frozen=True)
-class Event:
+class LogEntry:
     """Something that happened before the point of that index was finished."""
 
     time_s: float
@@ -52,7 +52,8 @@ class Readings:
 
     @classmethod
     def blank(cls, points: int, singles: int) -> "Readings":
-        whole, real = np.zeros(points, dtype=np.int64), np.zeros(points)
+        whole = np.zeros(points, dtype=np.int64)
+        real = np.zeros(points)
         return cls(whole, real, np.zeros((points, singles), int), whole, real, real, whole > 0)
 
 
@@ -74,8 +75,10 @@ class Sitting:
     @property
     def simulated(self) -> bool:
         """Whether a simulator made its counts, directly or behind emulated instruments."""
-        names = self.instruments.values()
-        return self.setup.simulated or any("emulated" in name.lower() for name in names)
+        if self.setup.flawless is None:  # an earlier release, which left it to the names to say
+            names = self.instruments.values()
+            return self.setup.simulated or any("emulated" in name.lower() for name in names)
+        return self.setup.simulated
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +92,7 @@ class Run:
     true_state: Complex | None = None
     status: str = Status.RUNNING
     reason: str = ""
-    events: tuple[Event, ...] = ()
+    events: tuple[LogEntry, ...] = ()
     damage: Damage = field(default_factory=Damage)
 
     @property
@@ -127,18 +130,16 @@ class Run:
     @cached_property
     def live_exposure(self) -> Real:
         """Each point's exposure, without the time in which a detector was blind after a click."""
-        readings, dead_s = self.readings, self.programme.setup.dead_time_s or 0
-        clicks = readings.singles if readings.singles.size else readings.counts[:, None]
-        return live_seconds(clicks * readings.done[:, None], dead_s, readings.exposure)
+        readings = self.readings
+        counts = readings.counts * readings.done
+        singles = readings.singles * readings.done[:, None]
+        return self.programme.setup.light_source.live_exposure(counts, singles, readings.exposure)
 
     @cached_property
     def accidentals(self) -> Real:
         """The mean number of each point's coincidences that came by chance: τ N_A N_B / T."""
-        readings, window_s = self.readings, self.programme.setup.window_s
-        seconds = np.where(readings.done, readings.exposure, np.inf)
-        return (
-            accidentals(readings.singles, window_s, seconds) if window_s else np.zeros(len(seconds))
-        )
+        exposure = np.where(self.readings.done, self.readings.exposure, np.inf)
+        return self.programme.setup.light_source.accidentals(self.readings.singles, exposure)
 
     def up_to(self, rounds: int) -> "Run":
         """As it stood after so many rounds."""

@@ -20,12 +20,14 @@ from labtomo.runfile.datasets import HDF5_ERRORS, DamagedError, Datasets, Shape,
 from labtomo.runfile.plan import Plan
 from labtomo.runfile.recovery import RecoveryRecord
 from labtomo.runfile.run import Run
-from labtomo.runfile.stored_programme import read_plan, read_sittings
+from labtomo.runfile.stored_programme import MASK_TYPES, read_plan, read_sittings
 from labtomo.support.arrays import Boolean
-from labtomo.support.storage import PathName
+from labtomo.support.files.storage import PathName
 
 STRUCTURE = "its HDF5 structure"
-_TABLE, _KETS, _MASKS = "checksums/fixed", "settings/ket", "masks/grey"
+_TABLE = "checksums/fixed"
+_KETS = "settings/ket"
+_MASKS = "masks/grey"
 _SUMS_OF = {_KETS: "checksums/kets", _MASKS: "checksums/masks"}
 _NO_CANDIDATE = (DamagedError, InputError, ArithmeticError, *HDF5_ERRORS)
 
@@ -68,7 +70,8 @@ class Salvage(Datasets):
         damage = replace(run.damage, restored=restored)
         if not self._lost_kets:
             return replace(run, damage=damage)
-        plan, done = run.programme.plan, run.readings.done
+        plan = run.programme.plan
+        done = run.readings.done
         lost = done & plan.tomography & np.isin(plan.setting, self._lost_kets)
         damage = replace(
             damage,
@@ -114,7 +117,8 @@ class Salvage(Datasets):
         """The kets first, since the masks are rebuilt from them."""
         setup = read_sittings(self)[0].setup
         plan = read_plan(self, len(cells.flags(self, "points/done")), setup, {})
-        kets, masks = self.raw(_KETS, "c", (None, None)), self.raw(_MASKS, "uc", None)
+        kets = self.raw(_KETS, "c", (None, None))
+        masks = self.raw(_MASKS, MASK_TYPES, None)
         flagged = cells.flags(self, "masks/chosen")
         sound = checksums.sound([masks], self.raw(_SUMS_OF[_MASKS], "u", flagged.shape))
         later_kets, later_masks = plan.later_rows(len(kets), len(masks))
@@ -134,7 +138,7 @@ class Salvage(Datasets):
 
         `fixed` rows were there before the first point, and so are in the recovery record.
         """
-        table = self._mended[name] = self.raw(name, "uc", None)
+        table = self._mended[name] = self.raw(name, MASK_TYPES, None)
         sums = self._mended[_SUMS_OF[name]] = self.raw(_SUMS_OF[name], "u", (len(table),))
         damaged = written & ~checksums.sound([table], sums)
         restored = np.zeros_like(damaged)
@@ -145,7 +149,8 @@ class Salvage(Datasets):
             # If it is the checksum that is damaged, the stored row is the second witness.
             same = fixed[row] and value.tobytes() == table[row].tobytes()
             if checksums.of_row(row, value) == sums[row] or (same and not restored[row]):
-                table[row], restored[row] = value, True
+                table[row] = value
+                restored[row] = True
         if restored.any():
             self._seal(name, restored)
             self._note(name, f" ({numbered('row', np.flatnonzero(restored).tolist())})")

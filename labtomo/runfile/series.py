@@ -12,8 +12,8 @@ from labtomo.config.validation import plain
 from labtomo.errors import InputError
 from labtomo.runfile.programme import Programme
 from labtomo.support.arrays import Complex, Mask
-from labtomo.support.storage import publish
-from labtomo.support.text_files import read_text
+from labtomo.support.files.storage import publish
+from labtomo.support.files.text_files import read_text
 
 LISTING = ".labtomo-series.json"  # hidden, so that no wildcard takes it for a counts table
 _LARGEST_LISTING_BYTES = 10**7
@@ -77,7 +77,8 @@ class Listing:
             return None
         try:
             data = json.loads(read_text(path, _LARGEST_LISTING_BYTES).text)
-            title, names = data["title"], data["states"]
+            title = data["title"]
+            names = data["states"]
             sound = isinstance(names, list) and all(isinstance(t, str) for t in [title, *names])
             if sound and not any(map(name_problem, names)):
                 return cls(title, tuple(dict.fromkeys(names)))

@@ -13,14 +13,16 @@ import h5py
 import numpy as np
 from numpy.typing import ArrayLike
 
+from labtomo.bench import Encoding
 from labtomo.runfile import checksums, layout
 from labtomo.runfile.reader import read_image
-from labtomo.runfile.run import Event, Run, Status
+from labtomo.runfile.run import LogEntry, Run, Status
+from labtomo.runfile.stored_fields import fields_of
 from labtomo.support.arrays import Complex, Mask
-from labtomo.support.claims import Claims
-from labtomo.support.interrupts import uninterrupted
-from labtomo.support.kept_file import KeptFile
-from labtomo.support.storage import publish, require_space, storage_errors
+from labtomo.support.files.claims import Claims
+from labtomo.support.files.kept_file import KeptFile
+from labtomo.support.files.storage import publish, require_space, storage_errors
+from labtomo.support.system.interrupts import uninterrupted
 
 NAMING_PATIENCE_S = 10.0
 
@@ -42,7 +44,7 @@ class RunWriter:
         self, path: Path, image: bytes, claims: Claims, moved: Callable[[Path], None]
     ) -> None:
         with h5py.File(io.BytesIO(image), "r") as file:
-            found = {name: file[name] for name in layout.CELLS}
+            found = {name: file[name] for name in layout.CELLS if name in file}
             forms = {n: (d.shape, d.dtype, d.nbytes) for n, d in found.items()}
             self._offsets = {n: d.id.get_offset() or 0 for n, d in found.items()}  # None if empty
         spans = [slice(at, at + forms[name][2]) for name, at in self._offsets.items()]
@@ -75,19 +77,25 @@ class RunWriter:
                 self._put("points/done", True, index)
             self.file.flush()
 
-    def write_stage(self, setting: int, kets: Complex, mask: int, masks: Mask) -> None:
+    def write_stage(
+        self, setting: int, kets: Complex, mask: int, masks: Mask, encoding: Encoding
+    ) -> None:
         """Store a stage's kets and masks from those rows on, and then mark them as chosen."""
         with uninterrupted():
             self._put("settings/ket", kets, setting * kets[0].size)
             self._put("masks/grey", masks, mask * masks[0].size)
             self._seal("checksums/kets", setting + np.arange(len(kets)))
+            if "masks/fields" in self._cells:
+                fields = fields_of(encoding, masks)
+                self._put("masks/fields", fields, mask * fields[0].size)
+                self._seal("checksums/fields", mask + np.arange(len(masks)))
             self.file.barrier()
             self._seal("checksums/masks", mask + np.arange(len(masks)))
             self.file.barrier()
             self._put("masks/chosen", np.ones(len(masks)), mask)
             self.file.flush()
 
-    def write_event(self, event: Event) -> None:
+    def write_event(self, event: LogEntry) -> None:
         """Append an event. Once the table is full, its last row holds the latest one."""
         with uninterrupted():
             count = int(self._cells["events/count"])
@@ -110,7 +118,8 @@ class RunWriter:
             self.file.settle()
 
     def _seal(self, name: str, rows: ArrayLike) -> None:
-        indices, columns = np.asarray(rows), [self._cells[path] for path in checksums.ROWS[name]]
+        indices = np.asarray(rows)
+        columns = [self._cells[path] for path in checksums.ROWS[name]]
         for row, value in zip(indices.tolist(), checksums.of_rows(columns, indices), strict=True):
             self._put(name, value, row)
 

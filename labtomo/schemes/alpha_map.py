@@ -11,8 +11,8 @@ from labtomo.projectors import RANK_TOLERANCE
 from labtomo.schemes.design import check_dimension
 from labtomo.schemes.multiply_symmetric import block_singular_values, paper_fiducial
 from labtomo.support.arrays import Real
-from labtomo.support.parallel import one_blas_thread
-from labtomo.support.storage import PathName
+from labtomo.support.files.storage import PathName
+from labtomo.support.system.parallel import one_blas_thread
 
 # |α| and arg α / π of the paper's experiments.
 PAPER_ALPHAS = {
@@ -46,7 +46,8 @@ class AlphaMap:
 
         from labtomo.support import plotting
 
-        best, shown = self.best, self.condition_number.clip(max=1 / RANK_TOLERANCE)
+        best = self.best
+        shown = self.condition_number.clip(max=1 / RANK_TOLERANCE)
         scale = LogNorm(best["condition_number"], np.quantile(shown, 0.95))
         with plotting.styled():
             figure = plotting.new_figure(2.7)
@@ -75,7 +76,8 @@ def alpha_map(dimension: int, progress: Callable[[int, int], None] | None = None
     check_dimension(dimension)
     # An even D costs of the order of D⁴ a point, so a large one gets a coarser grid.
     steps = 100 if dimension % 2 else 50 if dimension <= 24 else 20
-    radii, angles_pi = np.arange(1, steps + 1) / steps, np.arange(2 * steps) / steps
+    radii = np.arange(1, steps + 1) / steps
+    angles_pi = np.arange(2 * steps) / steps
     numbers = np.full((steps, 2 * steps), np.inf)
     with one_blas_thread():
         for row, radius in enumerate(radii):

@@ -1,22 +1,22 @@
 """A lab's own kets: lists of amplitudes, or the columns ket_0, ket_1, ... of a table."""
 
-import logging
 import re
 from pathlib import Path
 
 import numpy as np
 
 from labtomo.errors import blamed
+from labtomo.events import warning_log
 from labtomo.states import normalised, unit_ket
 from labtomo.support import limits
 from labtomo.support.arrays import Complex, Real
-from labtomo.support.table import Table, read_table
+from labtomo.support.text.table import Table, read_table
 
 ANNOTATIONS = ("label", "name", "note", "notes", "comment", "index", "setting", "round", "s", "j")
 KET = re.compile(r"ket_?(\d{1,4})")
 
 
-log = logging.getLogger(__name__)
+log = warning_log(__name__, "scheme")
 
 
 def custom_kets(given: Path | tuple[tuple[complex, ...], ...], dimension: int) -> Complex:

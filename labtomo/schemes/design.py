@@ -14,7 +14,7 @@ from labtomo.schemes.scheme import Scheme, multiply_symmetric
 from labtomo.schemes.search import least_condition_fiducial
 from labtomo.support import limits
 from labtomo.support.arrays import Complex, complex_dict
-from labtomo.support.parallel import one_blas_thread
+from labtomo.support.system.parallel import one_blas_thread
 from labtomo.support.words import Row
 
 

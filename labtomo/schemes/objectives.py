@@ -16,12 +16,12 @@ Penalty = Callable[[Real], tuple[Real, Real]]
 
 
 # A value for a ket (D,), and its gradient as ∂/∂Re + i ∂/∂Im.
-Objective = Callable[[Complex], tuple[float, Complex]]
+FiducialObjective = Callable[[Complex], tuple[float, Complex]]
 
 _FLOOR = 1e-8  # added to each σ², so that a step onto a singular fiducial stays finite
 
 
-def log_error_per_pulse(dimension: int) -> Objective:
+def log_error_per_pulse(dimension: int) -> FiducialObjective:
     """ln(n Σ 1/σ²): up to a constant, ln of the squared error when no amplitude is over 1.
 
     The throughput is then n/D. Every ket gets the same pulses, so the K_s do not enter.
@@ -31,7 +31,7 @@ def log_error_per_pulse(dimension: int) -> Objective:
     return _times_norm(_by_blocks(np.ones(len(povm_divisors(dimension))), dimension, 1), 1)
 
 
-def log_soft_condition(dimension: int, power: int) -> Objective:
+def log_soft_condition(dimension: int, power: int) -> FiducialObjective:
     """ln(n² (Σ σ^(−2·power))^(1/power)) for even D, with the weights 1/K_s.
 
     The largest σ hardly depends on the fiducial, so as the power grows this tends to twice ln of
@@ -40,7 +40,7 @@ def log_soft_condition(dimension: int, power: int) -> Objective:
     return _times_norm(_by_blocks(dimension / povm_divisors(dimension), dimension, power), 2)
 
 
-def _times_norm(objective: Objective, power: int) -> Objective:
+def _times_norm(objective: FiducialObjective, power: int) -> FiducialObjective:
     def scaled(ket: Complex) -> tuple[float, Complex]:
         value, gradient = objective(ket)
         norm = np.vdot(ket, ket).real
@@ -49,7 +49,7 @@ def _times_norm(objective: Objective, power: int) -> Objective:
     return scaled
 
 
-def _by_overlaps(dimension: int) -> Objective:
+def _by_overlaps(dimension: int) -> FiducialObjective:
     """For odd D the σ are the ket's overlaps with its own orbit, which one FFT gives."""
     total = overlap_sum(dimension)
 
@@ -64,10 +64,12 @@ def _by_overlaps(dimension: int) -> Objective:
     return objective
 
 
-def _by_blocks(weights: Real, dimension: int, power: int) -> Objective:
+def _by_blocks(weights: Real, dimension: int, power: int) -> FiducialObjective:
     """ln(Σ σ^(−2·power)) / power from the blocks G_k, with a weight (S,) for each shift."""
-    slit, k = np.arange(dimension), np.arange(dimension // 2 + 1)[:, None]
-    ahead, behind = (slit + k) % dimension, (slit - k) % dimension
+    slit = np.arange(dimension)
+    k = np.arange(dimension // 2 + 1)[:, None]
+    ahead = (slit + k) % dimension
+    behind = (slit - k) % dimension
     source = (slit - np.arange(len(weights))[:, None]) % dimension
     origin = np.argsort(source)[None]
     v = shifted_fiducials(np.ones(dimension, dtype=complex))
@@ -93,7 +95,8 @@ def overlap_sum(dimension: int) -> Callable[[Complex, Penalty], tuple[float, Com
     The penalty gives f and f′. The function returns the sum, and its gradient as ∂/∂Re + i ∂/∂Im.
     """
     shift, slit = np.ogrid[: dimension // 2 + 1, :dimension]
-    ahead, behind = (slit + shift) % dimension, (slit - shift) % dimension
+    ahead = (slit + shift) % dimension
+    behind = (slit - shift) % dimension
     # The shifts k and −k have the same overlaps, so one stands for both.
     copies = np.where(2 * shift % dimension, 2.0, 1.0) * ((shift > 0) | (slit > 0))
 

@@ -17,8 +17,8 @@ from labtomo.schemes.multiply_symmetric import povm_divisors, symmetric_kets
 from labtomo.states import normalised
 from labtomo.support import limits
 from labtomo.support.arrays import Complex
-from labtomo.support.spreadsheet import csv_bytes
-from labtomo.support.storage import PathName, publish, refuse_existing
+from labtomo.support.files.spreadsheet import csv_bytes
+from labtomo.support.files.storage import PathName, publish, refuse_existing
 
 Subsystems = tuple[int, int]
 USUAL_BASES = 4  # which overstate the infidelity by a third at most
@@ -66,7 +66,8 @@ def certifying_kets(target: Complex, subsystems: Subsystems, bases: int | None =
     Arm A measures mutually unbiased bases. Arm B measures the states that the target leaves it
     in, so that the target gives only equal outcomes. All d + 1 bases fix the fidelity.
     """
-    size, amplitudes = subsystems[0], target.reshape(subsystems)
+    size = subsystems[0]
+    amplitudes = target.reshape(subsystems)
     weights = np.linalg.svd(amplitudes, compute_uv=False) ** 2
     if subsystems[1] != size or np.ptp(weights) > 1e-3:
         raise InputError(

@@ -23,7 +23,10 @@ from labtomo.schemes.pairs import require_products
 from labtomo.states import unit_ket
 from labtomo.support.arrays import Complex, Real
 
-MULTIPLY_SYMMETRIC, SIC, MUB, STANDARD = "multiply-symmetric", "sic", "mub", "standard"
+MULTIPLY_SYMMETRIC = "multiply-symmetric"
+SIC = "sic"
+MUB = "mub"
+STANDARD = "standard"
 CUSTOM = "custom"
 
 
@@ -76,8 +79,10 @@ def build_scheme(experiment: Experiment) -> Scheme:
 
     A pair's is every product of the scheme on one arm with the scheme on the other.
     """
-    config, place = experiment.config.scheme, experiment.place / "scheme"
-    dimension, sizes = experiment.config.dimension, experiment.config.subsystems
+    config = experiment.config.scheme
+    place = experiment.place / "scheme"
+    dimension = experiment.config.dimension
+    sizes = experiment.config.subsystems
     _check_keys(config, place)
     if config.kets is not None:
         with (place / "kets").blamed():
@@ -93,7 +98,8 @@ def build_scheme(experiment: Experiment) -> Scheme:
     if not sizes:
         return _family(config, dimension, place)
     first, second = (_family(config, size, place) for size in sizes)
-    kets, weights = np.kron(first.kets, second.kets), np.kron(first.weights, second.weights)
+    kets = np.kron(first.kets, second.kets)
+    weights = np.kron(first.weights, second.weights)
     return Scheme(f"{config.name} on each arm", kets, weights)
 
 

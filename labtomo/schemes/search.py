@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 
 from labtomo.schemes.fiducials import is_sic_fiducial, sic_fiducial
 from labtomo.schemes.objectives import (
-    Objective,
+    FiducialObjective,
     chirp,
     log_error_per_pulse,
     log_soft_condition,
@@ -32,7 +32,8 @@ def least_condition_fiducial(dimension: int) -> Complex:
     """
     if dimension % 2:
         return sic_fiducial(dimension)
-    soft, sharp = log_soft_condition(dimension, 4), log_soft_condition(dimension, 32)
+    soft = log_soft_condition(dimension, 4)
+    sharp = log_soft_condition(dimension, 32)
     starts = islice(_starts(dimension), 1 + min(30, 2000 // dimension**2))
     found = [_descend(sharp, _descend(soft, start, 60), 120) for start in starts]
     return min(found, key=lambda ket: sharp(ket / abs(ket).max())[0])
@@ -40,7 +41,9 @@ def least_condition_fiducial(dimension: int) -> Complex:
 
 def _starts(dimension: int) -> Iterator[Complex]:
     """Kets near a SIC fiducial, near cubic phases (good at prime D), and random ones, in turn."""
-    rng, slit, sic = np.random.default_rng(dimension), np.arange(dimension), sic_fiducial(dimension)
+    rng = np.random.default_rng(dimension)
+    slit = np.arange(dimension)
+    sic = sic_fiducial(dimension)
     while True:
         noise = rng.normal(size=(2, 2 * dimension)).view(complex)
         yield sic * (1 + rng.uniform(0.02, 0.3) * noise[0])
@@ -48,7 +51,7 @@ def _starts(dimension: int) -> Iterator[Complex]:
         yield rng.uniform(0.6, 1, dimension) * np.exp(2j * np.pi * rng.random(dimension))
 
 
-def _descend(objective: Objective, start: Complex, steps: int) -> Complex:
+def _descend(objective: FiducialObjective, start: Complex, steps: int) -> Complex:
     """A local minimum over what the panels can show: any phases, and amplitudes up to 1."""
 
     def by_panels(parameters: Real) -> tuple[float, Real]:
@@ -71,7 +74,8 @@ def _descend(objective: Objective, start: Complex, steps: int) -> Complex:
 
 def search_sic(dimension: int) -> Complex:
     """The first SIC fiducial (D,) that seeded local searches find, in its brightest form."""
-    basis, total = _zauner_space(dimension), overlap_sum(dimension)
+    basis = _zauner_space(dimension)
+    total = overlap_sum(dimension)
 
     def penalty(squares: Real) -> tuple[Real, Real]:
         excess = (dimension + 1) * squares - 1

@@ -1,5 +1,6 @@
 """Names for the array types. Shapes are given in docstrings."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -16,3 +17,16 @@ Mask = NDArray[Any]  # its shape and type are its encoding's affair
 def complex_dict(array: Complex | None) -> dict[str, Any] | None:
     """A complex array in JSON's types."""
     return None if array is None else {"real": array.real.tolist(), "imag": array.imag.tolist()}
+
+
+def as_json(value: Any) -> Any:
+    """Arrays and tuples in JSON's types, however deep in mappings they lie."""
+    if isinstance(value, Mapping):
+        return {key: as_json(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray) and np.iscomplexobj(value):
+        return complex_dict(value)
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, tuple | list):
+        return [as_json(item) for item in value]
+    return value

@@ -18,15 +18,22 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import LogFormatter, LogFormatterMathtext
 
 from labtomo.errors import InputError
-from labtomo.support.storage import publish, refuse_existing
+from labtomo.support.files.storage import publish, refuse_existing
 
 FORMATS = ("pdf", "svg", "png")
 COLUMN_IN = 3.375  # one column of a two-column journal: 8.6 cm
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
-BLUE, VERMILION, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
-SKY, PURPLE, GREY, BLACK = "#56b4e9", "#cc79a7", "#777777", "#000000"
-SEQUENTIAL, DIVERGING = "viridis", "RdBu"
+BLUE = "#0072b2"
+VERMILION = "#d55e00"
+GREEN = "#009e73"
+ORANGE = "#e69f00"
+SKY = "#56b4e9"
+PURPLE = "#cc79a7"
+GREY = "#777777"
+BLACK = "#000000"
+SEQUENTIAL = "viridis"
+DIVERGING = "RdBu"
 
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a $ in a user's text stays a $

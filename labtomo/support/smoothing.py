@@ -34,7 +34,8 @@ def likeliest_penalty(information: Real, weighted_data: Real, order: int) -> Rea
     penalty = roughness(knots, order)
     ridge = (1e-7 * information.diagonal().mean() + 1e-9) * np.eye(knots)
     rough, modes = linalg.eigh(penalty, information + ridge)
-    rough, scores = rough[order:].clip(1e-15 * rough[-1]), (weighted_data @ modes)[order:]
+    rough = rough[order:].clip(1e-15 * rough[-1])
+    scores = (weighted_data @ modes)[order:]
     weights = np.geomspace(1e-2 / rough[-1], 1e2 / rough[0], 150)
     variance = 1 + 1 / np.outer(weights, rough)
     best = weights[(scores**2 / variance + np.log(variance)).sum(axis=1).argmin()]

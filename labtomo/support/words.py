@@ -34,7 +34,9 @@ def named_once(texts: Iterable[Row], everyone: int = 0) -> list[str]:
 
 def counted(number: int, noun: str = "count") -> str:
     """A number with its noun, which is singular for 1."""
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    if number == 1:
+        return f"1 {noun}"
+    return f"{number:,} {noun}s"
 
 
 def duration(seconds: float) -> str:
@@ -61,7 +63,8 @@ def decimals(interval: tuple[float, float]) -> int:
 def interval_text(interval: tuple[float, float]) -> str:
     """The bounds, rounded outwards."""
     digits = decimals(interval)
-    low, high = math.floor(interval[0] * 10**digits), math.ceil(interval[1] * 10**digits)
+    low = math.floor(interval[0] * 10**digits)
+    high = math.ceil(interval[1] * 10**digits)
     return f"{low / 10**digits:.{digits}f} to {high / 10**digits:.{digits}f}"
 
 
@@ -73,3 +76,9 @@ def with_interval(value: float, interval: tuple[float, float]) -> str:
 def p_text(p_value: float) -> str:
     """A p-value, without digits that its approximations do not bear."""
     return f"p = {p_value:.2g}" if p_value >= 1e-4 else "p < 0.0001"
+
+
+def count_rate(rate_hz: float, separator: str = ",") -> str:
+    """A rate in full, with decimals only if it is low."""
+    whole = rate_hz >= 10 or float(rate_hz).is_integer()
+    return f"{rate_hz:{separator}.{0 if whole else 2}f}"

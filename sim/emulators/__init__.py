@@ -10,9 +10,9 @@ from labtomo.bench import Simulator
 from labtomo.errors import InputError, quoted, suggest
 
 from .faults import Faults
-from .fpga import Fpga
-from .keysight33500 import Keysight33500
-from .keysight53200 import Keysight53200
+from .fpga import FpgaEmulator
+from .keysight33500 import Keysight33500Emulator
+from .keysight53200 import Keysight53200Emulator
 from .rig import Rig
 from .sr400 import SR400
 from .wires import PtyWire, SocketWire, Wire
@@ -49,16 +49,16 @@ def emulate(
             "the emulated counters count one detector, not coincidences; delete heralds_per_second"
         )
     rig = Rig(bench.world, bench.setup)
-    rig.panels = board = Fpga(rig)
+    rig.panels = board = FpgaEmulator(rig)
     board.old_gateware = old_gateware
     sections: dict[str, dict[str, Any]] = {"slm": {"driver": "fpga"}}
     if not bench.setup.timed:
-        rig.generator = Keysight33500(rig)
+        rig.generator = Keysight33500Emulator(rig)
         sections["aom"] = {"driver": "keysight-33500b", "high_level": "2.5 V"}
     if counter.startswith("sr400"):
         rig.counter = SR400(rig, gpib=counter != "sr400")
     else:
-        rig.counter = Keysight53200(rig, counter.removeprefix("keysight-").upper())
+        rig.counter = Keysight53200Emulator(rig, counter.removeprefix("keysight-").upper())
     faults = Faults(rig, fault_rate)
     sections["counter"] = dict(_COUNTERS[counter])
     with ExitStack() as stack:

@@ -33,7 +33,8 @@ class Faults:
         if self._planned and self._planned[0][1] in request:
             kind, _, victim = self._planned.pop(0)
         elif rig.tallies and self._random.random() < self.rate:
-            kind, victim = self._random.choice(TIMED_FAULTS if rig.setup.timed else FAULTS), None
+            kind = self._random.choice(TIMED_FAULTS if rig.setup.timed else FAULTS)
+            victim = None
         else:
             return None
         if kind not in REPLY_FAULTS:

@@ -8,8 +8,12 @@ from .rig import Instrument
 
 _FRAME_S = 1 / 60
 _MOST_SLITS = 64
-_STATUS, _SHOW, _SHOW_WIDE = 1, 2, 3
-_SHOWING, _EMULATED, _KNOWS_SHOW_WIDE = 1, 2, 4
+_STATUS = 1
+_SHOW = 2
+_SHOW_WIDE = 3
+_SHOWING = 1
+_EMULATED = 2
+_KNOWS_SHOW_WIDE = 4
 _DONE, _BAD_CHECKSUM, _BAD_VERSION, _BAD_COMMAND, _BAD_PAYLOAD = range(5)
 
 
@@ -22,7 +26,7 @@ def _crc(data: bytes) -> int:
     return crc
 
 
-class Fpga(Instrument):
+class FpgaEmulator(Instrument):
     """It draws its own pictures from the numbers that it is sent."""
 
     terminators = b"\xc0"

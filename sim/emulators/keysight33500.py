@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import ClassVar
 
-from .rig import Pulse, Source
+from .rig import CablePulse, PulseSource
 from .scpi import INFINITY, Parameter, ScpiError, ScpiInstrument, real
 
 _SOURCE = "[SOURce[1]:]"
@@ -12,7 +12,7 @@ _RELAY_S = 1e-3
 _SHORTEST_S = 16e-9
 
 
-class Keysight33500(ScpiInstrument, Source):
+class Keysight33500Emulator(ScpiInstrument, PulseSource):
     """With its output on it runs free, unless it is in burst mode and waits for a trigger."""
 
     name = "Agilent Technologies,33511B,emulated,1.0"
@@ -40,7 +40,8 @@ class Keysight33500(ScpiInstrument, Source):
     def reset(self) -> None:
         super().reset()
         self._abort()
-        self._connected, self._steady_s = False, -math.inf
+        self._connected = False
+        self._steady_s = -math.inf
         self.rig.world.light_on = not self.rig.terminated
 
     def busy(self) -> bool:
@@ -79,22 +80,26 @@ class Keysight33500(ScpiInstrument, Source):
             self.rig.double_triggers -= doubled
             self.rig.counter.receive(self._pulse(), number + doubled)
 
-    def _pulse(self) -> Pulse:
+    def _pulse(self) -> CablePulse:
         """The levels are those across the load that the instrument was told to expect."""
         state = self.state
         gain = (0.5 if self.rig.terminated else 1) * (1 + 50 / state["load"])
-        low, high = gain * state["low"], gain * state["high"]
-        return Pulse(low, high, state["width"], 1 / state["frequency"])
+        low = gain * state["low"]
+        high = gain * state["high"]
+        return CablePulse(low, high, state["width"], 1 / state["frequency"])
 
     def _begin(self, pulses: float) -> None:
-        self._began_s, self._pulses, self._emitted = self.rig.clock.now_s(), pulses, 0
+        self._began_s = self.rig.clock.now_s()
+        self._pulses = pulses
+        self._emitted = 0
 
     def _abort(self) -> None:
         waits = self.state["burst"] and self.state["trigger"] != "IMM"
         self._begin(0 if waits else math.inf)
 
     def _trigger(self) -> None:
-        state, clock = self.state, self.rig.clock
+        state = self.state
+        clock = self.rig.clock
         if self.busy() or (state["burst"], state["mode"], state["trigger"]) != (1, "TRIG", "BUS"):
             raise ScpiError(-211, "Trigger ignored")
         self._begin(pulses := round(state["cycles"]))

@@ -8,7 +8,7 @@ import numpy as np
 
 from labtomo.support.arrays import Integer
 
-from .rig import GatedCounter, Pulse, Rig, Tally
+from .rig import CablePulse, GatedCounter, Rig, Tally
 from .scpi import INFINITY, Parameter, ScpiError, ScpiInstrument, real
 
 _APD_PULSE_V = 2.2
@@ -19,7 +19,7 @@ _MOST_EVENTS = 10**15
 _GATE = "[SENSe:]TOTalize:GATE"
 
 
-class Keysight53200(ScpiInstrument, GatedCounter):
+class Keysight53200Emulator(ScpiInstrument, GatedCounter):
     """One reading for each gate. A gate that does not come in time is stored as 9.91E37."""
 
     parameters: ClassVar = {
@@ -90,8 +90,9 @@ class Keysight53200(ScpiInstrument, GatedCounter):
         """Put over 10 V on input 1. That opens the relay of its 50 ohm, and changes no setting."""
         self._relay_open = self.state["impedance"] == 50
 
-    def receive(self, pulse: Pulse, number: int) -> None:
-        state, now_s = self.state, self.rig.clock.now_s()
+    def receive(self, pulse: CablePulse, number: int) -> None:
+        state = self.state
+        now_s = self.rig.clock.now_s()
         rear = state["source"] == "EXT" and not state["gate out"]
         gated = pulse.crosses(_TTL_THRESHOLD_V if rear else state["level 2"])
         if not (self.busy() and self._totalizes and gated and (rear or state["source"] == "INP2")):

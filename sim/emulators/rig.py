@@ -47,7 +47,7 @@ class Instrument(ABC):
 
 
 @dataclass(frozen=True)
-class Pulse:
+class CablePulse:
     """What the generator puts on the cable to the AOM and the counter."""
 
     low_v: float
@@ -59,7 +59,7 @@ class Pulse:
         return self.low_v < level_v < self.high_v
 
 
-class Source(Instrument):
+class PulseSource(Instrument):
     """An instrument that emits pulses."""
 
     @abstractmethod
@@ -71,7 +71,7 @@ class GatedCounter(Instrument):
     """An instrument that pulses trigger, or that times its own gate."""
 
     @abstractmethod
-    def receive(self, pulse: Pulse, number: int) -> None:
+    def receive(self, pulse: CablePulse, number: int) -> None:
         """Take that many pulses at the trigger input."""
 
     def turn_knob(self) -> None:
@@ -107,12 +107,14 @@ class Rig:
     """Nothing runs between requests: each one first lets the bench catch up with the clock."""
 
     panels: Instrument
-    generator: Source
+    generator: PulseSource
     """Only a pulsed bench has one."""
     counter: GatedCounter
 
     def __init__(self, world: World, setup: Setup) -> None:
-        self.world, self.setup, self.clock = world, setup, setup.clock
+        self.world = world
+        self.setup = setup
+        self.clock = setup.clock
         self.lock = threading.Condition()
         self.tallies: deque[Tally] = deque(maxlen=1000)
         self.gates_to_miss = self.double_triggers = 0
@@ -156,7 +158,8 @@ class Rig:
         """
         if not (period := self.period):
             return
-        tally, now_s = period.tally, self.clock.now_s()
+        tally = period.tally
+        now_s = self.clock.now_s()
         over = now_s >= period.began_s + period.length_s
         passed_s = period.length_s if over else now_s - period.began_s
         if passed_s > tally.seconds:
@@ -175,7 +178,7 @@ class Rig:
         self.tallies.append(tally := Tally())
         return tally
 
-    def lit_share(self, pulse: Pulse, delay_s: float, width_s: float) -> float:
+    def lit_share(self, pulse: CablePulse, delay_s: float, width_s: float) -> float:
         """How much of its full light a gate gets, which opens that long after the pulse rises."""
         light_s = self.light_delay_s
         overlap_s = min(delay_s + width_s, light_s + pulse.width_s) - max(delay_s, light_s)

@@ -13,7 +13,10 @@ from .rig import Instrument
 INFINITY = 9.9e37
 _QUEUE_DEPTH = 20
 _SWITCH = {"ON": 1, "1": 1, "OFF": 0, "0": 0}
-_OPERATION_COMPLETE, _EXECUTION_ERROR, _COMMAND_ERROR, _POWER_ON = 0x01, 0x10, 0x20, 0x80
+_OPERATION_COMPLETE = 0x01
+_EXECUTION_ERROR = 0x10
+_COMMAND_ERROR = 0x20
+_POWER_ON = 0x80
 
 
 class ScpiError(Exception):
@@ -79,7 +82,8 @@ class ScpiInstrument(Instrument):
             self._errors.append(f'{code},"{text}"')
 
     def answer(self, request: bytes) -> bytes:
-        replies, branch = [], ""
+        replies = []
+        branch = ""
         for command in filter(str.strip, request.decode("latin-1").split(";")):
             header, _, argument = command.strip().partition(" ")
             if not header.startswith("*"):
@@ -155,7 +159,8 @@ class ScpiInstrument(Instrument):
         self._reports_completion = False
 
     def _take_events(self) -> str:
-        events, self._events = self._events, 0
+        events = self._events
+        self._events = 0
         return f"{events:+d}"
 
     def _report_completion(self) -> None:

@@ -4,12 +4,17 @@ import math
 import re
 from decimal import Decimal
 
-from .rig import GatedCounter, Pulse, Rig, Tally
+from .rig import CablePulse, GatedCounter, Rig, Tally
 
 _APD_PULSE_V = 0.22  # TTL behind a 20 dB attenuator
-_DATA_READY, _SCAN_DONE, _OVERFLOW, _RATE_ERROR, _COMMAND_ERROR = 0x02, 0x04, 0x08, 0x10, 0x80
+_DATA_READY = 0x02
+_SCAN_DONE = 0x04
+_OVERFLOW = 0x08
+_RATE_ERROR = 0x10
+_COMMAND_ERROR = 0x80
 _PANEL_CHANGE = 0x01
-_CLOCK_INPUT, _TRIGGER_INPUT = 0, 3
+_CLOCK_INPUT = 0
+_TRIGGER_INPUT = 3
 _CLOCK_HZ = 1e7
 # Each setting's default, least and greatest value. A whole default marks a whole setting.
 _SETTINGS: dict[str, tuple[float, float, float]] = {
@@ -82,15 +87,17 @@ class SR400(GatedCounter):
         reply = b"".join(str(text).encode() + end for text in replies if text is not None)
         return request + end + reply + b"OK> " if self.echo else reply
 
-    def receive(self, pulse: Pulse, number: int) -> None:
+    def receive(self, pulse: CablePulse, number: int) -> None:
         state = self.state
         if self._triggers is None or not pulse.crosses(state["TL"]):
             return
         missed = self.rig.missed(number)
         if missed % 2:  # the cable lost them; otherwise they came, and found the gate still busy
-            number, missed = number - missed, 0
+            number = number - missed
+            missed = 0
         if number and self._triggers < 0:
-            number, self._triggers = number - 1, 0
+            number = number - 1
+            self._triggers = 0
         number = min(number, round(state["CP2"]) - self._triggers)
         if missed or state["GD0"] + state["GW0"] + 1e-6 > pulse.period_s:
             self.status |= _RATE_ERROR
@@ -112,8 +119,10 @@ class SR400(GatedCounter):
         return self.state["CI0"] == 1 and 0 < self.state["DL0"] < _APD_PULSE_V
 
     def _start(self) -> None:
-        state, rig = self.state, self.rig
-        self._triggers, self._tally = -1, rig.new_tally()
+        state = self.state
+        rig = self.rig
+        self._triggers = -1
+        self._tally = rig.new_tally()
         if state["CI2"] != _CLOCK_INPUT:
             return
         if rig.setup.timed:  # nothing triggers a gate here, so only a CW gate is ever open
@@ -123,7 +132,8 @@ class SR400(GatedCounter):
             self._finish()
 
     def _finish(self) -> None:
-        self._triggers, self._last = None, min(self._tally.counts, 10**9 - 1)
+        self._last = min(self._tally.counts, 10**9 - 1)
+        self._triggers = None
         self.status |= _DATA_READY | _SCAN_DONE | (_OVERFLOW if self._last == 10**9 - 1 else 0)
 
     def _reset(self) -> None:
@@ -140,7 +150,8 @@ class SR400(GatedCounter):
             case "CS":
                 self._start()
             case "SS":
-                status, self.status = self.status, 0
+                status = self.status
+                self.status = 0
                 return status
             case "QA":
                 return self._last

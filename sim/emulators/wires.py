@@ -23,7 +23,8 @@ class Wire(ABC):
     address: str
 
     def __init__(self, instrument: Instrument, faults: Faults) -> None:
-        self._instrument, self._faults = instrument, faults
+        self._instrument = instrument
+        self._faults = faults
         self._closing = False
         self._alarm, self._waker = socket.socketpair()  # so that closing need not wait for a look
         self._thread = threading.Thread(target=self._serve, daemon=True)
@@ -50,9 +51,12 @@ class Wire(ABC):
 
     def _converse(self, receive: Callable[[], bytes], send: Callable[[bytes], object]) -> None:
         """Answer requests until the connection ends, is dropped, or its instrument loses power."""
-        instrument, faults, rig = self._instrument, self._faults, self._instrument.rig
+        instrument = self._instrument
+        faults = self._faults
+        rig = self._instrument.rig
         ends = re.compile(b"[" + instrument.terminators + b"]")
-        restarts, partial = instrument.restarts, b""
+        restarts = instrument.restarts
+        partial = b""
         while data := receive():
             *requests, partial = ends.split(partial[-_LONGEST_REQUEST:] + data)
             for request in filter(None, requests):

@@ -9,17 +9,19 @@ from labtomo.config.fields import Section
 from labtomo.errors import InputError
 from labtomo.support.arrays import Complex, Real
 
-from ..ideal import IdealBench
+from ..base import SimulatedBench
 from .optics import Centres, SourceOptics
 from .settings import IdealHologramSettings, RealisticHologramSettings, WaveHologramSettings
 from .strength import usual_strength
 from .world import HologramWorld
 
 
-class IdealHolograms(IdealBench):
+class IdealHolograms(SimulatedBench):
     """`simulator: ideal`: perfect 8-bit panels, with the beams where the holograms are drawn."""
 
     Settings: ClassVar[type[Section]] = IdealHologramSettings
+    encodings = ("grating",)
+    flawless = True
     world_type = HologramWorld
     settings: IdealHologramSettings
     world: HologramWorld
@@ -58,12 +60,14 @@ class RealisticHolograms(IdealHolograms):
     """`simulator: realistic`: flawed panels, fibres, source and detectors."""
 
     Settings = RealisticHologramSettings
+    flawless = False
 
 
 class WaveHolograms(IdealHolograms):
     """`simulator: wave`: those flaws, and beams that miss the middles of their windows."""
 
     Settings = WaveHologramSettings
+    flawless = False
 
 
 def _check_source(settings: IdealHologramSettings, layout: Holograms) -> None:

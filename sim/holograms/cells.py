@@ -7,17 +7,19 @@ import numpy as np
 from labtomo.support.arrays import Complex
 
 from ..sample import Sample
-from .plane import Plane
+from .plane import ImagePlane
 
 
 class Cells:
     """A slit's cell is an upright strip, one pitch wide. An OAM mode's is its amplitude alone."""
 
-    def __init__(self, plane: Plane) -> None:
-        self._plane, region = plane, plane.region
+    def __init__(self, plane: ImagePlane) -> None:
+        self._plane = plane
+        region = plane.region
         if not plane.charges:
             # The pitch is no multiple of the grid's step, but the grid holds all of a first order.
-            pitch, step = region.slit_px[1], plane.x[1] - plane.x[0]
+            pitch = region.slit_px[1]
+            step = plane.x[1] - plane.x[0]
             count = region.dimension * (each := math.ceil(pitch / step))
             x = (np.arange(count) - (count - 1) / 2) * pitch / each
             self._finer = np.sinc((x[:, None] - plane.x) / step) * math.sqrt(pitch / each / step)

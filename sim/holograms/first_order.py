@@ -11,7 +11,7 @@ from labtomo.bench import Region
 from labtomo.support.arrays import Complex, Grey, Real
 
 from .panel import Panel, Wavefront
-from .plane import Plane
+from .plane import ImagePlane
 
 _GUARD_PERIODS = 4  # of darkness between the copies of the picture that a discrete transform makes
 _CACHE_BYTES = 2**25
@@ -26,12 +26,13 @@ class FirstOrder:
     def __init__(
         self,
         region: Region,
-        plane: Plane,
+        plane: ImagePlane,
         panel: Panel,
         centre_px: tuple[float, float],
         aberration: Wavefront,
     ) -> None:
-        self._number, self._panel = region.panel, panel
+        self._number = region.panel
+        self._panel = panel
         left, top, width, height = region.window_px
         scale = plane.magnification(region) * (-1 if region.mirror else 1, -1)
         radius = math.hypot(*region.carrier) / 2
@@ -62,7 +63,10 @@ class FirstOrder:
         grey = np.ascontiguousarray(frames[self._number][self._down.lit, self._across.lit])
         self.checksum = zlib.crc32(grey.data)
         field = self._known.pop(self.checksum, None)
-        self._before, self._now = self._now, self._diffracted(grey) if field is None else field
+        if field is None:
+            field = self._diffracted(grey)
+        self._before = self._now
+        self._now = field
         self._known[self.checksum] = self._now
         if len(self._known) * self._now.nbytes > _CACHE_BYTES:
             del self._known[next(iter(self._known))]
@@ -73,7 +77,8 @@ class FirstOrder:
 
     def _diffracted(self, grey: Grey) -> Complex:
         # A flat picture has no first order, so only the difference from one is transformed.
-        drawn, panel = grey != grey[0, 0], self._panel
+        drawn = grey != grey[0, 0]
+        panel = self._panel
         if not drawn.any():
             return self._dark
         rows, columns = (_span(drawn.any(axis=axis), panel.spread_px) for axis in (1, 0))
@@ -103,7 +108,8 @@ class _Axis:
     ) -> None:
         first = max(start, math.floor(centre - abs(scale) * stop))
         end = min(start + size, math.ceil(centre + abs(scale) * stop) + 1)
-        self.lit, self.pixels = slice(first, end), np.arange(first, end, dtype=float)
+        self.lit = slice(first, end)
+        self.pixels = np.arange(first, end, dtype=float)
         self.image = (self.pixels - centre) / scale
         guard = math.ceil(_GUARD_PERIODS / (2 * radius))
         self._length = length = fft.next_fast_len(end - first + 2 * guard)

@@ -14,9 +14,9 @@ from ..sample import Sample, sample_of
 from .cells import Cells
 from .first_order import FirstOrder
 from .panel import Panel, Wavefront
-from .plane import Plane
+from .plane import ImagePlane
 from .settings import RealisticHologramSettings
-from .source import Source, next_charges
+from .source import EmittedLight, next_charges
 
 Centres = Mapping[str, tuple[float, float]]
 
@@ -35,8 +35,11 @@ class HologramOptics(ABC):
         centres_px: Centres,
         rng: np.random.Generator,
     ) -> None:
-        self.settings, self.layout, self.panels = settings, layout, panels
-        self.centres_px, self.power = centres_px, 0.0
+        self.settings = settings
+        self.layout = layout
+        self.panels = panels
+        self.centres_px = centres_px
+        self.power = 0.0
         self.planes = self._planes()
         self.sample = sample_of(settings.sample, layout.dimension)
         self.orders: list[FirstOrder] = []
@@ -46,18 +49,20 @@ class HologramOptics(ABC):
             # A stream for each flaw, so that changing one leaves the others as they were.
             optics, fibre, modes = rng.spawn(3)
             aberration = Wavefront.drawn(optics, settings.aberration_rad, plane.size_px)
-            panel, centre_px = panels[region.panel], centres_px[region.name]
+            panel = panels[region.panel]
+            centre_px = centres_px[region.name]
             self.orders.append(FirstOrder(region, plane, panel, centre_px, aberration))
             if not region.prepares:
                 error = settings.fibre_waist_error * fibre.choice([-1, 1])
                 self.fibres.append(plane.collected(region, error))
-                gains, drawn = np.ones(len(plane.modes)), modes.normal(size=region.dimension)
+                gains = np.ones(len(plane.modes))
+                drawn = modes.normal(size=region.dimension)
                 spread = settings.mode_efficiency_spread / drawn.std()
                 gains[: region.dimension] = np.exp(spread * (drawn - drawn.mean()) / 2)
                 self.gains.append(gains)
 
     @abstractmethod
-    def _planes(self) -> list[Plane]:
+    def _planes(self) -> list[ImagePlane]:
         """The plane on which each region is imaged."""
 
     @abstractmethod
@@ -86,8 +91,8 @@ class PreparedOptics(HologramOptics):
 
     _received: tuple[int, Complex] | None = None
 
-    def _planes(self) -> list[Plane]:
-        return [Plane(self.layout.regions)] * 2
+    def _planes(self) -> list[ImagePlane]:
+        return [ImagePlane(self.layout.regions)] * 2
 
     def set_attenuators(self, photons_per_pulse: float) -> None:
         # Most of a plain grating's light misses the modes, and counting it would leave them dim.
@@ -112,7 +117,8 @@ class PreparedOptics(HologramOptics):
 
     def _through(self, sample: Sample, lag: float) -> float:
         """The light in the fibre, whose mode is followed back to the sample."""
-        weights, modes = self.fibres[0] * self.orders[1].field(lag), self.planes[0].modes
+        weights = self.fibres[0] * self.orders[1].field(lag)
+        modes = self.planes[0].modes
         weights = weights + (((self.gains[0] - 1) * (modes @ weights)).conj() @ modes).conj()
         return self._cells.light(sample, self._prepared(lag), weights)
 
@@ -120,7 +126,8 @@ class PreparedOptics(HologramOptics):
         """The light that reaches the measuring hologram, times the fibre's mode."""
         if not lag and self._received and self._received[0] == self.orders[0].checksum:
             return self._received[1]
-        field, modes = self._prepared(lag), self.planes[0].modes
+        field = self._prepared(lag)
+        modes = self.planes[0].modes
         field += ((self.gains[0] - 1) * (modes @ field.conj()).conj()) @ modes
         field *= self.fibres[0]
         self._received = None if lag else (self.orders[0].checksum, field)
@@ -130,16 +137,19 @@ class PreparedOptics(HologramOptics):
 class SourceOptics(HologramOptics):
     """A source's own state, and a measuring hologram for each of its photons."""
 
-    source: Source
+    source: EmittedLight
 
-    def _planes(self) -> list[Plane]:
-        return [Plane([arm], self._outside(arm)) for arm in self.layout.arms]
+    def _planes(self) -> list[ImagePlane]:
+        return [ImagePlane([arm], self._outside(arm)) for arm in self.layout.arms]
 
     def emit(self, ket: Complex) -> None:
         """Have the source emit a ket (D,), with the noise that the settings give."""
-        sizes, settings = [arm.dimension for arm in self.layout.arms], self.settings
+        sizes = [arm.dimension for arm in self.layout.arms]
+        settings = self.settings
         charges = [plane.charges for plane in self.planes]
-        self.source = Source(ket, sizes, charges, settings.source_mixing, settings.outside_modes)
+        self.source = EmittedLight(
+            ket, sizes, charges, settings.source_mixing, settings.outside_modes
+        )
 
     def set_attenuators(self, photons_per_pulse: float) -> None:
         self.power = photons_per_pulse

@@ -56,7 +56,8 @@ class Panel:
             self._wavefront = Wavefront.drawn(rng, settings.wavefront_error_rad, self._half_px + 1)
         at_two_pi = np.interp(level, np.arange(256), tilt) * max(level / 255, 1)
         self.phase_rad = 2 * np.pi * tilt / at_two_pi
-        self._blur, self._flicker = settings.crosstalk_px**2, settings.flicker_rad**2
+        self._blur = settings.crosstalk_px**2
+        self._flicker = settings.flicker_rad**2
         self._phases = self.phase_rad.astype(np.float32)
         self.response = self._field(self._phases)
         """The field factor (256,) of a wide patch at each grey level."""

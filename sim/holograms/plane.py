@@ -15,7 +15,7 @@ _EDGE_PERIODS = 3  # an edge this soft sends nothing through the iris
 _STEP_PERIODS = 0.8  # two first orders' product has no period shorter than their gratings'
 
 
-class Plane:
+class ImagePlane:
     """A coarse grid about the beam's axis, in pixels of the first of the regions imaged on it.
 
     A square field stop with soft edges leaves room for the modes, among them those with the
@@ -85,7 +85,8 @@ class Plane:
         return float((self.beam()[inside] ** 2).sum())
 
     def _rings(self) -> Complex:
-        waist, charges = self.region.waist_px, np.array(self.charges)[:, None]
+        waist = self.region.waist_px
+        charges = np.array(self.charges)[:, None]
         t = 2 * (self.x**2 + self.y[:, None] ** 2).ravel() / waist**2
         azimuth = np.arctan2(self.y[:, None], self.x).ravel()
         # Over t, the light of a mode with no radial node has a gamma distribution.
@@ -93,7 +94,8 @@ class Plane:
         return np.asarray(self.root_cell * np.sqrt(density) * np.exp(1j * charges * azimuth))
 
     def _slits(self) -> Complex:
-        (width, pitch, length), count = self.region.slit_px, self.region.dimension
+        width, pitch, length = self.region.slit_px
+        count = self.region.dimension
         middles = pitch * (np.arange(count)[:, None] - (count - 1) / 2)
         across = _band_limited(self.x - middles, width, self._step_px[0])
         up = _band_limited(self.y, length, self._step_px[1])

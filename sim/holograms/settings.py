@@ -4,7 +4,7 @@ from pydantic import Field
 
 from labtomo.config.fields import Amplitudes, Number
 
-from ..ideal import IdealSettings
+from ..base import IdealSettings
 from ..lab import LabSettings
 
 

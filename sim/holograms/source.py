@@ -18,7 +18,7 @@ def next_charges(region: Region) -> list[int]:
     return sorted({-1, 0, 1, min(own) - 1, max(own) + 1} - set(own))
 
 
-class Source:
+class EmittedLight:
     """A ket with a share of white noise, and on top of them some light outside the basis.
 
     `charges` are those of each arm's modes: its basis, and then the others. They are empty for

@@ -6,7 +6,7 @@ import numpy as np
 
 from labtomo.bench import Holograms, Region
 
-from .plane import Plane
+from .plane import ImagePlane
 from .settings import IdealHologramSettings
 
 _USUAL_HZ = 3000  # on an average setting
@@ -18,8 +18,10 @@ _TRIAL_KETS = 8
 def usual_strength(settings: IdealHologramSettings, layout: Holograms) -> dict[str, float]:
     """The values of `photons_per_second` and `efficiency` that give a comfortable rate."""
     shares = [_shares(layout, arm) for arm in layout.arms]
-    average, most = math.prod(own[0] for own in shares), max(own[1] for own in shares)
-    efficiency, photons = settings.efficiency, len(shares)
+    average = math.prod(own[0] for own in shares)
+    most = max(own[1] for own in shares)
+    efficiency = settings.efficiency
+    photons = len(shares)
     if photons > 1 and "efficiency" not in settings.model_fields_set:
         efficiency = min(efficiency, _rounded(math.sqrt(_USUAL_HZ / _PAIRS_HZ / average)))
     # An efficiency that is given dims a single photon's counts, as it does on the other benches.
@@ -34,7 +36,7 @@ def usual_strength(settings: IdealHologramSettings, layout: Holograms) -> dict[s
 
 def _shares(layout: Holograms, arm: Region) -> tuple[float, float]:
     """About what share of the photons an arm collects on an average setting, and at the most."""
-    plane = Plane(layout.regions if layout.preparation else [arm])
+    plane = ImagePlane(layout.regions if layout.preparation else [arm])
     fibre = plane.collected(arm)
     parts = np.random.default_rng(0).normal(size=(2, _TRIAL_KETS, arm.dimension))
     fields = (parts[0] + 1j * parts[1]) @ plane.modes
@@ -44,7 +46,8 @@ def _shares(layout: Holograms, arm: Region) -> tuple[float, float]:
         return average, max(float(plane.beam() @ fibre) ** 2 / plane.usable_power(), 1.0)
     # A source's own state is brightest behind the hologram that matches it, or a plain grating.
     moduli = abs(plane.modes)
-    matched, plain = moduli**2 @ fibre / moduli.max(axis=1), abs(plane.modes @ fibre)
+    matched = moduli**2 @ fibre / moduli.max(axis=1)
+    plain = abs(plane.modes @ fibre)
     return average, float(max(matched.max() ** 2, plain @ plain))
 
 

@@ -61,7 +61,8 @@ def _misaligned(
     settings: WaveHologramSettings, layout: Holograms, rng: np.random.Generator
 ) -> Centres:
     """Where the beams fall, which has nothing to do with where the holograms are drawn."""
-    given, centres = settings.true_centres_px, {}
+    given = settings.true_centres_px
+    centres = {}
     for region in layout.regions:
         corner, size = np.reshape(region.window_px, (2, 2))
         miss = settings.misalignment_px * rng.uniform(0.5, 1.5) * np.exp(2j * np.pi * rng.uniform())

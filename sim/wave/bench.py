@@ -5,8 +5,8 @@ import numpy as np
 from labtomo.bench import Setup, Simulator
 from labtomo.support.arrays import Complex
 
+from ..base import SimulatedBench
 from ..holograms import WaveHolograms
-from ..ideal import IdealBench
 from ..realistic import RealisticWorld
 from .optics import WaveOptics
 from .settings import WaveSettings
@@ -33,28 +33,30 @@ class WaveWorld(RealisticWorld):
         self._drift_rad = self._drift_rad + 2 * np.pi * self._drift_hz * self._start_s
         # Runs that start at different times share the bench, and not the shot noise.
         self.seed += round(1000 * self._start_s) << 64
-        self.feel_the_room(0.0)
+        self.follow_temperature(0.0)
 
-    def warmth(self, start_s: float, duration_s: float) -> float:
+    def temperature(self, start_s: float, duration_s: float) -> float:
         """The room's mean temperature during a burst, from −1 to 1."""
         middle_rad = 2 * np.pi * self._room_hz * (start_s + duration_s / 2) + self._room_rad
         mean = _ROOM_SHARES @ (np.sin(middle_rad) * np.sinc(self._room_hz * duration_s))
         return round(float(mean) * _ROOM_STEPS) / _ROOM_STEPS
 
-    def feel_the_room(self, duration_s: float) -> None:
+    def follow_temperature(self, duration_s: float) -> None:
         """Bring the optics to the temperature of the time that starts now."""
-        self.optics.warmth = self.warmth(self.setup.clock.now_s() - self._origin_s, duration_s)
+        self.optics.temperature = self.temperature(
+            self.setup.clock.now_s() - self._origin_s, duration_s
+        )
 
     def clicks(self, pulses: int) -> int:
-        self.feel_the_room(pulses / self.setup.repetition_rate_hz)
+        self.follow_temperature(pulses / self.setup.repetition_rate_hz)
         return super().clicks(pulses)
 
     def detectable_hz(self, seconds: float) -> float:
-        self.feel_the_room(seconds)
+        self.follow_temperature(seconds)
         return super().detectable_hz(seconds)
 
 
-class WaveBench(IdealBench):
+class WaveBench(SimulatedBench):
     """`simulator: wave`."""
 
     Settings = WaveSettings
@@ -66,5 +68,5 @@ class WaveBench(IdealBench):
         return WaveHolograms
 
     def true_state(self) -> Complex:
-        self.world.feel_the_room(0.0)
+        self.world.follow_temperature(0.0)
         return super().true_state()

@@ -42,7 +42,8 @@ class Layout:
 
 def lay_out(settings: WaveSettings, setup: Setup) -> Layout:
     """Build the bench. The config's offsets and mirrors play no part in it."""
-    geometry, dimension = setup.geometry, setup.geometry.dimension
+    geometry = setup.geometry
+    dimension = setup.geometry.dimension
     # A stream for each flaw, so that changing one leaves the others as they were.
     curves, places, light, depths, room = np.random.default_rng([settings.seed, 2]).spawn(5)
     placements = _placements(settings, geometry, places)
@@ -97,7 +98,8 @@ def _placements(
 
 def _response(settings: WaveSettings, rng: np.random.Generator) -> Complex:
     """The four panels' field transmission (4, 256)."""
-    bend, range_rad = settings.panel_nonlinearity, np.pi * settings.phase_range_pi
+    bend = settings.panel_nonlinearity
+    range_rad = np.pi * settings.phase_range_pi
     dark = settings.extinction, settings.darkest_level
     response = np.empty((4, 256), dtype=complex)
     for stage in (0, 2):

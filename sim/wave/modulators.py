@@ -15,12 +15,14 @@ class Modulator:
     """A panel in its place, with its present picture and the one before. Its frame is opaque."""
 
     def __init__(self, plane: Plane, placement: Placement, crosstalk_px: float) -> None:
-        self.plane, self.placement = plane, placement
+        self.plane = plane
+        self.placement = placement
         self._footprints = plane.footprints(placement, crosstalk_px)
         self.row = self.before = np.zeros(plane.geometry.width_px, dtype=np.uint8)
 
     def show(self, row: Grey) -> None:
-        self.before, self.row = self.row, row.copy()
+        self.before = self.row
+        self.row = row.copy()
 
     def state(self, lag: float) -> tuple[bytes, bytes, float]:
         """A value that is equal whenever the liquid crystal stands the same."""
@@ -38,7 +40,8 @@ class AmplitudeModulator:
     """SLM1 or SLM3, with the field transmission `response` (256,)."""
 
     def __init__(self, panel: Modulator, response: Complex) -> None:
-        self.panel, self._response = panel, response
+        self.panel = panel
+        self._response = response
 
     def transmission(self, lag: float) -> Complex:
         spread = self.panel.spread
@@ -54,9 +57,11 @@ class PhaseModulator:
     def __init__(
         self, panel: Modulator, response: Complex, depth: Real, flicker_rad: float
     ) -> None:
-        self.panel, self._depth = panel, depth.astype(np.float32)
+        self.panel = panel
+        self._depth = depth.astype(np.float32)
         phase_rad = np.unwrap(np.angle(response))
-        self._amplitude, self._phase_rad = abs(response), phase_rad - phase_rad[0]
+        self._amplitude = abs(response)
+        self._phase_rad = phase_rad - phase_rad[0]
         # The molecules are held fast at both ends of their range, and are freest between.
         turned = abs(self._phase_rad) / (abs(self._phase_rad).max() or 1.0)
         self._flicker_rad = flicker_rad * np.sin(np.pi * turned)
@@ -90,9 +95,11 @@ class PhaseModulator:
         a border lies in the middle of it, and blurred light stays with the patch that it left.
         """
         panel = self.panel
-        row, columns = panel.row, np.arange(len(panel.row))
+        row = panel.row
+        columns = np.arange(len(panel.row))
         run_start = np.maximum.accumulate(columns * (row != np.roll(row, 1)))
         starts = np.flatnonzero((columns - run_start) % panel.plane.geometry.slit_pitch_px == 0)
-        ends, lit = np.append(starts[1:], len(row)), row[starts] > 0
+        ends = np.append(starts[1:], len(row))
+        lit = row[starts] > 0
         borders_px = panel.placement.in_plane((ends[lit][:-1] + starts[lit][1:]) / 2)
         return np.searchsorted(panel.plane.x_px, borders_px)

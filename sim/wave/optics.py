@@ -19,17 +19,18 @@ _NO_BORDERS = np.zeros(0, dtype=int)
 
 
 class WaveOptics:
-    """A scalar field across the slits. `warmth` is the room's temperature, from −1 to 1."""
+    """A scalar field across the slits. `temperature` is the room's temperature, from −1 to 1."""
 
     def __init__(self, settings: WaveSettings, setup: Setup) -> None:
         self.settings = settings
         self.layout = layout = lay_out(settings, setup)
-        self.warmth = 0.0
+        self.temperature = 0.0
         self._power = 0.0
         self._fields: dict[str, tuple[object, Complex]] = {}
 
         # The config's place for SLM1's pattern only says which light is called slit l.
-        geometry, x_px = setup.geometry, layout.plane.x_px
+        geometry = setup.geometry
+        x_px = layout.plane.x_px
         slm1 = layout.slm1.panel.placement
         centres_px = slm1.in_plane(geometry.left_edges(0) + geometry.slit_width_px / 2)
         self._slits = (abs(x_px - centres_px[:, None]) < geometry.slit_width_px / 2).astype(float)
@@ -58,9 +59,10 @@ class WaveOptics:
 
         `lag` is how far the panels still are from their pictures: 1 is the previous ones.
         """
-        layout, settings = self.layout, self.settings
+        layout = self.layout
+        settings = self.settings
         lag += (1 - lag) * settings.frame_memory
-        turned_m = FOCAL_LENGTH_M * layout.pointing_drift_rad * self.warmth
+        turned_m = FOCAL_LENGTH_M * layout.pointing_drift_rad * self.temperature
         offset_m = settings.pinhole_offset_m - turned_m
         kernel = self._kept("pinhole", offset_m, lambda: layout.pinhole.kernel(offset_m))
         if self._sample:
@@ -85,7 +87,7 @@ class WaveOptics:
 
     @property
     def _depth(self) -> float:
-        return 1 + self.layout.depth_drift * self.warmth
+        return 1 + self.layout.depth_drift * self.temperature
 
     def _prepared(self, lag: float) -> Complex:
         """The mutually incoherent fields (orders, samples) behind SLM2."""
@@ -99,7 +101,9 @@ class WaveOptics:
 
     def _projected(self, lag: float) -> Complex:
         """The mutually incoherent fields (SLM2's orders, SLM4's orders, samples) behind SLM4."""
-        layout, depth, relay = self.layout, self._depth, self.layout.plane.relay
+        layout = self.layout
+        depth = self._depth
+        relay = self.layout.plane.relay
         slm1, slm2, slm3, slm4 = (panel.state(lag) for panel in layout.panels)
         at_slm3 = self._kept(
             "at SLM3", (slm1, slm2, depth), lambda: relay(self._prepared(lag)) * layout.aberration
@@ -118,7 +122,9 @@ class WaveOptics:
         The pinhole's modes are followed back to the sample, since a mixing one would send D²
         fields forwards. A relay blurs the same in both directions.
         """
-        layout, relay, dephasing = self.layout, self.layout.plane.relay, self.settings.dephasing
+        layout = self.layout
+        relay = self.layout.plane.relay
+        dephasing = self.settings.dephasing
         fields = self._by_patch(self._prepared(lag), layout.slm2)
         if dephasing:
             apart = _pieces(fields, self._gaps)
@@ -147,7 +153,8 @@ class WaveOptics:
         """
         slm2 = slm4 = _NO_BORDERS
         if self.settings.flicker_kind == "independent":
-            slm2, slm4 = self.layout.slm2.patch_borders(), self.layout.slm4.patch_borders()
+            slm2 = self.layout.slm2.patch_borders()
+            slm4 = self.layout.slm4.patch_borders()
         light = 0.0
         for part, patches in (
             (fields[:1, :1], []),
@@ -155,7 +162,8 @@ class WaveOptics:
             (fields[:1, 1:], [slm4]),
             (fields[1:, 1:], [slm2, slm4]),
         ):
-            apart, flat = np.concatenate([borders, *patches]), part.reshape(-1, kernel.shape[1])
+            apart = np.concatenate([borders, *patches])
+            flat = part.reshape(-1, kernel.shape[1])
             focus = _sums(flat[:, None] * kernel, apart) if len(apart) else flat @ kernel.T
             light += float(np.vdot(focus, focus).real)
         return light

@@ -69,7 +69,8 @@ class Plane:
         so that a shift of less than a sample still counts in full.
         """
         at_px = placement.on_panel(self.x_px)[:, None]
-        half_px, sigma_px = abs(placement.scale) / SAMPLES_PER_PX / 2, max(crosstalk_px, 1e-9)
+        half_px = abs(placement.scale) / SAMPLES_PER_PX / 2
+        sigma_px = max(crosstalk_px, 1e-9)
 
         def ramp(distance_px: Real) -> Real:  # the integral of a blurred step
             z = distance_px / sigma_px
@@ -78,7 +79,8 @@ class Plane:
         reach = int(np.ceil(5 * sigma_px + half_px))
         edges = np.floor(at_px).astype(int) + np.arange(-reach, reach + 2)
         past = (ramp(at_px - edges + half_px) - ramp(at_px - edges - half_px)) / (2 * half_px)
-        shares, columns = -np.diff(past), edges[:, :-1]
+        shares = -np.diff(past)
+        columns = edges[:, :-1]
         kept = (shares > 1e-7) & (columns >= 0) & (columns < self.geometry.width_px)
         entries = shares[kept].astype(np.float32), (kept.nonzero()[0], columns[kept])
         return sparse.csr_array(entries, shape=(len(at_px), self.geometry.width_px))
@@ -88,5 +90,6 @@ def phasor(phase_rad: Real) -> Complex:
     """exp(iφ) in single precision, which is ten times quicker than NumPy's complex exponential."""
     single = phase_rad.astype(np.float32, copy=False)
     result = np.empty(single.shape, np.complex64)
-    result.real, result.imag = np.cos(single), np.sin(single)
+    result.real = np.cos(single)
+    result.imag = np.sin(single)
     return np.asarray(result)

@@ -8,9 +8,10 @@ from scipy import stats
 
 import labtomo
 from labtomo.acquisition.adaptive import next_stage
-from labtomo.acquisition.rehearsal import Light, Rehearsal
-from labtomo.estimation.next_masks import ExpectedInfidelity, Noise
-from labtomo.estimation.steering import held_out
+from labtomo.acquisition.rehearsal import Rehearsal
+from labtomo.bench.source import Light
+from labtomo.estimation.steering.held_out import held_out
+from labtomo.estimation.steering.next_masks import ExpectedInfidelity, Noise
 from labtomo.runfile.reader import read_run
 from labtomo.runfile.writer import RunWriter
 

@@ -14,9 +14,10 @@ from labtomo import InputError, StorageError
 from labtomo.acquisition.recorder import SittingRecorder
 from labtomo.runfile import writer
 from labtomo.runfile.reader import read_run
-from labtomo.support import kept_file
-from labtomo.support.claims import sole_writer, windows_mutex
-from labtomo.support.replica import Replica
+from labtomo.support.files import kept_file
+from labtomo.support.files.claims import _windows_name, sole_writer
+from labtomo.support.files.replica import Replica
+from labtomo.support.system import windows
 
 KEYS = {"bench": {"simulator": "ideal", "seed": 1, "speed": 1e9}}
 
@@ -200,9 +201,11 @@ def test_the_lock_follows_the_file(job, path):
 @pytest.mark.parametrize(
     ("handle", "error", "free"), [(7, 0, True), (7, 183, False), (0, 5, False)]
 )
-def test_the_lock_on_a_stand_in_for_windows(handle, error, free):
+def test_the_lock_on_a_stand_in_for_windows(handle, error, free, monkeypatch):
     kernel = Mock(**{"CreateMutexW.return_value": handle})
-    release = windows_mutex("name", kernel, lambda: error)
+    monkeypatch.setattr(windows, "kernel32", lambda: kernel)
+    monkeypatch.setattr(windows, "last_error", lambda: error)
+    release = _windows_name("name")
     kernel.CreateMutexW.assert_called_once_with(None, False, "Global\\name")
     assert bool(release) == free
     if release:

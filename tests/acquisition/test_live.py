@@ -6,8 +6,10 @@ import pytest
 from helpers import ROOT, write_config
 
 import labtomo
-from labtomo.acquisition.live import Commentary
-from labtomo.analysis.lost_beam import CollapseWatch
+from labtomo.acquisition.live import round_estimates
+from labtomo.analysis.corrections.lost_beam import CollapseWatch
+from labtomo.events import RoundEstimate
+from labtomo.operations.job import calling
 from labtomo.runfile.reader import read_run
 
 
@@ -53,7 +55,12 @@ def test_settings_that_are_dark_by_right_raise_no_alarm(keys, tmp_path):
 
 def test_each_round_but_the_last_gets_its_estimate(tmp_path):
     path, lines, shown = tmp_path / "run.h5", [], threading.Semaphore(0)
-    with Commentary(path, lambda line: (lines.append(line), shown.release())) as comment:
+
+    def show(estimate):
+        lines.append(estimate.text)
+        shown.release()
+
+    with round_estimates(calling(RoundEstimate, show)) as comment:
         labtomo.acquire(write_config(tmp_path), path, progress=comment)
         assert all(shown.acquire(timeout=60) for _ in range(2))
     found = [re.match(r"After round (\d): fidelity (\S+),", line).groups() for line in lines]
@@ -67,7 +74,7 @@ def test_a_slow_estimate_does_not_hold_up_the_bench(tmp_path, monkeypatch):
         "labtomo.acquisition.live.estimate_after", lambda *_: str(finished.wait(60))
     )
     lines = []
-    with Commentary(path, lines.append) as comment:
+    with round_estimates(calling(RoundEstimate, lambda found: lines.append(found.text))) as comment:
         labtomo.acquire(write_config(tmp_path), path, progress=comment)
         finished.set()
     assert set(lines) == {"True"}

@@ -6,9 +6,10 @@ from helpers import write_config
 
 import labtomo
 from labtomo.acquisition import rehearsal
-from labtomo.acquisition.rehearsal import Light, bench_light
+from labtomo.acquisition.rehearsal import bench_light
 from labtomo.bench import Bench
-from labtomo.masks.calibration import nominal_calibration
+from labtomo.bench.calibration import nominal_calibration
+from labtomo.bench.source import Light
 
 PAPER = {"fiducial": {"alpha_abs": 0.54, "alpha_arg_pi": 0.4}}
 

@@ -19,8 +19,8 @@ from labtomo.acquisition.recording import record
 from labtomo.bench import Reading
 from labtomo.runfile.reader import read_run
 from labtomo.runfile.writer import RunWriter
-from labtomo.support import kept_file
-from labtomo.support.replica import Replica
+from labtomo.support.files import kept_file
+from labtomo.support.files.replica import Replica
 
 FAST = {"simulator": "ideal", "seed": 1, "speed": 1e9}
 

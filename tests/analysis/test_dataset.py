@@ -6,7 +6,7 @@ from flawed import EXAMPLE, LONG, about, flawed_run, true_infidelity, with_count
 from helpers import write_config, write_table
 
 import labtomo
-from labtomo.analysis.conditions import assess
+from labtomo.analysis.corrections.conditions import assess
 from labtomo.analysis.dataset import from_run
 from labtomo.runfile.reader import read_run
 

@@ -6,8 +6,8 @@ from flawed import LONG, flawed_config
 
 import labtomo
 from labtomo.analysis import inversion
+from labtomo.analysis.corrections.lost_beam import CollapseWatch
 from labtomo.analysis.dataset import from_run
-from labtomo.analysis.lost_beam import CollapseWatch
 
 
 def test_settings_shown_at_several_global_phases(tmp_path):

@@ -1,15 +1,19 @@
+import ast
 import json
 import os
 import re
 import subprocess
 import sys
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 
 import pytest
-from helpers import posix_only, start, write_config
+from helpers import ROOT, posix_only, start, write_config
 
+import labtomo
 from labtomo.bench import Bench
+from labtomo.cli import COMMANDS
 
 
 def test_init_then_acquire_then_the_suggested_command(cli, tmp_path):
@@ -109,3 +113,16 @@ def test_output_to_a_full_disk_gets_status_3():
     with Path("/dev/full").open("w") as full, start("--version", stdout=full) as process:
         assert process.communicate()[1].startswith("Error: standard output: No space")
     assert process.returncode == 3
+
+
+def test_every_command_is_a_call_of_a_documented_name():
+    """A command may take what it prints from elsewhere, but not its work."""
+    work = ("labtomo.operations", "labtomo.acquisition", "labtomo.reporting", "labtomo.bench")
+    for_printing = {"describe", "assumptions", "SURVEY", "SWEEPS", "Calibration", "CountRateError"}
+    for name in chain(*COMMANDS.values()):
+        nodes = list(ast.walk(ast.parse((ROOT / f"labtomo/cli/commands/{name}.py").read_bytes())))
+        used = {ast.unparse(node) for node in nodes if isinstance(node, ast.Attribute)}
+        assert used & {f"labtomo.{public}" for public in labtomo.__all__}, name
+        for node in nodes:
+            if isinstance(node, ast.ImportFrom) and node.module.startswith(work):
+                assert {alias.name for alias in node.names} <= for_printing, name

@@ -8,8 +8,8 @@ from helpers import write_config
 from rich.console import Console
 
 from labtomo import LiveRate
-from labtomo.cli.large_print import bars, ink_for, large_number
-from labtomo.cli.rate_screen import RateScreen, plain_line
+from labtomo.cli.display.large_print import bars, ink_for, large_number
+from labtomo.cli.display.rate_screen import RateScreen, plain_line
 
 RATE = LiveRate(3.0, 27, 30, 27.0, 0.904, 0.03, 30.0, "detected photons a pulse", ("Attenuate.",))
 

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from labtomo.cli import terminal
+from labtomo.cli.display import terminal
 
 
 class Console(io.BytesIO):
@@ -47,7 +47,7 @@ def test_redirected_output_is_utf8(kind, wish, expected, measuring, monkeypatch)
     ids=["library", "emptied file", "missing file"],
 )
 def test_a_librarys_failure_is_named(fail, words, cli, monkeypatch):
-    monkeypatch.setattr("labtomo.config.examples.init", fail)
+    monkeypatch.setattr("labtomo.init", fail)
     outcome = cli("init", "lab")
     assert outcome.status == 3
     assert all(word in outcome.err for word in words)

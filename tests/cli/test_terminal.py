@@ -12,8 +12,9 @@ import pytest
 from helpers import LABTOMO, points, posix_only, write_config
 
 from labtomo.bench import Bench, CountRateError
-from labtomo.cli import main, terminal
-from labtomo.cli.output import command_line
+from labtomo.cli import main
+from labtomo.cli.display import terminal
+from labtomo.support.system.command_line import command_line
 
 pytestmark = posix_only
 COMMANDS = [("acquire", "-o", "x"), ("calibrate", "-o", "x"), ("align", "-o", "x"), ("show",)]
@@ -74,7 +75,7 @@ def test_the_bench_goes_on_and_the_words_come_later(command, kind, tmp_path, mon
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(Bench, "count", count_and_warn)
-    monkeypatch.setattr("labtomo.acquisition.showing.READING_S", 0.01)
+    monkeypatch.setattr("labtomo.operations.show.READING_S", 0.01)
     with blocked(kind, monkeypatch, lambda: in_time.append(ended.wait(30))) as shown:
         status = status_of(command[0], write_config(tmp_path), *command[1:])
     assert (status, in_time) == (3, [True])
@@ -103,7 +104,7 @@ def test_with_its_reader_gone_a_run_completes_and_show_ends(command, tmp_path, m
     ours, theirs = os.pipe()
     os.close(ours)
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("labtomo.acquisition.showing.READING_S", 0.01)
+    monkeypatch.setattr("labtomo.operations.show.READING_S", 0.01)
     with os.fdopen(theirs, "w") as stream, monkeypatch.context() as patch:
         patch.setattr(sys, "stdout", stream)
         patch.setattr(sys, "stderr", stream)

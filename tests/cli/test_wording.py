@@ -7,7 +7,9 @@ from helpers import stop_after, write_config
 
 import labtomo
 from labtomo.cli import COMMANDS
-from labtomo.cli.acquire import resumable
+from labtomo.cli.display.jobs import RunDisplay
+from labtomo.events import Progress
+from labtomo.operations.job import calling
 
 CHANNEL = {"dimension": 2, "state": None, "process": [[0, 1], ["1j", 0]], "rounds": 2}
 FLAWED = {"simulator": "realistic", "seed": 1}
@@ -51,8 +53,8 @@ def test_a_warning_that_a_series_shares_comes_once(cli, tmp_path):
 
 def test_ctrl_c_does_not_count_against_the_ceiling_of_stop_at(tmp_path, capsys):
     config, path = write_config(tmp_path, stop_at=0.01), tmp_path / "run.h5"
-    with pytest.raises(KeyboardInterrupt), resumable(lambda: (path, "again")):
-        labtomo.acquire(config, path, progress=stop_after(4))
+    with pytest.raises(KeyboardInterrupt), RunDisplay(path, False, lambda _: "again") as display:
+        labtomo.AcquireJob(config, path).run(calling(Progress, stop_after(4), display))
     assert "Interrupted. 4 points are safe" in capsys.readouterr().err
 
 

@@ -7,8 +7,8 @@ from scipy import stats
 
 import labtomo
 from labtomo import Dataset, Measurements
-from labtomo.estimation.information import Information, LeastSquares
-from labtomo.estimation.mle import maximum_likelihood
+from labtomo.estimation.fit.information import Information, LeastSquares
+from labtomo.estimation.fit.mle import maximum_likelihood
 from labtomo.estimation.systematics import Systematics
 from labtomo.projectors import design_matrix, to_coordinates
 

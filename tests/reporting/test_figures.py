@@ -9,10 +9,12 @@ from pages import Page, acquired, rewrite
 from scipy.integrate import trapezoid
 
 import labtomo
-from labtomo.masks.calibration import Calibration, nominal_calibration
-from labtomo.reporting import matrices, panels, residuals, timeline, trials
+from labtomo.bench.calibration import Calibration, nominal_calibration
+from labtomo.benches.four_panels import plots as panels
+from labtomo.benches.holograms import plots as holograms
+from labtomo.reporting.plots import matrices, residuals, timeline, trials
 from labtomo.runfile.reader import read_run
-from labtomo.runfile.run import Event
+from labtomo.runfile.run import LogEntry
 
 
 @pytest.fixture(scope="module")
@@ -84,8 +86,8 @@ def test_the_light_level_shows_a_drop_that_the_rates_hide(tmp_path, rounds):
 
 
 def test_faults_and_resumes_are_marked_at_their_times(tmp_path):
-    events = Event(600.0, 3, "fault", ""), Event(900.0, 5, "resumed", "")
-    rates = timeline.count_rate(replace(read_run(acquired(tmp_path)), events=events)).axes[0]
+    events = LogEntry(600.0, 3, "fault", ""), LogEntry(900.0, 5, "resumed", "")
+    rates = timeline.rate_over_time(replace(read_run(acquired(tmp_path)), events=events)).axes[0]
     marks = {lines.get_label(): lines.get_segments()[0][0, 0] for lines in rates.collections}
     assert marks == {"fault": 10, "resumed": 15}
 
@@ -115,7 +117,7 @@ def hologram_run(folder, holograms, **keys):
 def test_a_hologram_is_shown_with_its_own_pixels_and_its_phase(mirror, turns, tmp_path):
     keys = {"charges": [2, 0, -1], "regions": {"preparation": {"mirror": mirror}}}
     run = read_run(hologram_run(tmp_path, keys, state=[1, 0, 0]))
-    amplitude, phase, pixels = panels.masks(run).axes[:12:4]
+    amplitude, phase, pixels = holograms.masks(run).axes[:12:4]
     programme = run.programme
     frame = programme.encoding.pictures(programme.masks[programme.stage(0)[1][0]]).frame(0)
     left, top = (round(edge + 0.5) for edge in amplitude.patches[0].get_xy())
@@ -133,19 +135,22 @@ def test_a_pairs_figures_name_its_arms_and_show_their_curves(tmp_path):
     path = hologram_run(tmp_path, {"regions": {"b": {"phase_table": "2 pi at 200"}}}, **pair)
     programme = (run := read_run(path)).programme
     layout = programme.setup.holograms
-    assert [axes.get_title()[-5:] for axes in panels.masks(run).axes[:4]] == ["arm a", "arm b"] * 2
-    (phase,) = panels.calibration_curves(programme.calibration, layout).axes
+    assert [axes.get_title()[-5:] for axes in holograms.masks(run).axes[:4]] == [
+        "arm a",
+        "arm b",
+    ] * 2
+    (phase,) = holograms.calibration_curves(programme.calibration, layout).axes
     at_100 = {line.get_label(): line.get_ydata()[100] for line in phase.lines}
     assert at_100 == pytest.approx({"arm a": 200 / 256, "arm b": 1})
 
     curves, blaze = np.outer([1, 1.2], np.arange(256) / 40), np.array([[0.8, 1], [0.7, 1]])
     gains = np.array([1, 0.9, 0.8, 1.1, 1.2])
     measured = Calibration("cal", np.ones((2, 256)), curves, blaze=blaze, mode_gain=gains)
-    phase, first_order, gain = panels.calibration_curves(measured, layout).axes
+    phase, first_order, gain = holograms.calibration_curves(measured, layout).axes
     assert phase.lines[1].get_ydata() == pytest.approx(curves[1] / np.pi)
     assert first_order.lines[1].get_xydata().tolist() == [[0, 0.7], [2, 1]]
     assert gain.lines[1].get_xydata().tolist() == [[-1, 0.8], [0, 1.1], [1, 1.2]]
-    assert len(panels.calibration_curves(measured).axes[0].lines) == 2
+    assert len(holograms.calibration_curves(measured).axes[0].lines) == 2
 
     page = Page.at(labtomo.report(path, trials=0).path)
     assert {"masks", "calibration"} <= set(page.figures)

@@ -7,7 +7,17 @@ from pages import Page, acquired
 
 import labtomo
 from labtomo import report
-from labtomo.reporting import gallery
+
+STATE_PLOTS = [
+    "rho",
+    "monte-carlo",
+    "rho-difference",
+    "eigenvalues",
+    "counts",
+    "count-rate",
+    "masks",
+    "calibration",
+]
 
 
 @pytest.fixture
@@ -21,13 +31,13 @@ def test_a_finished_run_has_every_figure_at_one_columns_width(cli, tmp_path):
     done = cli("report", run, "--trials", 50, "--figures", "figures")
     page, fidelity = Page.at(tmp_path / "run.html"), labtomo.reconstruct(run, trials=0).fidelity
     assert done.status == 0
-    assert page.figures == list(gallery.STATE_NAMES)
+    assert page.figures == list(STATE_PLOTS)
     for words in ("Simulated data", f"{fidelity:.4f}", "95 % interval", "simulator: ideal"):
         assert words in page.text
     links = [v for found in page.attributes for k, v in found.items() if k in ("src", "href")]
     assert all(link.startswith("data:") for link in links)
-    assert len(done.out.splitlines()) == 1 + len(gallery.STATE_NAMES)
-    for name in gallery.STATE_NAMES:
+    assert len(done.out.splitlines()) == 1 + len(STATE_PLOTS)
+    for name in STATE_PLOTS:
         pdf = (tmp_path / "figures" / f"{name}.pdf").read_bytes()
         assert re.search(rb"/MediaBox \[ 0 0 243 ", pdf)
         assert b"/Type3" not in pdf
@@ -53,7 +63,7 @@ def test_a_run_without_a_state_shows_its_progress_and_marks_its_figures(tmp_path
 
 
 def test_only_an_earlier_report_is_replaced(table, tmp_path, monkeypatch):
-    monkeypatch.setattr("labtomo.reporting.page.plates", lambda findings: [])
+    monkeypatch.setattr("labtomo.reporting.page.plots_of", lambda result, run: [])
     result = labtomo.reconstruct(table, trials=0)
     report(result)
     again = report(table, trials=0, target=[1, 1j])
@@ -64,7 +74,7 @@ def test_only_an_earlier_report_is_replaced(table, tmp_path, monkeypatch):
 
 
 def test_an_interval_never_stands_under_a_figure_that_it_excludes(table, monkeypatch):
-    monkeypatch.setattr("labtomo.reporting.page.plates", lambda findings: [])
+    monkeypatch.setattr("labtomo.reporting.page.plots_of", lambda result, run: [])
     result = labtomo.reconstruct(table, trials=0, target=[1, 0])
     biased = replace(result, fidelity_interval=(0.75, 0.875), fidelity_unbiased=0.8)
     assert "Fidelity0.800095 % interval 0.7500 to 0.8750" in Page.at(report(biased).path).text

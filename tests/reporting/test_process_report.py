@@ -9,9 +9,10 @@ from pages import Page, acquired
 from processes import counts_of, noisy_unitary
 
 import labtomo
-from labtomo.reporting import gallery, process_figures, residuals
-from labtomo.reporting.findings import Findings, examine
+from labtomo.reporting.findings import examine
 from labtomo.reporting.page import judge, page
+from labtomo.reporting.plots import gallery, residuals
+from labtomo.reporting.plots import process as process_figures
 from labtomo.support.words import interval_text
 
 OF_STATES = re.compile(r"\bstate|density|purity|monte", re.IGNORECASE)
@@ -43,7 +44,7 @@ def test_the_maps_show_chi_and_each_residual_at_its_input_and_ket(rng):
     counts = data.measurements.counts * np.where(np.arange(18 * 18) == 18 * 4 + 7, 1.5, 1)
     data = replace(data, measurements=replace(data.measurements, counts=counts))
     result = labtomo.reconstruct(data, target=unitary)
-    assert "transmissions" in [plate.name for plate in gallery.plates(Findings.of(result))]
+    assert "transmissions" in [plot.name for plot in gallery.plots_of(result, None)]
     imaginary = process_figures.chi(result.process).axes[2]
     assert np.asarray(imaginary.images[0].get_array()) == pytest.approx(result.process.chi.imag)
     assert [name.get_text() for name in imaginary.get_xticklabels()][3:6] == ["X", "XZ", "XZ²"]

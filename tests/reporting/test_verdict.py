@@ -13,7 +13,7 @@ from labtomo import Measurements
 from labtomo.reporting.findings import Findings, examine
 from labtomo.reporting.page import judge
 from labtomo.reporting.verdict import Level
-from labtomo.runfile.run import Event
+from labtomo.runfile.run import LogEntry
 from labtomo.support.words import with_interval
 
 
@@ -114,7 +114,7 @@ def test_a_run_without_light_gives_no_state(run):
 
 def test_faults_and_failures_are_named(run):
     findings = examine(running(run, 0.5), trials=0)
-    fault = Event(4000.0, 7, "fault", "the counter timed out")
+    fault = LogEntry(4000.0, 7, "fault", "the counter timed out")
     failed = replace(findings.run, status="failed", reason="no reply", events=(fault,))
     verdict = judge(replace(findings, run=failed))
     assert (verdict.level, verdict.headline) == (Level.ALARM, "The run stopped before its end")

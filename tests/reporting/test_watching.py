@@ -14,7 +14,7 @@ from labtomo.reporting import watching
 @pytest.fixture(autouse=True)
 def _quick(monkeypatch):
     """The figures have tests of their own."""
-    monkeypatch.setattr("labtomo.reporting.page.plates", lambda findings: [])
+    monkeypatch.setattr("labtomo.reporting.page.plots_of", lambda result, run: [])
 
 
 def test_it_waits_for_the_run_follows_it_and_ends_with_it(tmp_path):
@@ -87,7 +87,7 @@ def test_the_command_follows_a_run_across_a_resume(tmp_path, cli, monkeypatch):
             pages.append((tmp_path / "run.html").read_text(encoding="utf-8"))
             labtomo.acquire(config, run, resume=True)
 
-    monkeypatch.setattr("labtomo.cli.report.tell", technician)
+    monkeypatch.setattr("labtomo.cli.commands.report.tell", technician)
     assert cli("report", run, "--watch", "--interval", 0.01, "--trials", 0).status == 0
     assert "refresh" in pages[0]
     assert "interrupted" in pages[0]

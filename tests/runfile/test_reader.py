@@ -8,9 +8,9 @@ from pages import rewrite
 import labtomo
 from labtomo.runfile.layout import EVENT_CAPACITY
 from labtomo.runfile.reader import read_run
-from labtomo.runfile.run import Event
+from labtomo.runfile.run import LogEntry
 from labtomo.runfile.writer import RunWriter
-from labtomo.support.claims import sole_writer
+from labtomo.support.files.claims import sole_writer
 
 
 @pytest.fixture
@@ -65,7 +65,7 @@ def test_a_full_event_table_keeps_the_latest_and_cuts_text_at_a_character(run, m
     monkeypatch.setattr(os, "fsync", lambda _: None)
     with sole_writer(run) as claims, RunWriter(run, run.read_bytes(), claims, print) as writer:
         for index in range(EVENT_CAPACITY + 5):
-            writer.write_event(Event(0, index, "fault", "x" + "µ" * 500))
+            writer.write_event(LogEntry(0, index, "fault", "x" + "µ" * 500))
     events = read_run(run).events
     assert (len(events), events[-1].point) == (EVENT_CAPACITY, EVENT_CAPACITY + 4)
     assert events[-1].text == "x" + "µ" * 115

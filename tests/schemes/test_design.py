@@ -3,8 +3,8 @@ import pytest
 from helpers import born, random_kets
 
 from labtomo import InputError, Measurements
-from labtomo.estimation.linear import linear_inversion
-from labtomo.estimation.mle import maximum_likelihood
+from labtomo.estimation.fit.linear import linear_inversion
+from labtomo.estimation.fit.mle import maximum_likelihood
 from labtomo.schemes.alpha_map import PAPER_ALPHAS
 from labtomo.schemes.design import Design, design
 from labtomo.schemes.multiply_symmetric import paper_fiducial, symmetric_kets

@@ -8,7 +8,7 @@ import numpy as np
 
 import labtomo
 
-CASES = Path(__file__).parents[1] / "analysis" / "readers" / "cases"
+CASES = Path(__file__).parents[1] / "readers" / "cases"
 KETS = {
     name: np.array(ket) / np.linalg.norm(ket)
     for name, ket in zip(

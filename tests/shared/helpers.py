@@ -12,7 +12,10 @@ import numpy as np
 import pytest
 import yaml
 
+import labtomo
 from labtomo import Measurements
+from labtomo.events import Progress
+from labtomo.operations.job import calling
 
 ROOT = Path(__file__).parents[2]
 LABTOMO = str(Path(sysconfig.get_path("scripts")) / "labtomo")
@@ -104,3 +107,13 @@ def stop_after(count):
             raise KeyboardInterrupt
 
     return observer
+
+
+def calibration_job(config, pulses=None):
+    """The runs of a calibration, which can be measured without being fitted."""
+    return labtomo.CalibrateJob(config, pulses=pulses).runs
+
+
+def on_points(callback):
+    """The stream of events that calls a `progress` function."""
+    return calling(Progress, callback)

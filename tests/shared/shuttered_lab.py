@@ -2,6 +2,7 @@
 
 import json
 import sys
+import time
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -100,3 +101,19 @@ def shuttered(folder, script="", **bench_keys):
         keys["notify"] = [sys.executable, "tell.py"]
         config.write_text(yaml.safe_dump(keys), encoding="utf-8")
         yield Lab(folder, config)
+
+
+@dataclass
+class SlowRescue:
+    """Stands for a `Rescue` that takes so long to load, and then so long to act."""
+
+    loading_s: float
+    acting_s: float
+
+    def __setstate__(self, state):
+        vars(self).update(state)
+        time.sleep(self.loading_s)
+
+    def carry_out(self, job_is_gone):
+        time.sleep(self.acting_s)
+        return "off"

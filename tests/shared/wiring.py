@@ -9,8 +9,8 @@ import yaml
 from helpers import write_config
 
 import labtomo
-from labtomo.acquisition.emulation import emulate
 from labtomo.bench import Masks
+from labtomo.operations.emulate import emulate
 
 ROLES = ("slm", "aom", "counter")
 

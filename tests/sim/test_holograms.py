@@ -7,10 +7,10 @@ from jsonschema import Draft202012Validator
 
 import labtomo
 from labtomo import InputError
-from labtomo.acquisition.emulation import emulate
 from labtomo.bench.backends import build_bench
 from labtomo.config.experiment import read_experiment
-from labtomo.estimation.mle import maximum_likelihood
+from labtomo.estimation.fit.mle import maximum_likelihood
+from labtomo.operations.emulate import emulate
 
 KET = np.array([1, 0.6j, 0.5 - 0.7j]) / np.sqrt(2.1)
 PAIR = {"dimension": 9, "subsystems": [3, 3], "state": [0, 0, 1, 0, "1j", 0, -1, 0, 0]}

@@ -5,15 +5,15 @@ import pytest
 from helpers import random_kets
 
 from labtomo.bench import Geometry
-from labtomo.masks.calibration import nominal_calibration
-from labtomo.masks.four_panels.amplitude_phase import AmplitudePhase
+from labtomo.bench.calibration import nominal_calibration
+from labtomo.benches.four_panels.encoding.amplitude_phase import AmplitudePhase
 from labtomo.sim.optics import Optics
 
 GEOMETRY = Geometry(5, 100, 8, 32e-6, 3, 6, (0, 7, -11, 2), (False, True, True, False))
 
 
 def frames(state, ket, geometry=GEOMETRY):
-    encoding = AmplitudePhase(geometry, nominal_calibration())
+    encoding = AmplitudePhase(geometry.dimension, nominal_calibration(), geometry)
     masks = encoding.pictures(encoding.projecting(encoding.preparing(state), ket[None])[0])
     return [np.array(masks.frame(panel)) for panel in range(4)]
 

@@ -103,11 +103,13 @@ def test_panels_take_time_to_settle_and_then_remember_a_little(tmp_path):
 def test_the_room_drifts_over_hours_from_the_start_time(tmp_path):
     early, late = (wave_bench(tmp_path, 3, start_time=start).world for start in ("0 s", "5 h"))
     times_s = 300.0 * np.arange(600)
-    warmth = np.array([early.warmth(time_s, 0) for time_s in times_s])
-    assert 0.7 < abs(warmth).max() <= 1
-    assert abs(np.diff(warmth)).max() < 0.1
-    assert [late.warmth(time_s, 0) for time_s in times_s[:-60]] == pytest.approx(warmth[60:])
-    assert early.warmth(0, 30_000) == pytest.approx(warmth[:101].mean(), abs=0.02)
+    temperature = np.array([early.temperature(time_s, 0) for time_s in times_s])
+    assert 0.7 < abs(temperature).max() <= 1
+    assert abs(np.diff(temperature)).max() < 0.1
+    assert [late.temperature(time_s, 0) for time_s in times_s[:-60]] == pytest.approx(
+        temperature[60:]
+    )
+    assert early.temperature(0, 30_000) == pytest.approx(temperature[:101].mean(), abs=0.02)
 
 
 def test_a_resumed_run_draws_the_same_counts(tmp_path):
@@ -139,7 +141,7 @@ def test_work_that_points_share_does_not_change_their_light(tmp_path, rng):
     optics, mask = bench.world.optics, random_masks(rng, 4)[0]
     for _ in range(60):
         mask = np.where(rng.random((4, 1)) < 0.25, random_masks(rng, 4)[0], mask)
-        optics.warmth += 0.1 * (rng.random() < 0.25)
+        optics.temperature += 0.1 * (rng.random() < 0.25)
         shared = light(bench, [mask])[0]
         optics._fields.clear()
         assert optics.photons_at_pinhole() == shared

@@ -50,7 +50,7 @@ def test_an_offset_pinhole_and_a_turned_beam_tilt_the_phases(tmp_path):
     offset = flawless_but(tmp_path, 6, pinhole_offset="6 um")
     assert np.angle(coherence(offset, 5)) == pytest.approx(-tilt_rad, abs=1e-4)
     turned = flawless_but(tmp_path, 6, pointing_drift_urad=40)
-    turned.world.optics.warmth = 0.5
+    turned.world.optics.temperature = 0.5
     assert abs(np.angle(coherence(turned, 5))) == pytest.approx(tilt_rad, abs=1e-4)
 
 
@@ -118,7 +118,7 @@ def test_the_phase_depth_varies_over_the_slits_and_with_the_room(tmp_path):
     mask[1] = 64
     bench.show(mask)
     spreads = []
-    for optics.warmth in (0.0, 1.0):
+    for optics.temperature in (0.0, 1.0):
         spreads.append(np.angle(optics.prepared_state()[0]).std())
     assert spreads[0] == pytest.approx(0.05 * np.pi / 2, rel=1e-4)
     assert abs(spreads[1] / spreads[0] - 1) == pytest.approx(0.02, rel=1e-2)
@@ -137,7 +137,7 @@ def test_only_the_phases_before_slm2_belong_to_the_state(tmp_path):
 def test_a_falling_phase_conjugates_the_state_and_leaves_the_counts(tmp_path, rng):
     masks, keys = random_masks(rng, 4), {"slit_phase_error_rad": 0}
     rising, falling = (wave_bench(tmp_path, 4, phase_falls=sign, **keys) for sign in (False, True))
-    rising.world.optics.warmth = falling.world.optics.warmth = 0.0
+    rising.world.optics.temperature = falling.world.optics.temperature = 0.0
     assert light(falling, masks) == pytest.approx(light(rising, masks), abs=1e-5)
     assert falling.true_state() == pytest.approx(rising.true_state().conj(), abs=1e-5)
 

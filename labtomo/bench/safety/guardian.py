@@ -1,6 +1,5 @@
 """The job's side of the guardian: start that process, keep it informed, and dismiss it."""
 
-import logging
 import os
 import pickle
 import subprocess
@@ -11,12 +10,13 @@ from typing import Any, Self
 
 from labtomo.bench.safety import guardian_process
 from labtomo.bench.safety.rescue import Rescue
-from labtomo.support.forks import kept_from_forks
-from labtomo.support.interrupts import uninterrupted
-from labtomo.support.notices import Notice
-from labtomo.support.windows import own_console
+from labtomo.events import warning_log
+from labtomo.support.system.forks import kept_from_forks
+from labtomo.support.system.interrupts import uninterrupted
+from labtomo.support.system.notices import Notice
+from labtomo.support.system.windows import own_console
 
-log = logging.getLogger(__name__)
+log = warning_log(__name__, "guardian")
 
 _DISMISSAL_S = 10.0  # it ends at once, unless it is sending a notice
 

@@ -14,13 +14,19 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 _GRACE_S = 5.0  # in which the job's own interlock may still end a call
 _RESCUE_S = 8.0  # with the notice, under ten seconds
+# On a slow computer most of that goes on loading Python's libraries. Late is better than never, so
+# the driver then still gets its own time.
+_LONGEST_LOADING_S = 60.0
+_DRIVER_S = 5.0
 _TICK_S = 0.05
+_LOADED = b"."
 _IN_DOUBT = "THE LIGHT MAY STILL BE ON: block the beam by hand."
 
 
@@ -103,10 +109,9 @@ def _after_silence(orders: Orders, messages: Messages) -> str | None:
 
 def _rescue(orders: Orders, living_job: Messages | None) -> tuple[bool, str]:
     """Whether the device failed, and a sentence on the light. It gives way to a job that speaks."""
-    allowed_s = max(_RESCUE_S, 2 * orders.opening_s)
-    end_s = time.monotonic() + allowed_s
     if not orders.rescue:
         return False, _IN_DOUBT
+    began_s = time.monotonic()
     try:
         with subprocess.Popen(
             [sys.executable, "-P", __file__, "rescue"],
@@ -117,12 +122,23 @@ def _rescue(orders: Orders, living_job: Messages | None) -> tuple[bool, str]:
             assert process.stdin and process.stdout
             with process.stdin:
                 pickle.dump((orders.search_path, orders.rescue, living_job is None), process.stdin)
-            while process.poll() is None and time.monotonic() < end_s:
-                if living_job and not living_job.empty():
-                    break
-                time.sleep(_TICK_S)
-            why = f"did not answer in {allowed_s:.0f} s" if process.poll() is None else "crashed"
+
+            def wait_while(busy: Callable[[], bool], end_s: float) -> None:
+                while busy() and time.monotonic() < end_s:
+                    if living_job and not living_job.empty():
+                        return
+                    time.sleep(_TICK_S)
+
+            loading = threading.Thread(target=process.stdout.read, args=[len(_LOADED)], daemon=True)
+            loading.start()
+            wait_while(loading.is_alive, began_s + _LONGEST_LOADING_S)
+            driver_end_s = time.monotonic() + max(_DRIVER_S, 2 * orders.opening_s)
+            wait_while(lambda: process.poll() is None, max(began_s + _RESCUE_S, driver_end_s))
+            why = "crashed"
+            if process.poll() is None:
+                why = f"did not answer in {time.monotonic() - began_s:.0f} s"
             process.kill()
+            loading.join()
             with suppress(EOFError, pickle.UnpicklingError):
                 failed, outcome = pickle.load(process.stdout)
                 return failed, outcome
@@ -155,7 +171,11 @@ def rescue() -> None:
     if sys.platform != "win32":  # or a child that the driver forks would keep the pipe open
         os.register_at_fork(after_in_child=lambda: os.dup2(sys.stderr.fileno(), answer))
     try:
-        outcome = False, pickle.loads(pickled).carry_out(job_is_gone)
+        try:
+            plan = pickle.loads(pickled)
+        finally:
+            os.write(answer, _LOADED)
+        outcome = False, plan.carry_out(job_is_gone)
     except BaseException as error:
         outcome = True, f"{_IN_DOUBT} It could not be turned off: {str(error)[:500]}."
     os.write(answer, pickle.dumps(outcome))

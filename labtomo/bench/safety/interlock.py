@@ -1,6 +1,5 @@
 """Every exchange with an open bench has a deadline, and Ctrl-Z turns the light off first."""
 
-import logging
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -8,9 +7,15 @@ from contextlib import ExitStack, contextmanager
 
 from labtomo.bench.safety.guardian import Guardian
 from labtomo.errors import InstrumentError
-from labtomo.support.interrupts import call_in_main_thread, on_ctrl_z, raise_if_stopped, suspend
+from labtomo.events import warning_log
+from labtomo.support.system.interrupts import (
+    call_in_main_thread,
+    on_ctrl_z,
+    raise_if_stopped,
+    suspend,
+)
 
-log = logging.getLogger(__name__)
+log = warning_log(__name__, "light")
 
 _LONGEST_IDLE_S = 600.0  # with the light on; choosing an adaptive stage takes far less
 _LOOK_EVERY_S = 0.5

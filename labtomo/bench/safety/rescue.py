@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from labtomo.bench.devices import AOM
-from labtomo.bench.reservation import InUseError, borrowed
+from labtomo.bench.safety.reservation import InUseError, borrowed
 from labtomo.bench.setup import Setup
 from labtomo.bench.timed import STILL_ON, NoShutter
 

@@ -1,15 +1,18 @@
 """A job that dies, or that nothing can wake, has its light turned off by another process."""
 
+import pickle
 import subprocess
+import sys
 
 import pytest
 from helpers import posix_only, start, wait_until, write_config
-from shuttered_lab import shuttered
+from shuttered_lab import SlowRescue, shuttered
 from wiring import wired
 
 import labtomo
-from labtomo.bench.reservation import addresses_of
+from labtomo.bench.safety import guardian_process
 from labtomo.bench.safety.rescue import Rescue
+from labtomo.bench.safety.reservation import addresses_of
 from labtomo.runfile.reader import read_run
 
 PROMISED_S = 10
@@ -148,3 +151,13 @@ def test_a_simulator_starts_no_process(tmp_path, monkeypatch):
     monkeypatch.setattr("platform.platform", lambda: "a system")
     path = labtomo.acquire(write_config(tmp_path, rounds=1), tmp_path / "run.h5")
     assert read_run(path).complete
+
+
+@pytest.mark.parametrize(
+    ("rescue", "outcome"), [(SlowRescue(2, 0), "off"), (SlowRescue(0, 60), "did not answer")]
+)
+def test_slow_loading_does_not_use_up_the_drivers_time(rescue, outcome, monkeypatch):
+    monkeypatch.setattr(guardian_process, "_RESCUE_S", 0.1)
+    monkeypatch.setattr(guardian_process, "_DRIVER_S", 1.5)
+    orders = guardian_process.Orders(search_path=sys.path, rescue=pickle.dumps(rescue))
+    assert outcome in guardian_process._rescue(orders, None)[1]

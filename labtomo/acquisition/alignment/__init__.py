@@ -1,1 +1,0 @@
-"""`labtomo align`, with one procedure for each encoding."""

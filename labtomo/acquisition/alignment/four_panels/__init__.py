@@ -1,1 +1,0 @@
-"""Find from counts alone where each panel must draw its slits."""

@@ -1,0 +1,1 @@
+"""The two runs that any calibration is measured in."""

@@ -1,1 +1,0 @@
-"""`labtomo check`: whether a bench is ready for a run."""

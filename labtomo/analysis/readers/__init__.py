@@ -1,1 +1,0 @@
-"""Readers for counts, in the forms that laboratories save."""

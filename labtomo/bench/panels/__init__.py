@@ -1,0 +1,1 @@
+"""What a driver of SLMs is sent: slits or holograms, in pixels."""

@@ -1,0 +1,1 @@
+"""The kinds of bench, one folder each. The core finds them by entry point."""

@@ -1,0 +1,1 @@
+"""What the two benches with SLMs share."""

@@ -1,0 +1,1 @@
+"""Finding each panel's offset, mirroring and speed."""

@@ -1,0 +1,1 @@
+"""Measuring, fitting, writing and reading the four panels' calibration."""

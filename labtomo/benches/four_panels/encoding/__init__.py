@@ -1,0 +1,1 @@
+"""From kets to grey levels on the slits, and back."""

@@ -1,0 +1,1 @@
+"""Holograms on one or two phase-only panels, for a qudit or a pair."""

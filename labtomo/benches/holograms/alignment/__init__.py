@@ -1,0 +1,1 @@
+"""Finding each region's centre and mirroring."""

@@ -1,0 +1,1 @@
+"""From kets to blazed gratings, and back."""

@@ -1,1 +1,0 @@
-"""`labtomo calibrate`: measure the bench's flaws with its own APD."""

@@ -1,1 +1,0 @@
-"""Calibrate the paper's four panels."""

@@ -1,1 +1,0 @@
-"""The calibration of a bench with holograms: its phase curves, its blazes and its modes."""

@@ -1,0 +1,1 @@
+"""The fit test, and the 95 % intervals."""

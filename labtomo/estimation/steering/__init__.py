@@ -1,0 +1,1 @@
+"""Choosing an adaptive run's next masks from its counts so far."""

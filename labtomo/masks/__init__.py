@@ -1,1 +1,0 @@
-"""From kets to what the four panels show."""

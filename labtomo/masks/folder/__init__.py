@@ -1,1 +1,0 @@
-"""Reading a calibration's folder."""

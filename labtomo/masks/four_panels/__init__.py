@@ -1,1 +1,0 @@
-"""Kets as slits on the paper's four panels."""

@@ -1,1 +1,0 @@
-"""Kets as blazed gratings on phase-only panels."""

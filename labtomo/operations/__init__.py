@@ -1,0 +1,1 @@
+"""The jobs at the bench, one module each. A front end shows their descriptions and events."""

@@ -1,0 +1,1 @@
+"""The parsers of binary files, which run in a limited second process."""

@@ -1,0 +1,1 @@
+"""What each row measured: labels, amplitudes, Pauli bases and analysers."""

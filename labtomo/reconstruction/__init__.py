@@ -1,0 +1,1 @@
+"""From files to results: one or a whole archive, in words, as JSON and as exports."""

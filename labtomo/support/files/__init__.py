@@ -1,0 +1,1 @@
+"""Files that are never lost or overwritten, and text read from them."""

@@ -1,0 +1,1 @@
+"""Numbers, tables and YAML as people and spreadsheets write them."""
