@@ -89,6 +89,12 @@ class Dataset:
         measurements = replace(self.measurements, background=background.clip(0))
         return replace(self, measurements=measurements, accidentals=None)
 
+    def in_target_space(self, factors: Complex | Real) -> Complex | Real:
+        """What factors (D,) on the prepared modes do to the elements of the target."""
+        if self.process:  # the inputs gain the factors, and the kets' conjugates lose them
+            return np.kron(1 / factors, factors)
+        return factors
+
     @property
     def dimension(self) -> int:
         """The dimension of the state, or of a channel's input."""

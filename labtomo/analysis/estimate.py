@@ -147,8 +147,7 @@ class Estimate:
         """The fidelity if each slit's field is multiplied by its factor (D,)."""
         if self.target is None:
             return None
-        if self.process:  # the inputs gain the factors, and the kets' conjugates lose them
-            factors = np.kron(1 / factors, factors)
+        factors = self.dataset.in_target_space(factors)
         if self.rho is None:  # the state is taken to be the target, with even noise
             return (self.fidelity or 0) * states.fidelity(self.target, factors * self.target)
         rho = self.rho * np.outer(factors, factors.conj())

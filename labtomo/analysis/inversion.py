@@ -4,7 +4,6 @@ import numpy as np
 
 from labtomo import projectors
 from labtomo.analysis.dataset import Dataset
-from labtomo.analysis.process_rows import undetermined
 from labtomo.errors import InputError
 from labtomo.estimation.fit.linear import linear_inversion, symmetric_inversion
 from labtomo.estimation.measurements import Measurements
@@ -23,8 +22,6 @@ def condition_number(dataset: Dataset, gram: Real | None = None) -> float:
     try:
         return projectors.condition_number(kets, gram)
     except InputError as error:
-        if dataset.process:
-            raise undetermined(dataset) from None
         raise InputError(f"{error}; measure more settings") from None
 
 

@@ -132,10 +132,14 @@ class Goal(ABC):
     ) -> Estimate:
         """Everything but the Monte Carlo and the warnings."""
 
+    def require_complete(self, dataset: Dataset) -> float:
+        """The condition number of the settings so far. Raises InputError if they fix no matrix."""
+        return inversion.condition_number(dataset)
+
     def quick_estimate(self, run: Run, source: str) -> str:
         """A rough estimate in words, while the run goes on."""
         dataset = from_run(run, source, refined=False)
-        inversion.condition_number(dataset)
+        self.require_complete(dataset)
         fit = maximum_likelihood(dataset.measurements)
         figures = self._quick_figures(run.programme.target, fit.rho)
         remark = "rough, and tends to be low" if fit.converged else "not converged"

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from labtomo.analysis import inversion
 from labtomo.analysis.dataset import Dataset
 from labtomo.analysis.estimate import Estimate
 from labtomo.analysis.figures import Figure, Quoted
 from labtomo.analysis.pooling import Pooled
 from labtomo.analysis.process import Process
-from labtomo.analysis.process_rows import inputs_and_kets
+from labtomo.analysis.process_rows import inputs_and_kets, undetermined
 from labtomo.analysis.targets import target_process
 from labtomo.bench import Encoding, Setup
 from labtomo.config.experiment import Experiment
@@ -53,7 +52,7 @@ class ProcessGoal(Goal):
         "kets.",
     )
     programme_type = ChannelProgramme
-    plots = ("chi", "chi-difference", "kraus-weights", "transmissions", "counts")
+    plots = ("chi", "chi-difference", "kraus-weights", "transmissions", "counts-by-input")
 
     def monitoring(self, experiment: Experiment, encoding: Encoding, prepared: Mask) -> Monitoring:
         """The reference is bright if the channel is the intended one.
@@ -99,13 +98,19 @@ class ProcessGoal(Goal):
             f"{dataset.source}: holds a process, which has no subsystems; leave them out"
         )
 
+    def require_complete(self, dataset: Dataset) -> float:
+        try:
+            return super().require_complete(dataset)
+        except InputError:
+            raise undetermined(dataset) from None
+
     def estimate(
         self, dataset: Dataset, target: Complex | None, subsystems: tuple[int, ...] | None
     ) -> Estimate:
         """The interval and the fit test allow any loss, so they hold whichever map is chosen."""
         assert target is not None
         pooled = Pooled.of(dataset)
-        condition_number = inversion.condition_number(dataset)
+        condition_number = self.require_complete(dataset)
         fit, information, test = pooled.tested_fit()
         squares = LeastSquares(information)
         unseen = dataset.systematics.unseen if dataset.systematics else 0

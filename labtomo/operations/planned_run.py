@@ -28,7 +28,7 @@ from labtomo.operations.job import Block, calling, coded, safe_points, saying_wh
 from labtomo.operations.notices import notifying
 from labtomo.projectors import ILL_CONDITIONED
 from labtomo.runfile.changes import counter_warnings
-from labtomo.runfile.layout import file_image
+from labtomo.runfile.hdf5.layout import file_image
 from labtomo.runfile.programme import Programme
 from labtomo.support.files.storage import PathName
 from labtomo.support.words import Row, duration

@@ -14,13 +14,13 @@ import h5py
 import numpy as np
 
 from labtomo.errors import InputError
-from labtomo.runfile import cells, format_1, layout
 from labtomo.runfile.damage import SALVAGE, Damage, numbered
-from labtomo.runfile.datasets import HDF5_ERRORS, DamagedError, Datasets, decoded, require
-from labtomo.runfile.recovery import RecoveryRecord
+from labtomo.runfile.hdf5 import cells, format_1, layout
+from labtomo.runfile.hdf5.datasets import HDF5_ERRORS, DamagedError, Datasets, decoded, require
+from labtomo.runfile.hdf5.recovery import RecoveryRecord
+from labtomo.runfile.hdf5.stored_programme import read_plan, read_programme, read_sittings
+from labtomo.runfile.repair.salvage import STRUCTURE, Salvage
 from labtomo.runfile.run import LogEntry, Run, Status
-from labtomo.runfile.salvage import STRUCTURE, Salvage
-from labtomo.runfile.stored_programme import read_plan, read_programme, read_sittings
 from labtomo.support import limits
 from labtomo.support.files.storage import PathName
 from labtomo.support.files.text_files import HDF5_SIGNATURE, check_readable

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from labtomo.bench import Encoding
-from labtomo.runfile import checksums, layout
+from labtomo.runfile.hdf5 import checksums, layout
 from labtomo.runfile.reader import read_image
 from labtomo.runfile.run import LogEntry, Run, Status
 from labtomo.runfile.stored_fields import fields_of

@@ -48,5 +48,5 @@ def test_the_maps_show_chi_and_each_residual_at_its_input_and_ket(rng):
     imaginary = process_figures.chi(result.process).axes[2]
     assert np.asarray(imaginary.images[0].get_array()) == pytest.approx(result.process.chi.imag)
     assert [name.get_text() for name in imaginary.get_xticklabels()][3:6] == ["X", "XZ", "XZ²"]
-    grid = residuals.counts(result).axes[1].images[0].get_array()
+    grid = residuals.counts(result, by_input=True).axes[1].images[0].get_array()
     assert np.unravel_index(grid.argmax(), grid.shape) == (4, 7)

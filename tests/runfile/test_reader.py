@@ -6,7 +6,7 @@ from helpers import write_config
 from pages import rewrite
 
 import labtomo
-from labtomo.runfile.layout import EVENT_CAPACITY
+from labtomo.runfile.hdf5.layout import EVENT_CAPACITY
 from labtomo.runfile.reader import read_run
 from labtomo.runfile.run import LogEntry
 from labtomo.runfile.writer import RunWriter

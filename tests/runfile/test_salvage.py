@@ -11,8 +11,8 @@ from helpers import ROOT, write_config
 from pages import Page, acquired
 
 import labtomo
-from labtomo.runfile import rebuilding
 from labtomo.runfile.reader import read_image, read_run
+from labtomo.runfile.repair import rebuilding
 
 REALISTIC = {"simulator": "realistic", "seed": 1}
 CHANNEL = {"dimension": 2, "state": None, "process": "identity", "bench": REALISTIC}

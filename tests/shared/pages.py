@@ -7,7 +7,7 @@ from html.parser import HTMLParser
 from helpers import write_config
 
 import labtomo
-from labtomo.runfile.layout import file_image
+from labtomo.runfile.hdf5.layout import file_image
 from labtomo.runfile.reader import read_run
 
 

@@ -184,10 +184,10 @@ def _from_probes(bench: _NuisanceModel, rows: Rows, conditions: Conditions) -> t
     encoding = bench.encoding
     size = bench.size
     chosen = conditions.usable & (run.programme.plan.kind == Kind.PROBE)
-    if not chosen.any() or not bench.wander.any() or isinstance(encoding, ChannelEncoding):
+    if not chosen.any() or not bench.wander.any():
         return np.zeros(size), np.eye(size)
     probes = Rows.of(run, chosen, conditions, encoding.calibration, pooled=False)
-    field = encoding.prepared(probes.masks[0])
+    field = run.programme.encoding_with(encoding.calibration).prepared(probes.masks[0])
     kinds = np.unique(run.programme.plan.mask[probes.first], return_inverse=True)[1]
     # Their brightness is unknown, and each differs a little from what the calibration says.
     brightness = np.column_stack(

@@ -110,14 +110,14 @@ def _eigenvalues(result: Result) -> Plot:
     )
 
 
-def _counts(result: Result) -> Plot:
+def _counts(result: Result, by_input: bool = False) -> Plot:
     return Plot(
         "counts",
         "Measured and predicted counts",
         "A residual says how far a setting's counts lie from the prediction, in units of their "
         "noise (the signed root of the deviance). If the model fits, the residuals have no pattern "
         "and about 95 % or more lie within ±2.",
-        partial(residuals.counts, result),
+        partial(residuals.counts, result, by_input),
     )
 
 
@@ -172,6 +172,7 @@ OF_A_RESULT: dict[str, Callable[[Result], Plot | None]] = {
     "rho-difference": _rho_difference,
     "eigenvalues": _eigenvalues,
     "counts": _counts,
+    "counts-by-input": partial(_counts, by_input=True),
     "chi": _chi,
     "chi-difference": _chi_difference,
     "kraus-weights": _kraus_weights,

@@ -25,13 +25,16 @@ def deviance_residuals(counts: Real, predicted: Real) -> Real:
     return np.asarray(np.sign(counts - predicted) * np.sqrt(deviance))
 
 
-def counts(result: Result) -> Figure:
-    """Each setting's counts against the fit's, and the residuals: on a grid, or in a row."""
+def counts(result: Result, by_input: bool = False) -> Figure:
+    """Each setting's counts against the fit's, and the residuals: on a grid, or in a row.
+
+    The grid of a channel is `by_input` and ket.
+    """
     dataset = result.dataset
     measured = dataset.measurements.counts
     predicted = dataset.measurements.mean_counts(result.fitted.unnormalised)
     residuals = deviance_residuals(measured, predicted)
-    pairs = _pairs(dataset) if dataset.process else None
+    pairs = _pairs(dataset) if by_input else None
     grid = _on_grid(dataset, predicted) if pairs is None else _by_pair(pairs, measured, predicted)
     in_a_row = grid is None or (pairs is None and np.isfinite(grid).sum() < dataset.setting_count)
     heights = [1.9]

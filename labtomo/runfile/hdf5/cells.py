@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from labtomo.runfile import checksums, layout
-from labtomo.runfile.datasets import DamagedError, Datasets, decoded, require
+from labtomo.runfile.hdf5 import checksums, layout
+from labtomo.runfile.hdf5.datasets import DamagedError, Datasets, decoded, require
 from labtomo.runfile.run import LogEntry, Readings, Status
 from labtomo.support import limits
 from labtomo.support.arrays import Boolean

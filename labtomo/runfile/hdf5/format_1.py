@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from labtomo.runfile import layout
-from labtomo.runfile.datasets import Datasets
+from labtomo.runfile.hdf5 import layout
+from labtomo.runfile.hdf5.datasets import Datasets
 from labtomo.runfile.run import LogEntry, Sitting
 
 

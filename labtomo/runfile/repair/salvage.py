@@ -14,13 +14,14 @@ from typing import Any
 import numpy as np
 
 from labtomo.errors import InputError
-from labtomo.runfile import cells, checksums, layout, rebuilding
 from labtomo.runfile.damage import numbered
-from labtomo.runfile.datasets import HDF5_ERRORS, DamagedError, Datasets, Shape, require_form
+from labtomo.runfile.hdf5 import cells, checksums, layout
+from labtomo.runfile.hdf5.datasets import HDF5_ERRORS, DamagedError, Datasets, Shape, require_form
+from labtomo.runfile.hdf5.recovery import RecoveryRecord
+from labtomo.runfile.hdf5.stored_programme import MASK_TYPES, read_plan, read_sittings
 from labtomo.runfile.plan import Plan
-from labtomo.runfile.recovery import RecoveryRecord
+from labtomo.runfile.repair import rebuilding
 from labtomo.runfile.run import Run
-from labtomo.runfile.stored_programme import MASK_TYPES, read_plan, read_sittings
 from labtomo.support.arrays import Boolean
 from labtomo.support.files.storage import PathName
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from h5py import h5d, h5g, h5l, h5o, h5s
 
-from labtomo.runfile import checksums
+from labtomo.runfile.hdf5 import checksums
 from labtomo.support import limits
 
 HDF5_ERRORS = (OSError, ValueError, TypeError, LookupError, RuntimeError, OverflowError)

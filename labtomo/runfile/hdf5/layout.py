@@ -17,8 +17,8 @@ from pydantic import TypeAdapter
 
 from labtomo.bench.calibration import Calibration
 from labtomo.events import warning_log
-from labtomo.runfile import checksums, recovery
-from labtomo.runfile.datasets import HDF5_ERRORS
+from labtomo.runfile.hdf5 import checksums, recovery
+from labtomo.runfile.hdf5.datasets import HDF5_ERRORS
 from labtomo.runfile.programme import Programme
 from labtomo.runfile.run import Run, Sitting
 from labtomo.runfile.stored_fields import fields_of

@@ -9,9 +9,9 @@ import numpy as np
 from labtomo.bench import Setup
 from labtomo.bench.calibration import GREY_LEVELS, Calibration
 from labtomo.bench.kind import MissingKind
-from labtomo.runfile import cells, checksums, layout
 from labtomo.runfile.damage import numbered
-from labtomo.runfile.datasets import DamagedError, Datasets, require
+from labtomo.runfile.hdf5 import cells, checksums, layout
+from labtomo.runfile.hdf5.datasets import DamagedError, Datasets, require
 from labtomo.runfile.plan import Plan
 from labtomo.runfile.programme import ChannelProgramme, Programme
 from labtomo.runfile.run import Sitting

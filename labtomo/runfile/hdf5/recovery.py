@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from labtomo.runfile.datasets import HDF5_ERRORS
+from labtomo.runfile.hdf5.datasets import HDF5_ERRORS
 
 _MARK = b"\x89labtomo recovery 2"  # no UTF-8 text starts so
 _HEAD = struct.Struct("<QQI")  # the mark's own offset, and the body's length and CRC-32

@@ -14,10 +14,10 @@ from labtomo.bench import Setup
 from labtomo.bench.calibration import nominal_calibration
 from labtomo.bench.calibration_folder.reading import read_calibration
 from labtomo.bench.encoding import Encoding
-from labtomo.runfile import layout
-from labtomo.runfile.datasets import Datasets
+from labtomo.runfile.hdf5 import layout
+from labtomo.runfile.hdf5.datasets import Datasets
+from labtomo.runfile.hdf5.stored_programme import MASK_TYPES, read_sittings, stored_calibration
 from labtomo.runfile.plan import Kind, Plan
-from labtomo.runfile.stored_programme import MASK_TYPES, read_sittings, stored_calibration
 from labtomo.schemes import scheme as schemes
 from labtomo.support.arrays import Complex, Integer, Mask
 from labtomo.support.files.storage import PathName

@@ -1,0 +1,1 @@
+"""Reading a damaged run file, as far as its checksums allow."""
