@@ -1,27 +1,42 @@
-"""Coverage and width of every interval, for pairs of qudits on and off the boundaries.
+"""Coverage of the fidelity's interval and of every figure in `FIGURES`, on and off the boundaries.
 
-    python benchmarks/figures.py [RUNS]
+    python benchmarks/figures.py [--runs N] [--settings NAME...] [--counts N...] [--seed N]
 
-Each run has 30,000 counts. The fidelity is with the state's leading eigenvector, and with a mixed
-target near it.
+Each run has a random state of its kind. The fidelity is with the state's leading eigenvector, and
+with a mixed target near it. A Schmidt number holds if the true state's negativity and fidelity
+allow it. A star marks a case in which most results warn that the intervals may not hold.
 """
 
-import sys
+import argparse
+from collections import defaultdict
 from itertools import product
 
 import numpy as np
 
 import labtomo
-from labtomo.estimation.entanglement import concurrences
+from labtomo.analysis.figures import FIGURES
+from labtomo.estimation.entanglement import concurrences, schmidt_number
 
 QUBIT = {"H": [1, 0], "V": [0, 1], "D": [1, 1], "A": [1, -1], "R": [1, 1j], "L": [1, -1j]}
-KINDS = ("product", "pure", "Bell, 2 % noise", "Bell, 20 % noise", "just separable", "rank 2")
-FIGURES = ("fidelity", "mixed target", "purity", "negativity", "concurrence")
+SINGLE = ("pure", "nearly pure", "rank 2", "nearly unpolarised")
+PAIRED = (*SINGLE, "product", "Bell", "Bell, 2 % noise", "Bell, 20 % noise", "just separable")
+ROUNDING = 1e-7
 
 
-def pairs(letters: str) -> np.ndarray:
-    kets = np.array([np.kron(QUBIT[a], QUBIT[b]) for a, b in product(letters, repeat=2)])
+def polarisations(letters: str, photons: int) -> np.ndarray:
+    kets = np.array([QUBIT[letter] for letter in letters])
+    if photons == 2:
+        kets = np.array([np.kron(first, second) for first, second in product(kets, repeat=2)])
     return kets / np.linalg.norm(kets, axis=1, keepdims=True)
+
+
+SETTINGS = {  # the kets, and the subsystems
+    "qubit-4": (polarisations("HVDR", 1), None),
+    "qubit-6": (polarisations("HVDARL", 1), None),
+    "qubits-16": (polarisations("HVDR", 2), (2, 2)),
+    "qubits-36": (polarisations("HVDARL", 2), (2, 2)),
+    "qutrits-81": (labtomo.pair_kets((3, 3)), (3, 3)),
+}
 
 
 def random_state(rng: np.random.Generator, dimension: int, rank: int = 1) -> np.ndarray:
@@ -29,37 +44,74 @@ def random_state(rng: np.random.Generator, dimension: int, rank: int = 1) -> np.
     return factor @ factor.conj().T / np.vdot(factor, factor).real
 
 
-def state(rng: np.random.Generator, kind: str, d: int) -> np.ndarray:
+def state(rng: np.random.Generator, kind: str, dimension: int, counts: float) -> np.ndarray:
+    """A nearly unpolarised state is about as far from white noise as the counts can resolve."""
+    white = np.eye(dimension) / dimension
+    size = round(dimension**0.5)
     if kind == "product":
-        return np.kron(random_state(rng, d), random_state(rng, d))
-    if kind in ("pure", "rank 2"):
-        return random_state(rng, d * d, 1 + (kind == "rank 2"))
-    noise = {"Bell, 2 % noise": 0.02, "Bell, 20 % noise": 0.2}.get(kind, d / (d + 1))
-    return (1 - noise) * np.outer(np.eye(d), np.eye(d)) / d + noise * np.eye(d * d) / d**2 + 0j
+        return np.kron(random_state(rng, size), random_state(rng, size))
+    if kind == "rank 2":
+        return random_state(rng, dimension, 2)
+    if kind in SINGLE:
+        resolved = min(rng.uniform(0, 3) * (3 * dimension / counts) ** 0.5, 0.5)
+        noise = {"pure": 0, "nearly pure": 0.02, "nearly unpolarised": 1 - resolved}[kind]
+        return (1 - noise) * random_state(rng, dimension) + noise * white
+    noises = {"Bell": 0, "Bell, 2 % noise": 0.02, "Bell, 20 % noise": 0.2}
+    noise = noises.get(kind, size / (size + 1))
+    return (1 - noise) * np.outer(np.eye(size), np.eye(size)) / size + noise * white + 0j
 
 
-def one_run(rng: np.random.Generator, kets: np.ndarray, kind: str, d: int) -> list[list[float]]:
-    rho = state(rng, kind, d)
+def one_run(rng: np.random.Generator, name: str, kind: str, counts: float) -> dict[str, bool]:
+    """Whether each figure held, and whether the result warned."""
+    kets, subsystems = SETTINGS[name]
+    dimension = kets.shape[1]
+    rho = state(rng, kind, dimension, counts)
     mean = np.einsum("mi,ij,mj->m", kets.conj(), rho, kets).real.clip(0)
-    data = labtomo.Measurements(kets, rng.poisson(3e4 * mean / mean.sum()))
-    ket, mixed = np.linalg.eigh(rho)[1][:, -1], 0.7 * rho + 0.3 * random_state(rng, d * d, 2)
-    found = labtomo.reconstruct(data, target=ket, subsystems=(d, d), trials=0)
+    data = labtomo.Measurements(kets, rng.poisson(counts * mean / mean.sum()))
+    ket = np.linalg.eigh(rho)[1][:, -1]
+    mixed = 0.7 * rho + 0.3 * random_state(rng, dimension, 2)
+    found = labtomo.reconstruct(data, target=ket, subsystems=subsystems, trials=0)
+    truths = {"fidelity": labtomo.fidelity(ket, rho), "purity": np.vdot(rho, rho).real}
+    if subsystems:
+        truths["negativity"] = labtomo.negativity(rho, subsystems)
+        truths["concurrence"] = max(concurrences(rho[None])[0], 0) if dimension == 4 else None
+    held = {"fidelity": holds(found.fidelity_interval, truths["fidelity"])}
     with_mixed = labtomo.reconstruct(data, target=mixed, trials=0)
-    rows = [
-        (found.fidelity_interval, labtomo.fidelity(ket, rho)),
-        (with_mixed.fidelity_interval, labtomo.fidelity(mixed, rho)),
-        (found.purity_interval, np.vdot(rho, rho).real),
-        (found.negativity_interval, labtomo.negativity(rho, (d, d))),
-    ]
-    if d == 2:
-        rows.append((found.concurrence_interval, max(concurrences(rho[None])[0], 0)))
-    return [[low - 1e-7 <= truth <= high + 1e-7, high - low] for (low, high), truth in rows]
+    held["mixed target"] = holds(with_mixed.fidelity_interval, labtomo.fidelity(mixed, rho))
+    for figure in FIGURES:
+        if interval := found.named(figure.interval_key):
+            held[figure.label] = holds(interval, truths[figure.key])
+    if subsystems:
+        most = schmidt_number(subsystems, 1, truths["negativity"], ket, truths["fidelity"])
+        held["Schmidt number"] = found.schmidt_number <= most
+    held["warned"] = any("may hold less often" in warning for warning in found.warnings)
+    return held
+
+
+def holds(interval: tuple[float, float], truth: float) -> bool:
+    return interval[0] - ROUNDING <= truth <= interval[1] + ROUNDING
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("--settings", nargs="+", choices=SETTINGS, default=list(SETTINGS))
+    parser.add_argument("--counts", type=float, nargs="+", default=[30, 300, 3000, 3e4, 1e6])
+    parser.add_argument("--kinds", nargs="+", choices=PAIRED, default=PAIRED)
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args()
+    rng = np.random.default_rng(options.seed)
+    for name, counts, kind in product(options.settings, options.counts, options.kinds):
+        if kind not in SINGLE and not SETTINGS[name][1]:
+            continue
+        shares: dict[str, float] = defaultdict(float)
+        for _ in range(options.runs):
+            for label, held in one_run(rng, name, kind, counts).items():
+                shares[label] += held / options.runs
+        star = "*" if shares.pop("warned") > 0.5 else ""
+        covered = ", ".join(f"{label} {100 * share:.1f}" for label, share in shares.items())
+        print(f"{name}, {counts:.0f} counts, {kind}{star}: {covered}", flush=True)
 
 
 if __name__ == "__main__":
-    runs, rng = int(sys.argv[1]) if sys.argv[1:] else 100, np.random.default_rng(1)
-    print("settings, state: coverage and mean width of", ", ".join(FIGURES))
-    for kets, d in ((pairs("HVDR"), 2), (pairs("HVDARL"), 2), (labtomo.pair_kets((3, 3)), 3)):
-        for kind in KINDS:
-            means = np.mean([one_run(rng, kets, kind, d) for _ in range(runs)], axis=0)
-            print(f"{len(kets)}, {kind}:", *(f"{c:.0%} {w:.3f};" for c, w in means), flush=True)
+    main()

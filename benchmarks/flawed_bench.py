@@ -5,6 +5,9 @@
 Each seed is another bench, with the default calibration. Each kind of run measures one of the
 paper's states and `--states` random ones, at default settings. A `long` run has 10,000 times the
 pulses at 10,000 times the rate, so it drifts as usual and has no shot noise to speak of.
+
+A `varied` bench draws each of its `FLAWS` from a third to three times its typical size, evenly in
+the logarithm. Its flicker has a shape that labtomo does not assume.
 """
 
 import argparse
@@ -18,14 +21,37 @@ import numpy as np
 import yaml
 
 import labtomo
+from labtomo.sim.wave.settings import WaveSettings
 
 BENCHES: dict[str, dict[str, Any]] = {
     "realistic": {"simulator": "realistic"},
     "dephased": {"simulator": "realistic", "dephasing": 0.03},
     "typical": {"simulator": "wave"},
+    "varied": {"simulator": "wave"},
     "bad": {"simulator": "wave", "flaws": "bad"},
     "unaligned": {"simulator": "wave"},
 }
+FLAWS = (
+    "shift_px",
+    "magnification_error",
+    "blur_px",
+    "crosstalk_px",
+    "flicker_rad",
+    "pinhole_diameter_m",
+    "depth_variation",
+    "pointing_drift_urad",
+    "depth_drift",
+    "frame_memory",
+    "darkest_level",
+    "extinction",
+    "panel_nonlinearity",
+    "coupled_phase_rad",
+    "coupled_loss",
+    "slit_phase_error_rad",
+    "drift",
+    "dark_counts_per_pulse",
+    "afterpulse_probability",
+)
 FASTER = 10_000
 RUNS: dict[str, dict[str, Any]] = {
     "plain": {},
@@ -45,6 +71,20 @@ def bench_keys(name: str, seed: int, panel: Path | None) -> dict[str, Any]:
         reach = 1 if name == "unaligned" else 9
         keys["true_offsets_px"] = [0, *rng.integers(-reach, reach + 1, 3).tolist()]
         keys["true_mirrors"] = [False, *(rng.random(3) < 0.5 * (reach > 1)).tolist()]
+    if name == "varied":
+        keys |= varied_flaws(rng)
+        keys["flicker_shape"] = ("rising", "jagged")[seed // 2 % 2]
+    return keys
+
+
+def varied_flaws(rng: np.random.Generator) -> dict[str, Any]:
+    fields = WaveSettings.model_fields
+    keys: dict[str, Any] = {}
+    for name in FLAWS:
+        keys[name] = fields[name].default * 3 ** rng.uniform(-1, 1)
+    keys["pinhole_diameter"] = f"{keys.pop('pinhole_diameter_m') * 1e6:.2f} um"
+    shortfall_pi = 2 - fields["phase_range_pi"].default
+    keys["phase_range_pi"] = 2 - shortfall_pi * 3 ** rng.uniform(-1, 1)
     return keys
 
 
@@ -55,7 +95,7 @@ def one_bench(
     dimension, config = options.dimension, folder / "bench.yaml"
     bench = bench_keys(options.bench, seed, options.panel)
     config.write_text(yaml.safe_dump({"dimension": dimension, "state": "psi1", "bench": bench}))
-    if options.bench in ("typical", "bad"):
+    if options.bench in ("typical", "varied", "bad"):
         labtomo.align(config, config := folder / "aligned.yaml")
     labtomo.calibrate(config, folder / "cal", pulses=options.pulses)
     keys, rng, rows = yaml.safe_load(config.read_text()), np.random.default_rng([seed, 1]), []

@@ -157,3 +157,18 @@ def root(states: Complex) -> Complex:
 def purities(states: Complex) -> Real:
     """tr ρ² of each of the states (B, D, D)."""
     return np.asarray(np.einsum("bij,bji->b", states, states).real)
+
+
+def with_fidelity(rho: Complex, ket: Complex, wanted: float) -> Complex:
+    """The density matrix with its parts along and across a ket rescaled, to have that fidelity.
+
+    Its rank does not grow. One that has only one of the two parts is returned as it is.
+    """
+    now = fidelity(ket, rho)
+    if min(now, 1 - now) < 1e-12:
+        return rho
+    along = np.outer(ket, ket.conj())
+    across = np.eye(len(ket)) - along
+    scaling = np.sqrt(wanted / now) * along + np.sqrt((1 - wanted) / (1 - now)) * across
+    scaled = scaling @ rho @ scaling
+    return np.asarray(scaled / np.trace(scaled).real)

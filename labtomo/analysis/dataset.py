@@ -10,7 +10,7 @@ from typing import Unpack
 
 import numpy as np
 
-from labtomo.analysis.corrections.conditions import assess
+from labtomo.analysis.corrections.conditions import UNSETTLED, Conditions, assess
 from labtomo.analysis.corrections.refinement import Refined, refine
 from labtomo.analysis.corrections.repeats import rounds_p_value
 from labtomo.analysis.corrections.rows import Rows
@@ -81,12 +81,26 @@ class Dataset:
     accidentals: Real | None = None
     process: bool = False
 
+    @property
+    def subtracted(self) -> Real | None:
+        """The background (M,) that the counts alone do not vouch for, if there is any.
+
+        That is a run's accidentals, or all of a table's.
+        """
+        if self.run or not self.measurements.background.any():
+            return self.accidentals
+        return self.measurements.background
+
+    @property
+    def subtracted_name(self) -> str:
+        return "accidentals" if self.run or self.subsystems else "background"
+
     def uncorrected(self) -> "Dataset":
-        """The same with no allowance for accidental coincidences."""
-        background = self.measurements.background - (
-            0 if self.accidentals is None else self.accidentals
-        )
-        measurements = replace(self.measurements, background=background.clip(0))
+        """The same with no allowance for the `subtracted` counts."""
+        if self.subtracted is None:
+            return self
+        background = (self.measurements.background - self.subtracted).clip(0)
+        measurements = replace(self.measurements, background=background)
         return replace(self, measurements=measurements, accidentals=None)
 
     def in_target_space(self, factors: Complex | Real) -> Complex | Real:
@@ -224,6 +238,8 @@ def from_run(
     with blamed(source):
         kept = _without(run, exclude)
     conditions = assess(kept, calibration, keep_all)
+    if not conditions.settled:
+        raise NoEstimateError(f"{source}: {UNSETTLED}", UNSETTLED)
     if not (used := plan.tomography & conditions.usable).any():
         obstacle = "the beam was blocked in every setting measured so far"
         raise NoEstimateError(f"{source}: {obstacle}", obstacle)
@@ -269,11 +285,23 @@ def from_run(
         caveat=run.caveat,
         process=programme.goal == "process",
         subsystems=programme.setup.subsystems,
-        systematics=bench.systematics,
+        systematics=_with_drift(bench.systematics, rows, conditions),
         held_out=held,
         dark_rate=conditions.dark_rate,
         accidentals=by_chance if programme.setup.window_s else None,
     )
+
+
+def _with_drift(
+    known: Systematics | None, rows: Rows, conditions: Conditions
+) -> Systematics | None:
+    """With the errors of the fitted power."""
+    signal = (rows.counts - rows.background).clip(0)[rows.row] * rows.share
+    slopes = conditions.drift_slopes(rows.points, rows.row, signal, rows.counts)
+    if not slopes.size:
+        return known
+    known = known or Systematics(np.zeros((len(slopes), 1)), np.zeros(len(slopes)))
+    return replace(known, slopes=np.hstack([known.slopes, slopes]))
 
 
 def _without(run: Run, exclude: Ranges) -> Run:

@@ -54,6 +54,7 @@ class Estimate:
     fidelity_uncorrected_interval: tuple[float, float] | None = None
     process: Process | None = None
     other_figures: Mapping[str, Any] = field(default_factory=dict)
+    uncorrected: "Estimate | None" = None
 
     def named(self, key: str) -> Any:
         """A figure or its interval, by its key in the JSON. None if it does not apply."""
@@ -163,6 +164,11 @@ class Estimate:
         if stage == "preparation":  # the run left them out of its preparation, and they are there
             return self.fidelity_behind(np.exp(1j * phase_rad))
         return self.fidelity_behind(np.exp(-1j * phase_rad))
+
+    @property
+    def schmidt_number_uncorrected(self) -> int | None:
+        """The Schmidt number that the counts prove with the accidentals left in."""
+        return self.uncorrected.schmidt_number if self.uncorrected else None
 
     @property
     def purity(self) -> float | None:

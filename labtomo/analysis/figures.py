@@ -6,7 +6,7 @@ read it, so a new figure is a class here and an entry at the end of this file.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -27,7 +27,7 @@ class Evidence:
 
     `noise` gives intervals for any function of the likeliest state `rho`. `least_fidelity` is the
     lower limit of the fidelity with a pure `target`. If the run was `steered`, that is known far
-    better than the rest of the state.
+    better than the rest of the state. `quoted_rho` is `rho`, brought to the fidelity that is quoted.
     """
 
     rho: Complex
@@ -36,6 +36,7 @@ class Evidence:
     target: Complex | None
     least_fidelity: float
     steered: bool
+    quoted_rho: Complex
 
     @cached_property
     def negativity_by_cut(self) -> dict[int, Bounds]:
@@ -56,10 +57,17 @@ class Figure:
     has_interval: ClassVar[bool] = True
     is_detail: ClassVar[bool] = False
     """Whether it stands among the details of the fit, and not with the answer."""
+    claims_entanglement: ClassVar[bool] = False
+    """Whether its value without the correction for accidentals stands beside it."""
 
     @property
     def interval_key(self) -> str:
         return f"{self.key}_interval"
+
+    @property
+    def quoted_key(self) -> str:
+        """That of the value which goes with the quoted fidelity. `key` has the value of `rho`."""
+        return f"{self.key}_quoted"
 
     def applies(self, evidence: Evidence) -> bool:
         return True
@@ -84,6 +92,8 @@ class Figure:
         value = estimate.named(self.key)
         if value is None:
             return None
+        if self.has_interval:
+            value = estimate.named(self.quoted_key)
         return Quoted(self, value, estimate.named(self.interval_key))
 
     def text(self, quoted: "Quoted", estimate: Estimate) -> str:
@@ -140,6 +150,7 @@ class Entropy(Figure):
 class Negativity(Figure):
     key = "negativity"
     label = "negativity"
+    claims_entanglement = True
 
     def applies(self, evidence: Evidence) -> bool:
         return bool(evidence.subsystems)
@@ -156,6 +167,7 @@ class Negativity(Figure):
 class Concurrence(Figure):
     key = "concurrence"
     label = "concurrence"
+    claims_entanglement = True
 
     def applies(self, evidence: Evidence) -> bool:
         return evidence.subsystems == (2, 2)
@@ -172,6 +184,7 @@ class SchmidtNumber(Figure):
 
     key = "schmidt_number"
     label = "Schmidt number"
+    claims_entanglement = True
     has_interval = False
 
     def applies(self, evidence: Evidence) -> bool:
@@ -203,7 +216,10 @@ def figure_values(evidence: Evidence) -> dict[str, Any]:
         if figure.applies(evidence):
             found[figure.key] = figure.value(evidence)
             if figure.has_interval:
-                found[figure.interval_key] = figure.interval(evidence)
+                quoted = figure.value(replace(evidence, rho=evidence.quoted_rho))
+                low, high = figure.interval(evidence)
+                found[figure.quoted_key] = quoted
+                found[figure.interval_key] = min(low, quoted), max(high, quoted)
     return found
 
 
@@ -213,6 +229,7 @@ def figure_keys() -> Iterator[str]:
         yield figure.key
         if figure.has_interval:
             yield figure.interval_key
+            yield figure.quoted_key
 
 
 FIGURES: list[Figure] = [Purity(), Entropy(), Negativity(), Concurrence(), SchmidtNumber()]

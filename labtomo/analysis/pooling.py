@@ -4,12 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from labtomo.analysis.corrections.accidentals import with_their_error
 from labtomo.analysis.dataset import Dataset
 from labtomo.estimation.errors.goodness import FitTest, fit_test
 from labtomo.estimation.fit.information import Information
 from labtomo.estimation.fit.likelihood import Fit, divergence
 from labtomo.estimation.fit.mle import maximum_likelihood
 from labtomo.estimation.measurements import Measurements
+from labtomo.estimation.systematics import Systematics
 from labtomo.support.arrays import Integer
 
 
@@ -31,6 +33,14 @@ class Pooled:
             else cls(dataset, *rows.pooled())
         )
 
+    @property
+    def systematics(self) -> Systematics | None:
+        """The bench's errors, and those of the subtracted background."""
+        subtracted = self.dataset.subtracted
+        if subtracted is None:
+            return self.dataset.systematics
+        return with_their_error(self.dataset.systematics, np.bincount(self.group, subtracted))
+
     def for_all_rows(self, fit: Fit) -> Fit:
         """A fit of the pooled rows, with the deviance of the dataset's own."""
         if (rows := self.dataset.measurements) is self.measurements:
@@ -45,6 +55,6 @@ class Pooled:
         fit = maximum_likelihood(self.measurements)
         self.measurements.require_signal(fit.unnormalised)
         fit = self.for_all_rows(fit)
-        information = Information.at(self.measurements, fit, self.dataset.systematics)
+        information = Information.at(self.measurements, fit, self.systematics)
         unpooled = None if rows is self.measurements else (rows, self.group)
         return fit, information, fit_test(information, unpooled)

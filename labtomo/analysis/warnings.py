@@ -34,6 +34,7 @@ def point_warnings(run: Run, conditions: Conditions, excluded: Boolean) -> Itera
     """Sentences on the points that are left out, or that would have been."""
     for points, what in (
         (conditions.blocked, "The beam was blocked, or nearly so, for {} points"),
+        (conditions.jumped, "The light changed suddenly at some time during {} points"),
         (conditions.flashed, "{} of the points had far more counts than their repeats"),
     ):
         if (found := np.flatnonzero(points)).size:

@@ -123,9 +123,11 @@ def fidelity_alone(
 
     background = data.background / dispersion
     slopes = known.slopes / dispersion
-    scatter = Scatter(signal / dispersion, mean / dispersion, background, slopes, dispersion)
+    scatter = Scatter(
+        signal / dispersion, mean / dispersion, background, slopes, dispersion, known.backgrounds
+    )
     coefficients = np.array([inside, inside + outside])
-    found = ratio_interval(scatter, coefficients, known.unseen, 1, mismatch, True, hidden)
+    found = ratio_interval(scatter, coefficients, known.unseen, 1, mismatch, hidden)
     if found is None:
         raise InputError(NO_SIGNAL)
     return found

@@ -8,6 +8,7 @@ import numpy as np
 
 from labtomo.analysis.dataset import Dataset, from_run
 from labtomo.analysis.estimate import NO_MATRIX, Estimate
+from labtomo.analysis.pooling import Pooled
 from labtomo.bench import Encoding, Setup
 from labtomo.bench.source import Source
 from labtomo.config.experiment import Experiment
@@ -88,9 +89,8 @@ class FidelityGoal(Goal):
         ket = programme.state
         sizes = dataset.subsystems
         variance = programme.encoding_with(dataset.calibration).field_variance
-        found = fidelity_alone(
-            dataset.measurements, ket, dataset.systematics, variance, bool(sizes)
-        )
+        known = Pooled.of(dataset).systematics
+        found = fidelity_alone(dataset.measurements, ket, known, variance, bool(sizes))
         if sizes:
             dataset = replace(dataset, notes=(_bases_note(len(programme.kets), sizes[0]),))
         return Estimate(

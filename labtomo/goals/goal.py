@@ -164,6 +164,9 @@ class Goal(ABC):
         for each in self.quoted(estimate):
             if not each.figure.is_detail:
                 yield each.figure.label, each.figure.text(each, estimate)
+            raw = estimate.uncorrected
+            if raw and each.figure.claims_entanglement and (without := each.figure.found_in(raw)):
+                yield "  uncorrected", each.figure.text(without, raw)
 
     def fidelity_name(self, estimate: Estimate) -> str:
         """What the verdict calls the fidelity."""
@@ -172,10 +175,13 @@ class Goal(ABC):
     def remarks(self, estimate: Estimate) -> Iterator[Row]:
         """The verdict's notes after the fidelity, each with its topic."""
         number = estimate.schmidt_number
-        if number == 1:
-            yield "Entanglement", "The counts do not prove entanglement."
-        elif number:
-            yield "Entanglement", f"The counts prove entanglement in at least {number} dimensions."
+        raw = estimate.schmidt_number_uncorrected
+        if not number:
+            return
+        text = f"The counts {_proof(number)}."
+        if raw and raw != number:
+            text = f"The corrected counts {_proof(number)}. The raw counts {_proof(raw)}."
+        yield "Entanglement", text
 
     def tags(self) -> tuple[str, ...]:
         """What a table of many results must say of this one."""
@@ -213,6 +219,12 @@ class Goal(ABC):
         if math.prod(sizes) != estimate.dimension:
             raise InputError(f"dims must multiply to {estimate.dimension}, unlike {sizes}")
         return qutip.Qobj(estimate.fitted.rho, dims=[sizes, sizes])
+
+
+def _proof(schmidt_number: int) -> str:
+    if schmidt_number == 1:
+        return "do not prove entanglement"
+    return f"prove entanglement in at least {schmidt_number} dimensions"
 
 
 def state_text(state: Complex) -> str:

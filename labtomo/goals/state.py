@@ -11,7 +11,7 @@ from labtomo.analysis.estimate import Estimate
 from labtomo.analysis.figures import Evidence, figure_values
 from labtomo.analysis.pooling import Pooled
 from labtomo.bench import Encoding, Setup
-from labtomo.estimation.errors.interval import Interval, fidelity_interval
+from labtomo.estimation.errors.interval import SIGMAS, Interval, fidelity_interval
 from labtomo.estimation.errors.nonlinear import NonlinearIntervals
 from labtomo.estimation.errors.profile import ProfileLikelihood
 from labtomo.estimation.errors.steered_squares import SteeredSquares
@@ -19,7 +19,7 @@ from labtomo.estimation.fit.information import Information, LeastSquares
 from labtomo.goals.goal import Goal, PlannedSettings
 from labtomo.scheduling.rounds import Schedule, phase_cycled
 from labtomo.schemes.scheme import build_scheme
-from labtomo.states import fidelity, purity
+from labtomo.states import fidelity, purity, with_fidelity
 from labtomo.support.arrays import Complex, Mask
 
 # Settings this much worse conditioned than the best leave positivity something to add.
@@ -77,6 +77,7 @@ class StateGoal(Goal):
             subsystems=subsystems,
         )
         least_fidelity = 0.0
+        quoted_rho = fit.rho
         if target is not None and target.ndim == 2:
             interval = noise.fidelity(target)
             value = fidelity(target, fit.rho)
@@ -87,6 +88,7 @@ class StateGoal(Goal):
             if _lopsided(condition_number, len(target)) and not (dataset.systematics or steering):
                 best = _with_positivity(linear, information, target, excess)
             least_fidelity = best.low
+            quoted_rho = with_fidelity(fit.rho, target, best.estimate)
             estimate = replace(
                 estimate,
                 fidelity_interval=(best.low, best.high),
@@ -94,7 +96,9 @@ class StateGoal(Goal):
                 fidelity_linear=linear.estimate,
                 error_budget=best.budget,
             )
-        evidence = Evidence(fit.rho, noise, subsystems, target, least_fidelity, bool(steering))
+        evidence = Evidence(
+            fit.rho, noise, subsystems, target, least_fidelity, bool(steering), quoted_rho
+        )
         return estimate.with_figures(figure_values(evidence)).widened_if_misfit()
 
     def _quick_figures(self, target: Complex, rho: Complex) -> str:
@@ -118,5 +122,9 @@ def _with_positivity(
     small = len(target) <= _ALWAYS_PROFILED
     narrower = high - low < _CLEARLY_NARROWER * sigma
     if small or narrower or not low <= linear.estimate <= high:
-        return replace(linear, low=low, estimate=fidelity(target, information.fit.rho), high=high)
+        likeliest = fidelity(target, information.fit.rho)
+        by_background = SIGMAS * linear.budget.background  # which the likelihood takes as exact
+        low = max(likeliest - math.hypot(likeliest - low, by_background), 0.0)
+        high = min(likeliest + math.hypot(high - likeliest, by_background), 1.0)
+        return replace(linear, low=low, estimate=likeliest, high=high)
     return linear

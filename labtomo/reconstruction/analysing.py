@@ -8,6 +8,7 @@ from typing import Any, Literal, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from labtomo.analysis.corrections.accidentals import excess_warning
 from labtomo.analysis.dataset import Dataset, Ranges, describe_progress, load
 from labtomo.analysis.pooling import Pooled
 from labtomo.analysis.warnings import ill_conditioned
@@ -28,6 +29,7 @@ from labtomo.support.files.storage import PathName
 from labtomo.support.system.parallel import Map, job_count, on_threads, one_blas_thread
 from labtomo.support.words import p_text
 
+_FEW_COUNTS = 100
 Analysable = PathName | Dataset | Measurements
 TrialObserver = Callable[[int, int], None]
 
@@ -112,10 +114,11 @@ def analyse(
         with one_blas_thread():
             estimate = goal.estimate(dataset, target, subsystems)
             result = Result(**vars(replace(estimate, resample=options.resample)))
-            if dataset.accidentals is not None and target is not None:
-                raw = goal.estimate(dataset.uncorrected(), target, None)
+            if dataset.subtracted is not None and (target is not None or subsystems):
+                raw = goal.estimate(dataset.uncorrected(), target, subsystems)
                 result = replace(
                     result,
+                    uncorrected=raw,
                     fidelity_uncorrected=raw.fidelity_unbiased,
                     fidelity_uncorrected_interval=raw.fidelity_interval,
                 )
@@ -123,9 +126,17 @@ def analyse(
                 result = _with_trials(result, options, workers, progress)
     except InputError as error:
         message = f"{dataset.source}: {error}{_unfinished(dataset.run)}"
+        if cause := _too_much_subtracted(dataset):
+            message = f"{message.removesuffix('.')}. {cause}"
         raise NoEstimateError(message, str(error)) from None
     doubts = dataset.run.programme.setup.kind.doubts(result) if dataset.run else ()
     return replace(result, warnings=(*dataset.warnings, *_warnings(result), *doubts))
+
+
+def _too_much_subtracted(dataset: Dataset) -> str | None:
+    if dataset.subtracted is None:
+        return None
+    return excess_warning(dataset.measurements, dataset.subtracted, dataset.subtracted_name)
 
 
 def _unfinished(run: Run | None) -> str:
@@ -201,6 +212,8 @@ def fit_warning(result: Result) -> str | None:
 def _misfit_cure(result: Result) -> str:
     run = result.dataset.run
     calibration = result.dataset.calibration
+    if _too_much_subtracted(result.dataset):
+        return f"The cause is the subtracted {result.dataset.subtracted_name}."
     if not run:
         cure = "Check the kets, the exposures and the background, and whether the source drifted."
         return cure + result.goal.words.misfit_advice
@@ -215,6 +228,14 @@ def _misfit_cure(result: Result) -> str:
 def _warnings(result: Result) -> Iterator[str]:
     measurements = result.dataset.measurements
     errors = result.monte_carlo
+    if cause := _too_much_subtracted(result.dataset):
+        yield cause
+    if (raw := result.schmidt_number_uncorrected) and raw < (result.schmidt_number or 0):
+        yield (
+            f"The Schmidt number of {result.schmidt_number} rests on the subtracted "
+            f"{result.dataset.subtracted_name}. The raw counts prove only {raw}. Check the "
+            "coincidence window, and quote both numbers."
+        )
     if result.missed_stop:
         yield (
             f"The run reached its ceiling at ±{result.reach:.2g}, short of stop_at. "
@@ -224,10 +245,11 @@ def _warnings(result: Result) -> Iterator[str]:
         return
     if doubt := fit_warning(result):
         yield doubt
-    if (total := measurements.counts.sum()) < 5 * measurements.dimension**2:
+    if (total := measurements.counts.sum()) < max(5 * measurements.dimension**2, _FEW_COUNTS):
         yield (
             f"Few counts, {total:.4g} for {measurements.dimension**2 - 1} parameters: the estimate "
-            "is rough. If these are frequencies and not counts, the error bars mean nothing."
+            "is rough, and its intervals may hold less often than 95 % of the time. If these are "
+            "frequencies and not counts, the error bars mean nothing."
         )
     if (result.condition_number or 0) > ILL_CONDITIONED:
         yield ill_conditioned(result.condition_number or 0, result.goal.words.subject)

@@ -29,6 +29,7 @@ _ATTRIBUTES = (
     "fidelity_linear",
     "fidelity_uncorrected",
     "fidelity_uncorrected_interval",
+    "schmidt_number_uncorrected",
     "fidelity_if_phases_downstream",
     "fidelity_if_phases_upstream",
 )
@@ -41,8 +42,8 @@ class Result(Estimate):
 
     - `fidelity_unbiased` is the fidelity to quote, and `fidelity_interval` is its 95 % interval.
     - `error_budget` holds the parts of that interval.
-    - `fidelity_uncorrected` and `fidelity_uncorrected_interval` are what a run of coincidences
-      gives if its accidentals are ignored.
+    - `fidelity_uncorrected`, `fidelity_uncorrected_interval` and `schmidt_number_uncorrected` are
+      what the counts give if a run's accidentals, or a table's background, are left in.
     - `target` is the state that the fidelities refer to.
     - `warnings` holds everything that you should read before you quote the result.
     - `p_value` is the result of the fit test.
@@ -53,6 +54,8 @@ class Result(Estimate):
     - `negativity`, `concurrence` and `schmidt_number` describe the entanglement of the
       `subsystems`.
     - `purity_interval`, `negativity_interval` and `concurrence_interval` are 95 % intervals.
+    - `purity`, `negativity` and `concurrence` are those of `rho`. `named("purity_quoted")` and the
+      like give the values that go with `fidelity_unbiased`, which are the ones that are printed.
     - `monte_carlo` holds the trials. Its `rho_std` has the errors of the real parts of `rho`, plus
       i times those of the imaginary parts.
     - `process` is the channel as a `Process`, if one was measured. `rho` is then its Choi matrix.

@@ -64,12 +64,6 @@ def result_rows(result: Estimate) -> Iterator[Row]:
 def _answer_rows(result: Estimate) -> Iterator[Row]:
     yield from _fidelity_rows(result)
     yield from goal_named(result.dataset.goal).answer_rows(result)
-    if trials := result.monte_carlo:
-        around = "mean" if result.resample == "mean" and result.dataset.run else "summed"
-        yield "Monte Carlo", f"{trials.trials:,} trials around the {around} counts"
-        if trials.fidelity_mean is not None and trials.fidelity_std and trials.beta:
-            figure = with_error(trials.fidelity_mean, 5 * trials.fidelity_std)
-            yield "  mean F ± 5σ", f"{figure} (the paper's figure; no confidence interval)"
 
 
 def _evidence_rows(result: Estimate) -> Iterator[Row]:
@@ -101,6 +95,9 @@ def detail_rows(result: Estimate) -> Iterator[Row]:
         yield "interval", f"reaches up to {result.reach:.2g} from the value to quote"
         parts = (f"{name} {value:.2g}" for name, value in vars(budget).items())
         yield "  its parts, σ", ", ".join(parts)
+    if (other := other_assumption(result)) and result.fidelity_interval:
+        digits = decimals(result.fidelity_interval)
+        yield "otherwise", f"the fidelity is {other[1]:.{digits}f} if {other[0]}"
     if result.fit:
         yield from _fit_rows(result, result.fit)
     yield from _trial_rows(result)
@@ -128,6 +125,10 @@ def _fit_rows(result: Estimate, fit: Fit) -> Iterator[Row]:
         own = goal.words.plotted
         near = goal.words.pure
         yield f"  fidelity of {own}", f"{result.fidelity:.4f}, which tends to be low near {near}"
+    for quoted in goal.quoted(result):
+        of_rho = result.named(quoted.figure.key)
+        if of_rho is not None and abs(of_rho - quoted.value) > 5e-5:
+            yield f"  {quoted.figure.label} of {goal.words.plotted}", f"{of_rho:.4f}"
 
 
 def _largest_eigenvalues(rho: Complex) -> str:
@@ -138,7 +139,12 @@ def _largest_eigenvalues(rho: Complex) -> str:
 
 def _trial_rows(result: Estimate) -> Iterator[Row]:
     if trials := result.monte_carlo:
-        yield "trials", f"{trials.trials:,}, with seed {trials.seed}"
+        around = "mean" if result.resample == "mean" and result.dataset.run else "summed"
+        yield "Monte Carlo", f"{trials.trials:,} trials around the {around} counts"
+        if trials.fidelity_mean is not None and trials.fidelity_std and trials.beta:
+            figure = with_error(trials.fidelity_mean, 5 * trials.fidelity_std)
+            yield "  mean F ± 5σ", f"{figure} (the paper's figure; no confidence interval)"
+        yield "  trials", f"{trials.trials:,}, with seed {trials.seed}"
         if trials.beta:
             yield "  beta fit", f"a = {trials.beta[0]:.5g}, b = {trials.beta[1]:.5g}"
         spreads = {"purity": trials.purity_std, "negativity": trials.negativity_std}
@@ -154,6 +160,9 @@ def coverage(result: Estimate) -> str:
     uncalibrated = calibration is not None and calibration.nominal
     if result.error_budget and result.error_budget.calibration and not uncalibrated:
         return "counting noise and the calibration's errors"
+    if result.dataset.subtracted is not None:
+        name = result.dataset.subtracted_name
+        return f"counting noise and the error of the {name}, not the bench's flaws"
     return "counting noise only, not the bench's flaws"
 
 
@@ -166,7 +175,7 @@ def _fidelity_rows(result: Estimate) -> Iterator[Row]:
         yield "fidelity", "no target state; give one with --target"
         return
     interval = result.fidelity_interval
-    digits = decimals(interval) if interval else 4
+
     if interval is None or result.fidelity_unbiased is None:
         yield "fidelity", f"{result.fidelity:.4f}"
         return
@@ -174,11 +183,11 @@ def _fidelity_rows(result: Estimate) -> Iterator[Row]:
     yield label, with_interval(result.fidelity_unbiased, interval)
     advice = "Read the warnings before you quote it." if result.warnings else QUOTE_ADVICE
     yield "", advice if result.fit_test_failed else f"{advice} It covers {coverage(result)}."
+    if other_assumption(result):
+        yield "", "It assumes where the static phases arise; see 'otherwise' in the details."
     if (raw := result.fidelity_uncorrected) is not None and result.fidelity_uncorrected_interval:
         figure = with_interval(raw, result.fidelity_uncorrected_interval)
-        yield "  uncorrected", f"{figure}, with the accidentals left in"
-    if other := other_assumption(result):
-        yield "  otherwise", f"{other[1]:.{digits}f} if {other[0]}"
+        yield "  uncorrected", f"{figure}, with the {result.dataset.subtracted_name} left in"
 
 
 def _fit_test(result: Estimate, p_value: float) -> str:

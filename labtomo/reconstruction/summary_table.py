@@ -33,6 +33,8 @@ def write_summary(outcomes: Iterable[Outcome], output: PathName) -> None:
         columns.append(figure.key)
         if figure.has_interval:
             columns += [f"{figure.key}_low", f"{figure.key}_high"]
+    columns += [figure.quoted_key for figure in FIGURES if figure.has_interval]
+    columns += ["fidelity_uncorrected", "schmidt_number_uncorrected"]
     columns = list(dict.fromkeys(columns))
     rows = [[cells.get(column) for column in columns] for cells in map(_cells, outcomes)]
     publish(Path(output), csv_bytes([columns, *rows]))
@@ -49,6 +51,8 @@ def _cells(outcome: Outcome) -> dict[str, Any]:
     cells |= dict.fromkeys(figure_keys())  # a goal may not quote all that its matrix has
     for quoted in outcome.goal.quoted(outcome):
         key = quoted.figure.key
-        cells[key] = quoted.value
+        of_rho = outcome.named(key)
+        cells[key] = quoted.value if of_rho is None else of_rho
+        cells[quoted.figure.quoted_key] = quoted.value
         cells[f"{key}_low"], cells[f"{key}_high"] = quoted.interval or (None, None)
     return cells

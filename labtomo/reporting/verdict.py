@@ -72,9 +72,10 @@ def _fidelity(result: Result) -> Check:
         level = Level.NOTE
         text += f" Its 95 % interval is {span}."
     if (raw := result.fidelity_uncorrected) is not None:
-        text += f" With the accidental coincidences left in, the fidelity is {raw:.{digits}f}."
+        subtracted = result.dataset.subtracted_name
+        text += f" With the {subtracted} left in, the fidelity is {raw:.{digits}f}."
     if other := other_assumption(result):
-        text += f" If {other[0]}, the fidelity is {other[1]:.{digits}f}."
+        text += f" It would differ if {other[0]}; see the details of the fit."
     if high < LOW_FIDELITY:
         what = result.goal.words.subject
         level = Level.CAUTION

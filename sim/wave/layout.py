@@ -8,7 +8,7 @@ from labtomo.bench import Geometry, Setup
 from labtomo.support.arrays import Complex, Real
 
 from ..panels import measured_panel, overturned_panel, phase_panel
-from .modulators import AmplitudeModulator, Modulator, PhaseModulator
+from .modulators import AmplitudeModulator, Modulator, PhaseModulator, flicker_shape
 from .pinhole import Pinhole
 from .plane import Placement, Plane, phasor
 from .settings import WaveSettings
@@ -63,7 +63,8 @@ def lay_out(settings: WaveSettings, setup: Setup) -> Layout:
         # A cell's thickness wanders, so neighbouring slits have similar depths.
         thickness = plane.screen(depths.normal(size=dimension).cumsum())
         depth = 1 + settings.depth_variation * thickness
-        return PhaseModulator(panels[index], response[index], depth, settings.flicker_rad)
+        flicker_rad = settings.flicker_rad * flicker_shape(settings.flicker_shape, response[index])
+        return PhaseModulator(panels[index], response[index], depth, flicker_rad)
 
     pixel_m = geometry.pixel_pitch_m
     height_m = min(waist_px, geometry.height_px / 2) * pixel_m

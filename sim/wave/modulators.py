@@ -48,25 +48,38 @@ class AmplitudeModulator:
         return spread(self._response.real, lag) + 1j * spread(self._response.imag, lag)
 
 
+def flicker_shape(name: str, response: Complex) -> Real:
+    """The flicker at each grey level (256,), relative to its largest."""
+    phase_rad = np.unwrap(np.angle(response))
+    turned = abs(phase_rad - phase_rad[0])
+    turned = turned / (turned.max() or 1.0)
+    if name == "rising":
+        return np.asarray(turned)
+    if name == "jagged":  # each change between neighbouring bits switches the voltage
+        bits = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1)
+        switches = (bits != np.roll(bits, 1, axis=1)).sum(axis=1)
+        return np.asarray(switches / switches.max())
+    # The molecules are held fast at both ends of their range, and are freest between.
+    return np.asarray(np.sin(np.pi * turned))
+
+
 class PhaseModulator:
     """SLM2 or SLM4. Crosstalk and memory mix its retardation, and not the field that it passes.
 
     `depth` (samples,) multiplies the phase that `response` (256,) adds to that of level 0.
+    `flicker_rad` (256,) is the standard deviation of the phase at each level.
     """
 
-    def __init__(
-        self, panel: Modulator, response: Complex, depth: Real, flicker_rad: float
-    ) -> None:
+    def __init__(self, panel: Modulator, response: Complex, depth: Real, flicker_rad: Real) -> None:
         self.panel = panel
         self._depth = depth.astype(np.float32)
         phase_rad = np.unwrap(np.angle(response))
         self._amplitude = abs(response)
         self._phase_rad = phase_rad - phase_rad[0]
-        # The molecules are held fast at both ends of their range, and are freest between.
-        turned = abs(self._phase_rad) / (abs(self._phase_rad).max() or 1.0)
-        self._flicker_rad = flicker_rad * np.sin(np.pi * turned)
-        self._orders = 2 if flicker_rad else 1
-        while flicker_rad ** (2 * self._orders) / factorial(self._orders) > _FLICKER_TOLERANCE:
+        self._flicker_rad = flicker_rad
+        largest = float(flicker_rad.max())
+        self._orders = 2 if largest else 1
+        while largest ** (2 * self._orders) / factorial(self._orders) > _FLICKER_TOLERANCE:
             self._orders += 1
 
     def transmissions(self, lag: float, depth: float) -> Complex:

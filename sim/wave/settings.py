@@ -50,8 +50,11 @@ class WaveSettings(RealisticSettings):
     crosstalk_px: Number = _flaw("crosstalk_px", ge=0, le=3)
     """The standard deviation of the Gaussian with which a pixel spreads into its neighbours."""
     flicker_rad: Number = _flaw("flicker_rad", ge=0, le=1.5)
-    """The standard deviation of the phase of SLM2 and SLM4 in the middle of their range. It falls
-    to 0 at both ends.
+    """The standard deviation of the phase of SLM2 and SLM4, where it is largest."""
+    flicker_shape: Literal["arch", "rising", "jagged"] = "arch"
+    """How the flicker depends on the grey level. An `arch` is largest in the middle of the range,
+    and 0 at both ends, as labtomo assumes. `rising` grows in step with the phase. `jagged` jumps
+    from level to level, as on a panel that is driven by the bits of the grey level.
     """
     flicker_kind: Literal["common", "independent"] = "common"
     """With `common`, all the pixels of a panel flicker in step. With `independent`, each patch of

@@ -46,11 +46,14 @@ class Scatter:
     background: Real
     slopes: Real
     dispersion: float
+    backgrounds: int = 1
 
     @classmethod
     def of(cls, known: Information) -> "Scatter":
         background = known.measurements.background
-        return cls(known.signal, known.mean, background, known.slopes, known.dispersion)
+        return cls(
+            known.signal, known.mean, background, known.slopes, known.dispersion, known.backgrounds
+        )
 
     def split(self, counts: Real, held: Real) -> "Scatter":
         """The rows' steering parts, and then their held-out parts."""
@@ -58,9 +61,8 @@ class Scatter:
             np.concatenate([(1 - HELD_OUT) * column, HELD_OUT * column])
             for column in (counts - self.signal, self.mean, self.background, self.slopes)
         )
-        return Scatter(
-            np.r_[counts - held, held] - expected, mean, background, slopes, self.dispersion
-        )
+        signal = np.r_[counts - held, held] - expected
+        return Scatter(signal, mean, background, slopes, self.dispersion, self.backgrounds)
 
 
 def fidelity_interval(
@@ -98,7 +100,6 @@ def ratio_interval(
     unseen: float,
     excess: float,
     mismatch: Callable[[float], float] = lambda truth: 0.0,
-    few_counts: bool = False,
     hidden: Callable[[float], tuple[float, float]] = lambda truth: (0.0, 0.0),
 ) -> Interval | None:
     """`coefficients` (2, M) estimate <ψ|ϱ|ψ> and tr ϱ from the signal. None if there is no light.
@@ -106,7 +107,7 @@ def ratio_interval(
     `unseen` is that of the `Systematics`, which is taken off and is as uncertain as it is large.
     `excess` multiplies the counts' variance, for a misfit that the fit test has measured.
     `mismatch` gives, for a fidelity, the error that coefficients which are not exact may leave.
-    With `few_counts` the test allows for the skew of Poisson's distribution. `hidden` gives the
+    The test allows for the skew of Poisson's distribution. `hidden` gives the
     least and the greatest bias that any state of a fidelity can cause, and is allowed for in full.
     """
     overlap, trace = coefficients
@@ -123,17 +124,22 @@ def ratio_interval(
         if (estimate - truth) * dark < 0:  # that takes less background, and none is the least
             dark = min(abs(dark), abs(contrast @ scatter.background) / SIGMAS)
         shot = spread / scatter.dispersion
-        calibration = bench[1:] @ bench[1:]
-        parts = shot + mismatch(truth) ** 2, dark**2, calibration + (unseen * truth) ** 2
-        return np.array([*parts, spread * excess - shot])
+        subtracted, calibration = np.split(bench[1:] ** 2, [scatter.backgrounds - 1])
+        return np.array(
+            [
+                shot + mismatch(truth) ** 2,
+                dark**2 + subtracted.sum(),
+                calibration.sum() + (unseen * truth) ** 2,
+                spread * excess - shot,
+            ]
+        )
 
     def plausibility(truth: float) -> float:
         sigma = np.sqrt(variances(truth).sum())
         contrast = (overlap - truth * trace) / total
         seen = estimate - float(np.clip(estimate - truth, *hidden(truth)))
-        if few_counts:
-            skew = contrast**3 @ _means_if_zero(scatter, contrast) / sigma**3
-            seen = truth + sigma * _unskewed((seen - truth) / sigma, np.clip(skew, -2, 2))
+        skew = contrast**3 @ _means_if_zero(scatter, contrast) / sigma**3
+        seen = truth + sigma * _unskewed((seen - truth) / sigma, np.clip(skew, -2, 2))
         inside = (1 - seen, 1 - truth) if truth > 0.5 else (seen, truth)
         return _unified_p_value(inside[0] / sigma, inside[1] / sigma) - _MISSES
 

@@ -3,6 +3,8 @@
 Noise biases such a figure, and by how much depends on how near the true state lies to a boundary,
 which the counts cannot settle. So the linear estimate's noise is added to several states that the
 counts allow, some of them on the boundary, and each bound takes the worst error among them.
+Near a figure's own extreme, such as the purity of white noise, its errors also change quickly from
+state to state. So each bound is tried at a state that about has it, too.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,6 +23,8 @@ _TAIL = 0.025
 # A linear estimate far beyond a figure's greatest value would shrink the interval to nothing. This
 # share of the errors' range is what Feldman and Cousins leave at two standard deviations beyond.
 _LEAST_REACH = 0.15
+_SIGMAS = 2
+_DRAWS_AN_ELEMENT = 3
 
 
 class NonlinearIntervals:
@@ -92,12 +96,33 @@ class NonlinearIntervals:
         more: Sequence[Complex] = (),
     ) -> Bounds:
         """For a figure of states (B, D, D) within those limits. `more` are other likely truths."""
-        errors = [figure(rho + self._noise) - figure(rho[None]) for rho in (*self._truths, *more)]
+        errors = [self._errors(figure, rho) for rho in (*self._truths, *more)]
         under, over = np.quantile(errors, [_TAIL, 1 - _TAIL], axis=1)
+        lowest = under.min()
+        highest = over.max()
+        if (step := self._steepest(errors[0])) is not None:
+            above, below = nearest_states(self._rho + _SIGMAS * np.array([step, -step]))
+            lowest = min(lowest, np.quantile(self._errors(figure, above), _TAIL))
+            highest = max(highest, np.quantile(self._errors(figure, below), 1 - _TAIL))
         seen, here = figure(np.array([self._linear, self._rho]))
-        low = min(seen - over.max(), here, most - _LEAST_REACH * (over - under).max())
-        low, high = np.clip([low, max(seen - under.min(), here)], least, most)
+        low = min(seen - highest, here, most - _LEAST_REACH * (over - under).max())
+        low, high = np.clip([low, max(seen - lowest, here)], least, most)
         return float(low), float(high)
+
+    def _errors(self, figure: Callable[[Complex], Real], truth: Complex) -> Real:
+        return figure(truth + self._noise) - figure(truth[None])
+
+    def _steepest(self, errors: Real) -> Complex | None:
+        """The noise of one standard deviation that raises a figure most, from its `errors`.
+
+        None if the draws are too few to find it. Noise in so many elements makes a figure's
+        errors much the same at all the states nearby.
+        """
+        half = len(errors) // 2  # the second half of the draws is minus the first
+        slopes = errors[:half] - errors[half:]
+        if half < _DRAWS_AN_ELEMENT * self._rho.size or not slopes.any():
+            return None
+        return np.tensordot(slopes, self._noise[:half], 1) / np.sqrt(half * slopes @ slopes)
 
 
 def nearest_states(states: Complex) -> Complex:

@@ -29,7 +29,7 @@ class Information:
 
     Each diagonal element either has `weight`, or is held at zero by positivity with a `pressure`,
     the slope of L there. `matrix` is Σ aaᵀ / variance over the rows a of the design of `kets`.
-    The last three are the `Systematics`. All counts here are divided by the dispersion, which
+    The last four are the `Systematics`. All counts here are divided by the dispersion, which
     leaves them with shot noise alone.
     """
 
@@ -44,6 +44,7 @@ class Information:
     slopes: Real
     offset: Real
     dispersion: float
+    backgrounds: int
 
     @classmethod
     def at(
@@ -72,7 +73,20 @@ class Information:
         weight = values.clip(0)
         pressure = (-values).clip(0) / balance
         basis = problem.basis @ vectors
-        bench = (known.slopes / dispersion, known.offset / dispersion)
+        return cls(
+            measurements=measurements,
+            fit=fit,
+            basis=basis,
+            kets=kets,
+            mean=mean,
+            weight=weight,
+            pressure=pressure,
+            matrix=matrix,
+            slopes=known.slopes / dispersion,
+            offset=known.offset / dispersion,
+            dispersion=dispersion,
+            backgrounds=known.backgrounds,
+        )
         return cls(
             measurements, fit, basis, kets, mean, weight, pressure, matrix, *bench, dispersion
         )

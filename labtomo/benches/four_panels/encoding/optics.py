@@ -25,6 +25,9 @@ from labtomo.support.smoothing import interpolation
 
 # A liquid crystal flickers most in the middle of its range.
 FLICKER_SHAPE = np.sin(np.pi * np.arange(GREY_LEVELS) / (GREY_LEVELS - 1))
+# Flicker of any other shape passes in part for the light's own loss of contrast, even if it is
+# SLM4's. So this share of that loss is an error of the measurement.
+_UNPLACED = 0.5
 _ERROR_REACH = 12  # grey levels over which the errors of a table without modes are taken to agree
 
 
@@ -79,7 +82,7 @@ class SlitOptics:
 
     @property
     def error_count(self) -> int:
-        """The modes, and one for the light that their squares scatter."""
+        """The modes, and one for the light that their squares and any unknown flicker scatter."""
         return len(self.modes["gap"].T) + 1
 
     def prepared(self, masks: Grey) -> Complex:
@@ -139,7 +142,7 @@ class SlitOptics:
         lost = [light(bras * flicker), light(bras * across), (each * flicker**2).sum(axis=1)]
         coherent = light(bras)
         speckle = each.sum(axis=1)
-        scattered = self.field_variance * speckle
+        scattered = np.hypot(self.field_variance, _UNPLACED * max(known[-1], 0)) * speckle
         stray = together * lost[0] + tilts * lost[1] + apart * lost[2] + errors[-1] * scattered
 
         # For a complex z, by_z is such that the light changes by Re(by_z dz).

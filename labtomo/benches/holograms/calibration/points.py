@@ -41,6 +41,11 @@ class Points:
     def of(cls, run: Run) -> "Points":
         """All that had light, but the references."""
         conditions = assess(run, run.programme.calibration)
+        if not conditions.settled:
+            raise InputError(
+                "the light changed too wildly for its drift to be fitted; steady it, then "
+                "calibrate into a new folder"
+            )
         encoding = gratings_of(run.programme.setup)
         usable = conditions.usable & (run.programme.plan.kind == Kind.SWEEP)
         rows = Rows.of(run, usable, conditions, run.programme.calibration)
