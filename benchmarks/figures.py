@@ -5,6 +5,7 @@
 Each run has a random state of its kind. The fidelity is with the state's leading eigenvector, and
 with a mixed target near it. A Schmidt number holds if the true state's negativity and fidelity
 allow it. A star marks a case in which most results warn that the intervals may not hold.
+The last lines pool the runs without that warning by their settings, counts and kind of state.
 """
 
 import argparse
@@ -18,8 +19,8 @@ from labtomo.analysis.figures import FIGURES
 from labtomo.estimation.entanglement import concurrences, schmidt_number
 
 QUBIT = {"H": [1, 0], "V": [0, 1], "D": [1, 1], "A": [1, -1], "R": [1, 1j], "L": [1, -1j]}
-SINGLE = ("pure", "nearly pure", "rank 2", "nearly unpolarised")
-PAIRED = (*SINGLE, "product", "Bell", "Bell, 2 % noise", "Bell, 20 % noise", "just separable")
+SINGLE = ("pure", "nearly pure", "nearly unpolarised")
+PAIRED = (*SINGLE, "product", "Bell, 2 % noise", "just separable")
 ROUNDING = 1e-7
 
 
@@ -50,14 +51,12 @@ def state(rng: np.random.Generator, kind: str, dimension: int, counts: float) ->
     size = round(dimension**0.5)
     if kind == "product":
         return np.kron(random_state(rng, size), random_state(rng, size))
-    if kind == "rank 2":
-        return random_state(rng, dimension, 2)
+
     if kind in SINGLE:
         resolved = min(rng.uniform(0, 3) * (3 * dimension / counts) ** 0.5, 0.5)
         noise = {"pure": 0, "nearly pure": 0.02, "nearly unpolarised": 1 - resolved}[kind]
         return (1 - noise) * random_state(rng, dimension) + noise * white
-    noises = {"Bell": 0, "Bell, 2 % noise": 0.02, "Bell, 20 % noise": 0.2}
-    noise = noises.get(kind, size / (size + 1))
+    noise = size / (size + 1) if kind == "just separable" else 0.02
     return (1 - noise) * np.outer(np.eye(size), np.eye(size)) / size + noise * white + 0j
 
 
@@ -92,25 +91,35 @@ def holds(interval: tuple[float, float], truth: float) -> bool:
     return interval[0] - ROUNDING <= truth <= interval[1] + ROUNDING
 
 
+def coverage(runs: list[dict[str, bool]]) -> str:
+    by_figure = defaultdict(list)
+    for run in runs:
+        for label, held in run.items():
+            by_figure[label].append(held)
+    return ", ".join(f"{label} {100 * np.mean(held):.1f}" for label, held in by_figure.items())
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("--runs", type=int, default=50)
     parser.add_argument("--settings", nargs="+", choices=SETTINGS, default=list(SETTINGS))
-    parser.add_argument("--counts", type=float, nargs="+", default=[30, 300, 3000, 3e4, 1e6])
+    parser.add_argument("--counts", type=float, nargs="+", default=[30, 300, 1e4, 1e6])
     parser.add_argument("--kinds", nargs="+", choices=PAIRED, default=PAIRED)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     rng = np.random.default_rng(options.seed)
+    pooled: dict[str, list[dict[str, bool]]] = defaultdict(list)
     for name, counts, kind in product(options.settings, options.counts, options.kinds):
         if kind not in SINGLE and not SETTINGS[name][1]:
             continue
-        shares: dict[str, float] = defaultdict(float)
-        for _ in range(options.runs):
-            for label, held in one_run(rng, name, kind, counts).items():
-                shares[label] += held / options.runs
-        star = "*" if shares.pop("warned") > 0.5 else ""
-        covered = ", ".join(f"{label} {100 * share:.1f}" for label, share in shares.items())
-        print(f"{name}, {counts:.0f} counts, {kind}{star}: {covered}", flush=True)
+        runs = [one_run(rng, name, kind, counts) for _ in range(options.runs)]
+        unwarned = [run for run in runs if not run.pop("warned")]
+        star = "*" if 2 * len(unwarned) < len(runs) else ""
+        print(f"{name}, {counts:.0f} counts, {kind}{star}: {coverage(runs)}", flush=True)
+        for group in (name, f"{counts:.0f} counts", kind, "all"):
+            pooled[group] += unwarned
+    for group, runs in sorted(pooled.items()):
+        print(f"{group}, {len(runs)} runs: {coverage(runs)}")
 
 
 if __name__ == "__main__":

@@ -23,7 +23,8 @@ bench:
     # correction: flatness.bmp
     regions:
       a: {centre_px: [480, 540]}
-      b: {centre_px: [1440, 540], mirror: true}  # down-conversion pairs l with -l
+      # Upside down, which pairs l with -l if both arms see the same image. labtomo align tests it.
+      b: {centre_px: [1440, 540], mirror: true, rotation_deg: 180}
   slm: {driver: video, screens: [2]}
   counter:
     driver: swabian

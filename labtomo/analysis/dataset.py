@@ -165,8 +165,9 @@ def load(
 
     `calibration` is a folder whose calibration replaces the one stored in the run file. Each pair
     (A, B) in `exclude` leaves out the run's points from A up to, but without, B. `keep_all` keeps
-    the points that look blocked or flashed, which are otherwise left out. `salvage` reads a damaged
-    run file as far as its checksums allow, with a warning that names what was restored or lost.
+    the points that look blocked or flashed or lie at a jump of the light, which are otherwise left
+    out. `salvage` reads a damaged run file as far as its checksums allow, with a warning that names
+    what was restored or lost.
 
     The other keywords say how to read a counts table. They are `columns`, `seconds`, `circular`,
     `labels`, `experiment`, `window_s`, `crosstalk`, `sheet` and `reverse_bits`. Each works like the

@@ -27,7 +27,8 @@ class Evidence:
 
     `noise` gives intervals for any function of the likeliest state `rho`. `least_fidelity` is the
     lower limit of the fidelity with a pure `target`. If the run was `steered`, that is known far
-    better than the rest of the state. `quoted_rho` is `rho`, brought to the fidelity that is quoted.
+    better than the rest of the state. `quoted_rho` is `rho`, brought to the fidelity that is
+    quoted.
     """
 
     rho: Complex

@@ -39,7 +39,8 @@ class Pooled:
         subtracted = self.dataset.subtracted
         if subtracted is None:
             return self.dataset.systematics
-        return with_their_error(self.dataset.systematics, np.bincount(self.group, subtracted))
+        pooled = np.bincount(self.group, subtracted).astype(float)
+        return with_their_error(self.dataset.systematics, pooled)
 
     def for_all_rows(self, fit: Fit) -> Fit:
         """A fit of the pooled rows, with the deviance of the dataset's own."""

@@ -65,6 +65,7 @@ def run_warnings(
     yield from file_warnings(run)
     yield from calibration_warnings(calibration, created, setup.flawed, run.simulated)
     yield from setup.warnings
+    yield from setup.kind.warnings(setup)
     yield from counter_warnings(calibration, *(sitting.setup for sitting in run.counted))
     yield from setup.kind.calibration_warnings(setup, calibration)
     if never_lit(run):

@@ -184,6 +184,10 @@ class BenchKind(ABC):
 
     # Judging a run
 
+    def warnings(self, setup: "Setup") -> Iterable[str]:
+        """Sentences on what the config leaves unsaid or the bench cannot do, for every run."""
+        return ()
+
     def calibration_warnings(self, setup: "Setup", calibration: Calibration) -> Iterable[str]:
         """Sentences on a calibration that was not made as the run's bench is driven."""
         return ()

@@ -107,8 +107,8 @@ def _analysis(
         bool,
         Option(
             "--keep-all",
-            help="Keep the points at which the beam seems blocked or stray light flashed. They "
-            "are left out otherwise.",
+            help="Keep the points at which the beam seems blocked, stray light flashed or the "
+            "light jumped. They are left out otherwise.",
         ),
     ] = False,
     jobs: Annotated[

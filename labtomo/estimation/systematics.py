@@ -12,9 +12,10 @@ class Systematics:
     """The rows' true mean counts are those of the measurements + offset + slopes @ errors.
 
     The errors are independent, with mean 0 and variance 1. The first is the dark rate's. It and the
-    next, `backgrounds` in all, are the background's, and the others are the calibration's. `dispersion` is how many times shot noise's variance the counts
-    have, through what the calibration cannot describe. `unseen` is the mean infidelity that errors
-    common to the preparation and the measurement cause, while they cancel in the counts.
+    next, `backgrounds` in all, are the background's, and the others are the calibration's.
+    `dispersion` is how many times shot noise's variance the counts have, through what the
+    calibration cannot describe. `unseen` is the mean infidelity that errors common to the
+    preparation and the measurement cause, while they cancel in the counts.
     """
 
     slopes: Real

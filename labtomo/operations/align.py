@@ -127,9 +127,9 @@ def align(
 ) -> Alignment:
     """Find the panels' offsets, mirroring and speed, and write them into a new experiment file.
 
-    With holograms it finds each region's centre and mirroring instead. It stops at the start if the
-    light is so dim that the work would take more than `hours`. Swapped cables and dead panels raise
-    `InstrumentError`. A finding that is not `ok` says what you must still do by hand.
+    With holograms it finds each region's centre, mirroring and inversion instead. It stops at the
+    start if the light is so dim that the work would take more than `hours`. Swapped cables and dead
+    panels raise `InstrumentError`. A finding that is not `ok` says what you must still do by hand.
 
     `progress` is called with each finding as it is made, and `on_step` is called at every count.
     """

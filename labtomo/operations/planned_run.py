@@ -139,6 +139,7 @@ class Acquisition(Planned):
             *coded("no-shutter", self.bench.warnings),
             *coded("calibration", of_calibration),
             *coded("no-singles", setup.warnings),
+            *coded("bench", setup.kind.warnings(setup)),
             *coded("cannot-show", drawing_warnings(programme)),
             *coded("counter-changed", counter_warnings(calibration, setup)),
         ]

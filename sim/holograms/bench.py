@@ -1,12 +1,13 @@
 """The three simulators with `encoding: grating`."""
 
+import math
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from labtomo.bench import Holograms, Setup
 from labtomo.config.fields import Section
-from labtomo.errors import InputError
+from labtomo.errors import InputError, quoted, suggest
 from labtomo.support.arrays import Complex, Real
 
 from ..base import SimulatedBench
@@ -30,6 +31,8 @@ class IdealHolograms(SimulatedBench):
     def build(cls, settings: Any, setup: Setup) -> Self:
         assert setup.holograms
         _check_source(settings, setup.holograms)
+        _check_crystal(settings, setup.holograms)
+        _check_images(settings, setup.holograms)
         if setup.timed and "photons_per_second" not in settings.model_fields_set:
             settings = settings.model_copy(update=usual_strength(settings, setup.holograms))
         return super().build(settings, setup)
@@ -92,3 +95,30 @@ def _check_source(settings: IdealHologramSettings, layout: Holograms) -> None:
         raise InputError(f"source_state must list {layout.dimension} amplitudes, not all of them 0")
     if settings.heralds_per_second and len(layout.arms) > 1:
         raise InputError("each photon of a pair heralds the other; delete heralds_per_second")
+
+
+def _check_crystal(settings: IdealHologramSettings, layout: Holograms) -> None:
+    if not settings.pump_waist_m:
+        if settings.correlation_width_m:
+            raise InputError("correlation_width describes a crystal; give its pump_waist too")
+        return
+    if len(layout.arms) < 2 or not layout.arms[0].charges:
+        raise InputError("pump_waist is for a pair with 'modes: oam'; delete it")
+    for key in sorted(settings.model_fields_set & {"source_state", "outside_modes"}):
+        raise InputError(f"with pump_waist the crystal decides the state; delete {key}")
+    period_px = max(1 / math.hypot(*arm.carrier) for arm in layout.arms)
+    finest_m = period_px * layout.pixel_pitch_m
+    for key in ("pump_waist", "correlation_width"):
+        if (getattr(settings, f"{key}_m") or math.inf) < finest_m:
+            raise InputError(
+                f"{key} is finer than the gratings resolve; give {1e6 * finest_m:.0f} um or more"
+            )
+
+
+def _check_images(settings: IdealHologramSettings, layout: Holograms) -> None:
+    names = [region.name for region in layout.regions]
+    for key in ("true_mirrors", "true_rotations_deg"):
+        for name in sorted(getattr(settings, key).keys() - set(names)):
+            raise InputError(f"{key} has no region {quoted(name)}; {suggest(name, names)}")
+    if settings.true_rotations_deg and not layout.arms[0].charges:
+        raise InputError("true_rotations_deg goes only with 'modes: oam'; delete it")

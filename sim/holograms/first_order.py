@@ -10,6 +10,7 @@ from scipy import fft
 from labtomo.bench import Region
 from labtomo.support.arrays import Complex, Grey, Real
 
+from .orientation import Orientation
 from .panel import Panel, Wavefront
 from .plane import ImagePlane
 
@@ -30,11 +31,12 @@ class FirstOrder:
         panel: Panel,
         centre_px: tuple[float, float],
         aberration: Wavefront,
+        orientation: Orientation,
     ) -> None:
         self._number = region.panel
         self._panel = panel
         left, top, width, height = region.window_px
-        scale = plane.magnification(region) * (-1 if region.mirror else 1, -1)
+        scale = plane.magnification(region) * (-1 if orientation.mirror else 1, -1)
         radius = math.hypot(*region.carrier) / 2
         self._across, self._down = across, down = [
             _Axis(start, size, centre, scale, stop, grid, carrier, radius)
@@ -49,6 +51,10 @@ class FirstOrder:
                 strict=True,
             )
         ]
+        self._turned: list[Complex] = []
+        if orientation.rotation_deg:
+            x, y = orientation.rotation @ np.reshape(np.meshgrid(plane.x, plane.y), (2, -1))
+            self._turned = [across.waves(x), down.waves(y)]
         self._iris = np.hypot(across.from_carrier, down.from_carrier[:, None]) <= radius
         light = plane.passed(across.image, down.image, region.beam_px if region.prepares else None)
         phase = aberration.at(across.image, down.image)
@@ -86,6 +92,9 @@ class FirstOrder:
         field -= panel.response[grey[0, 0]]
         field *= self._light[rows, columns]
         focus = self._down.focused(self._across.focused(field, columns.start).T, rows.start).T
+        if self._turned:  # the points no longer lie in rows and columns
+            across, down = self._turned
+            return np.asarray((down @ (focus * self._iris) * across).sum(axis=1))
         return np.asarray(self._down.back @ (focus * self._iris) @ self._across.back.T).ravel()
 
 
@@ -117,10 +126,17 @@ class _Axis:
         self._bins = np.flatnonzero(abs(frequencies - carrier) <= radius)
         self._frequencies = frequencies[self._bins]
         self.from_carrier = self._frequencies - carrier
-        at = centre + scale * grid - first
-        near = (at > -guard) & (at < end - first + guard)
-        waves = np.exp(2j * np.pi * np.outer(at, self.from_carrier)) * near[:, None] / length
-        self.back = waves.astype(np.complex64)
+        self._origin = centre - first
+        self._scale = scale
+        self._guard = guard
+        self.back = self.waves(grid)
+
+    def waves(self, places: Real) -> Complex:
+        """What takes the spectrum near the carrier to those places on the plane."""
+        at = self._origin + self._scale * places
+        near = (at > -self._guard) & (at < len(self.pixels) + self._guard)
+        waves = np.exp(2j * np.pi * np.outer(at, self.from_carrier)) * near[:, None] / self._length
+        return np.asarray(waves.astype(np.complex64))
 
     def focused(self, field: Complex, offset: int) -> Complex:
         """The spectrum near the carrier, along the last axis, which begins at that pixel."""

@@ -12,12 +12,15 @@ from labtomo.support.arrays import Complex, Grey, Real
 
 from ..sample import Sample, sample_of
 from .cells import Cells
+from .crystal import Crystal
 from .first_order import FirstOrder
+from .orientation import Orientation
 from .panel import Panel, Wavefront
 from .plane import ImagePlane
 from .settings import RealisticHologramSettings
 from .source import EmittedLight, next_charges
 
+_USUAL_CORRELATION = 0.3  # in mode waists
 Centres = Mapping[str, tuple[float, float]]
 
 
@@ -25,6 +28,7 @@ class HologramOptics(ABC):
     """Each region's first order, with the beams at `centres_px`, and what each arm collects.
 
     `fibres` has each arm's true mode on its plane, and `gains` the field factor of its modes.
+    `bases` has the modes that each region's config declares, in which the true state is given.
     """
 
     def __init__(
@@ -45,13 +49,17 @@ class HologramOptics(ABC):
         self.orders: list[FirstOrder] = []
         self.fibres: list[Real] = []
         self.gains: list[Real] = []
+        self.bases: list[Complex] = []
         for region, plane in zip(layout.regions, self.planes, strict=True):
             # A stream for each flaw, so that changing one leaves the others as they were.
             optics, fibre, modes = rng.spawn(3)
             aberration = Wavefront.drawn(optics, settings.aberration_rad, plane.size_px)
             panel = panels[region.panel]
             centre_px = centres_px[region.name]
-            self.orders.append(FirstOrder(region, plane, panel, centre_px, aberration))
+            orientation = Orientation.true(region, settings)
+            self.orders.append(FirstOrder(region, plane, panel, centre_px, aberration, orientation))
+            turn = Orientation.stated(region).matrix.T @ orientation.matrix
+            self.bases.append(plane.basis_seen(turn.round(12)))
             if not region.prepares:
                 error = settings.fibre_waist_error * fibre.choice([-1, 1])
                 self.fibres.append(plane.collected(region, error))
@@ -105,7 +113,7 @@ class PreparedOptics(HologramOptics):
         return self.power * float(abs(self._weights(lag) @ self.orders[1].field(lag))) ** 2
 
     def prepared_state(self) -> Complex:
-        ket = self.planes[0].modes.conj() @ self._prepared()
+        ket = self.bases[0].conj() @ self._prepared()
         return np.asarray(np.outer(ket, ket.conj()) / (np.vdot(ket, ket).real or 1.0))
 
     def _prepared(self, lag: float = 0.0) -> Complex:
@@ -163,7 +171,13 @@ class SourceOptics(HologramOptics):
         return [self.power * self.source.alone(*own) for own in enumerate(self._couplings())]
 
     def prepared_state(self) -> Complex:
-        return self.source.state
+        if not self.settings.true_mirrors and not self.settings.true_rotations_deg:
+            return self.source.state
+        arms = zip(self.bases, self.planes, strict=True)
+        turns = [basis.conj() @ plane.modes[: len(basis)].T for basis, plane in arms]
+        turn = turns[0] if len(turns) == 1 else np.kron(*turns)
+        state = turn @ self.source.state @ turn.conj().T
+        return np.asarray(state / np.trace(state).real)
 
     def _outside(self, arm: Region) -> list[int]:
         return next_charges(arm) if self.settings.outside_modes else []
@@ -175,3 +189,51 @@ class SourceOptics(HologramOptics):
             np.asarray(gains * (plane.modes @ (order.field(lag) * fibre)))
             for plane, order, fibre, gains in arms
         ]
+
+
+class CrystalOptics(SourceOptics):
+    """A pair from a down-converting crystal, with the white noise that the settings give."""
+
+    def emit(self, ket: Complex) -> None:
+        """The crystal pays no heed to the ket."""
+        size = self.layout.dimension
+        sizes = [arm.dimension for arm in self.layout.arms]
+        self.source = EmittedLight(np.ones(size, dtype=complex), sizes, [(), ()], 1, 0)
+
+    @cached_property
+    def _crystal(self) -> Crystal:
+        settings = self.settings
+        pixel_m = self.layout.pixel_pitch_m
+        assert settings.pump_waist_m
+        correlation_px = _USUAL_CORRELATION * self.layout.arms[0].waist_px
+        if settings.correlation_width_m:
+            correlation_px = settings.correlation_width_m / pixel_m
+        return Crystal(self.planes, self.bases, settings.pump_waist_m / pixel_m, correlation_px)
+
+    def photons_at_pinhole(self, lag: float = 0.0) -> float:
+        pairs = self.power * self.settings.efficiency * self._crystal.together(self._weights(lag))
+        return self._mixed(pairs, super().photons_at_pinhole(lag))
+
+    def singles(self) -> list[float]:
+        own = [self.power * self._crystal.alone(*arm) for arm in enumerate(self._weights())]
+        return list(map(self._mixed, own, super().singles()))
+
+    def prepared_state(self) -> Complex:
+        ket = self._crystal.ket
+        noise = self.settings.source_mixing
+        return np.asarray((1 - noise) * np.outer(ket, ket.conj()) + noise * self.source.state)
+
+    def _mixed(self, of_the_crystal: float, of_white_noise: float) -> float:
+        noise = self.settings.source_mixing
+        return (1 - noise) * of_the_crystal + noise * of_white_noise
+
+    def _outside(self, arm: Region) -> list[int]:
+        return []
+
+    def _weights(self, lag: float = 0.0) -> list[Complex]:
+        found = []
+        arms = zip(self.planes, self.orders, self.fibres, self.gains, strict=True)
+        for plane, order, fibre, gains in arms:
+            weights = order.field(lag) * fibre
+            found.append(weights + ((gains - 1) * (plane.modes @ weights)) @ plane.modes.conj())
+        return found

@@ -41,7 +41,7 @@ class ImagePlane:
             for stop, step in zip(self.stop_px, self._step_px, strict=True)
         )
         self.root_cell = math.sqrt(self._step_px.prod())
-        self.modes = self._rings() if self.charges else self._slits()
+        self.modes = self._rings(np.eye(2)) if self.charges else self._slits()
         """The basis, and after it the modes outside it (modes, points)."""
 
     def magnification(self, region: Region) -> Real:
@@ -84,11 +84,19 @@ class ImagePlane:
         inside = np.hypot(self.x, self.y[:, None]).ravel() <= radius_px
         return float((self.beam()[inside] ** 2).sum())
 
-    def _rings(self) -> Complex:
+    def basis_seen(self, turn: Real) -> Complex:
+        """The basis (d, points) of a hologram that takes the place r here for `turn` @ r."""
+        size = self.region.dimension
+        if self.charges:
+            return self._rings(turn)[:size]
+        return self.modes[::-1] if turn[0, 0] < 0 else self.modes
+
+    def _rings(self, turn: Real) -> Complex:
         waist = self.region.waist_px
         charges = np.array(self.charges)[:, None]
         t = 2 * (self.x**2 + self.y[:, None] ** 2).ravel() / waist**2
-        azimuth = np.arctan2(self.y[:, None], self.x).ravel()
+        x, y = np.tensordot(turn, np.meshgrid(self.x, self.y), 1)
+        azimuth = np.arctan2(y, x).ravel()
         # Over t, the light of a mode with no radial node has a gamma distribution.
         density = t ** abs(charges) * np.exp(-t - gammaln(abs(charges) + 1)) * 2 / np.pi / waist**2
         return np.asarray(self.root_cell * np.sqrt(density) * np.exp(1j * charges * azimuth))

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from labtomo.config.fields import Amplitudes, Number
+from labtomo.config.fields import Amplitudes, Metres, Number
 
 from ..base import IdealSettings
 from ..lab import LabSettings
@@ -31,6 +31,21 @@ class IdealHologramSettings(IdealSettings):
     basis. Those modes have l = 0, ±1 and the next charge at either end. Their light comes on top of
     `photons_per_second`.
     """
+    pump_waist_m: Metres | None = Field(None, alias="pump_waist", gt=0, le=1)
+    """Makes a pair's source a down-converting crystal, with a pump of this waist as imaged on the
+    panel. The crystal then decides the state, and also fills the modes with p > 0. Both arms see
+    the same image of it, unless `true_mirrors` or `true_rotations_deg` say otherwise.
+    """
+    correlation_width_m: Metres | None = Field(None, alias="correlation_width", gt=0, le=1)
+    """How far apart on the panel that crystal's two photons may be born. The default is 0.3 times
+    the modes' waist.
+    """
+    true_mirrors: dict[str, bool] = Field(default_factory=dict)
+    """The `mirror` that a region needs, by its name, such as `{b: true}`. By default it is the
+    config's own.
+    """
+    true_rotations_deg: dict[str, Number] = Field(default_factory=dict)
+    """The same for `rotation_deg`. `{measurement: 180}` is an inverting relay."""
 
 
 class RealisticHologramSettings(LabSettings, IdealHologramSettings):

@@ -9,7 +9,7 @@ from labtomo.errors import InputError, quoted, suggest
 from labtomo.support.arrays import Grey
 
 from ..lab import LabWorld
-from .optics import Centres, HologramOptics, PreparedOptics, SourceOptics
+from .optics import Centres, CrystalOptics, HologramOptics, PreparedOptics, SourceOptics
 from .panel import Panel
 from .settings import (
     IdealHologramSettings,
@@ -38,7 +38,9 @@ class HologramWorld(LabWorld):
         centres_px: Centres = {region.name: region.centre_px for region in layout.regions}
         if isinstance(settings, WaveHologramSettings):
             centres_px = _misaligned(settings, layout, beams)
-        kind = PreparedOptics if layout.preparation else SourceOptics
+        kind: type[HologramOptics] = CrystalOptics if settings.pump_waist_m else SourceOptics
+        if layout.preparation:
+            kind = PreparedOptics
         super().__init__(flaws, setup, kind(flaws, layout, panels, centres_px, regions), laser)
         self.name = f"{setup.simulator}, seed {settings.seed}"
 

@@ -23,10 +23,10 @@ def predict(folder, **keys):
     "keys", [{"state": "psi2", "scheme": PAPER}, {"state": "psi3", "adaptive": True}]
 )
 def test_the_prediction_is_within_30_per_cent_of_simulated_runs(keys, tmp_path):
-    # At D = 15 one run's error scatters little, so that a few fix its mean.
+    # One run's error scatters by a third, so that the mean of 16 is known to a twelfth.
     keys = keys | {"dimension": 15, "rounds": 1, "pulses_per_round": 1_500_000}
     errors = []
-    for seed in range(4 if "adaptive" in keys else 8):
+    for seed in range(16 if "adaptive" in keys else 8):
         bench = {"simulator": "ideal", "seed": seed, "photons_per_pulse": 0.3}
         run = labtomo.acquire(write_config(tmp_path, bench=bench, **keys), tmp_path / f"{seed}.h5")
         result = labtomo.reconstruct(run, trials=0)

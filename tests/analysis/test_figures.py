@@ -41,10 +41,10 @@ def test_one_entry_reaches_the_json_the_csv_the_exports_the_terminal_and_the_pag
         arrays = dict(read(tmp_path / name))
         assert arrays["coherence"] == value
         assert arrays["coherence_interval"].ravel().tolist() == [low, high]
-    assert (
-        f"l1 coherence      {value:.4f} (95 % interval"
-        in cli("reconstruct", run, "--trials", 0).out
-    )
+    quoted = found["coherence_quoted"]
+    text = " ".join(cli("reconstruct", run, "--trials", 0).out.split())
+    assert f"l1 coherence {quoted:.4f} (95 % interval" in text
+    assert f"l1 coherence of ρ {value:.4f}" in text
     page = labtomo.report(run, trials=0).path.read_text("utf-8")
-    assert f'<dt>L1 coherence</dt><dd class="value">{value:.4f}</dd>' in page
-    assert f'<th scope="row">l1 coherence</th><td>{value:.4f} (95 %' in page
+    assert f'<dt>L1 coherence</dt><dd class="value">{quoted:.4f}</dd>' in page
+    assert f'<th scope="row">l1 coherence</th><td>{quoted:.4f} (95 %' in page

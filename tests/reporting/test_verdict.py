@@ -66,7 +66,7 @@ def test_a_fit_that_has_not_converged_must_not_be_quoted():
 
 
 def test_few_counts_cannot_vouch_for_a_high_fidelity():
-    verdict = verdict_of(qubit(9, 1, 5, 5, 6, 4), target=[1, 0])
+    verdict = verdict_of(qubit(36, 4, 20, 20, 24, 16), target=[1, 0])
     assert (verdict.level, verdict.warnings) == (Level.NOTE, ())
     assert "may be below 0.9" in verdict.headline
 

@@ -36,7 +36,7 @@ def excess_warning(rows: Measurements, subtracted: Real, name: str) -> str | Non
     impossible = chances < _BY_CHANCE / len(rows)
     if not impossible.any():
         return None
-    worst = int(chances.argmin())
+    worst = int(((rows.counts - least) / np.sqrt(least + 1)).argmin())
     return (
         f"The subtracted {name} cannot be right: {impossible.sum()} of {len(rows)} rows have "
         f"fewer counts than that alone would give, such as {rows.counts[worst]:.0f} against "

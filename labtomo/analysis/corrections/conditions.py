@@ -28,10 +28,11 @@ class Conditions:
     """Columns with one row a point of the plan, and the run's background.
 
     `usable` points are done and had light; `blocked` ones had none, and `flashed` ones far too
-    much. The light changed suddenly at some time during the `jumped` ones. `level` is the light of a point's sitting, and `power` adds the laser's drift to that.
-    `expected` is the counts that a point's repeats and the power lead one to expect.
-    `drift_sigmas` is the size of the drift's effect on the counts, in standard deviations.
-    `drift` is its fit to the usable points, if the run is corrected for it.
+    much. The light changed suddenly at some time during the `jumped` ones. `level` is the light of
+    a point's sitting, and `power` adds the laser's drift to that. `expected` is the counts that a
+    point's repeats and the power lead one to expect. `drift_sigmas` is the size of the drift's
+    effect on the counts, in standard deviations. `drift` is its fit to the usable points, if the
+    run is corrected for it.
     """
 
     usable: Boolean

@@ -119,7 +119,12 @@ def refine(
     unknowns = centre
     scatter = 0.0
     by_dark = rows.exposure * conditions.dark_error
-    state = maximum_likelihood(start).unnormalised if target is None else even_state(start, target)
+    # At the target itself the fidelity hardly minds the bench's errors. A pair's few bases do not
+    # fix its state, but they show which way it leans.
+    if target is None or rows.run.programme.setup.subsystems:
+        state = maximum_likelihood(start).unnormalised
+    else:
+        state = even_state(start, target)
     # A short run's probes leave the pointing open, and a channel's run has none. Any pointing at
     # all lights a dark mask.
     pointing_variance = 0 * by_dark

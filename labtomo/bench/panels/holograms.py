@@ -15,6 +15,8 @@ from labtomo.support.arrays import Grey
 PREPARATION = "preparation"
 MEASUREMENT = "measurement"
 ARMS = ("a", "b")
+# A resumed run keeps its own way of drawing, and a calibration serves either way.
+_NO_IDENTITY = ("name", "undoes_fibre")
 _CURVES = ("phase_rad", "blaze", "blaze_phase_rad")
 
 
@@ -29,7 +31,9 @@ class Region:
     With `charges`, basis state k is the Laguerre-Gauss mode with p = 0 and l = charges[k], whose
     phase rises from x towards y. Otherwise it is the k-th slit along x, and `slit_px` has their
     width, pitch and length. `beam_px` is the waist of the light that falls on a preparing hologram,
-    or of the fibre's mode on a measuring one; None is even.
+    or of the fibre's mode on a measuring one; None is even. The modes are turned from x towards y
+    by `rotation_deg`. A measuring hologram that `undoes_fibre` draws them divided by the fibre's
+    mode, so that it takes nothing from a source's modes with p > 0.
 
     The hologram is drawn for a panel that has `phase_rad` at its 256 grey levels, and for the
     `blaze` and `blaze_phase_rad` of a `Calibration`. `correction` is the phase to add in the
@@ -51,6 +55,13 @@ class Region:
     blaze: tuple[float, ...] = ()
     correction: str = ""
     blaze_phase_rad: tuple[float, ...] = ()
+    rotation_deg: float = 0.0
+    undoes_fibre: bool = False
+
+    @property
+    def undone_px(self) -> float | None:
+        """The waist of the Gaussian by which the modes are divided as they are drawn, if any."""
+        return self.beam_px if self.prepares or self.undoes_fibre else None
 
     @property
     def prepares(self) -> bool:
@@ -98,12 +109,16 @@ class Region:
 
 @dataclass(frozen=True)
 class Holograms:
-    """A bench's phase-only panels, and its regions in the order that the light meets them."""
+    """A bench's phase-only panels, and its regions in the order that the light meets them.
+
+    It is `oriented` unless the config leaves every region's mirror and rotation unsaid.
+    """
 
     width_px: int
     height_px: int
     pixel_pitch_m: float
     regions: tuple[Region, ...]
+    oriented: bool = True
 
     @property
     def panels(self) -> int:
@@ -174,7 +189,7 @@ class Holograms:
             "regions": [region.name for region in self.regions],
         }
         for region in self.regions:
-            for name in (field.name for field in fields(region) if field.name != "name"):
+            for name in (field.name for field in fields(region) if field.name not in _NO_IDENTITY):
                 value = getattr(region, name)
                 if name in _CURVES:
                     value = _digest(value)

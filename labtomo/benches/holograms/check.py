@@ -128,7 +128,7 @@ def _coincidences(text: str, bright: Reading, chance: float, lit: bool) -> Findi
 def _placement(place: RegionPlace, region: Region) -> Finding:
     name = region.name
     off_px = abs(place.centre - region.centre_px - place.carried_px)
-    if place.region.mirror != region.mirror:
+    if (place.region.mirror, place.region.rotation_deg) != (region.mirror, region.rotation_deg):
         return Finding("placement", f"{name} is the wrong way round; {_ALIGN}", ok=False)
     error_px = place.error_px
     if place.doubts or place.shallow or np.isinf(error_px).any():

@@ -12,7 +12,37 @@ from labtomo.analysis.assumptions import (
     static_phase_doubts,
 )
 from labtomo.analysis.estimate import Estimate
+from labtomo.bench.panels.holograms import Holograms
 from labtomo.benches.holograms.encoding.element import arm_phases
+from labtomo.benches.holograms.regions import LEAST_BEAM_WAISTS
+
+
+def layout_warnings(layout: Holograms, simulated: bool) -> Iterator[str]:
+    """On what counts cannot show of a bench with OAM modes."""
+    if not layout.arms[0].charges:
+        return
+    if layout.preparation:
+        if not layout.preparation.beam_px and not simulated:
+            yield (
+                "The config has no beam_waist, so the beam on the preparing hologram is taken to "
+                "be even. A narrow one spoils the state, and the counts cannot show that. Measure "
+                "the beam on the panel, and give beam_waist under 'holograms'."
+            )
+        return
+    if not layout.oriented and not simulated:
+        yield (
+            "The config does not say which way round the source is imaged on the panel. A wrong "
+            "guess swaps l with -l, or changes the sign of each odd l. Run 'labtomo align', or "
+            "give each region its mirror and rotation_deg."
+        )
+    if narrowed := [arm for arm in layout.arms if not arm.undoes_fibre]:
+        share = min((1 + (arm.waist_px / (arm.beam_px or np.inf)) ** 2) ** -0.5 for arm in narrowed)
+        yield (
+            f"The fibre narrows the measured modes, so the result is for modes of {share:.2f} "
+            "times the stated waist. A down-converted pair looks more entangled in those. Say so "
+            f"when you quote it, or measure with a fibre_waist of at least {LEAST_BEAM_WAISTS} "
+            "times the waist, which labtomo then divides out."
+        )
 
 
 def doubts(result: Estimate) -> Iterator[str]:

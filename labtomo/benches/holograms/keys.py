@@ -42,7 +42,7 @@ class HologramKeys(Section):
     """The length of a slit from top to bottom. The default is about 530 pixels, if that fits."""
     beam_waist_m: _Length | None = Field(default=None, alias="beam_waist")
     """The waist of the beam that falls on the preparing hologram. Without this key, labtomo takes
-    the light to be even.
+    the light to be even, and warns of that on a real bench with `modes: oam`.
     """
     fibre_waist_m: _Length | None = Field(default=None, alias="fibre_waist")
     """The waist of the fibre's mode, imaged back on a measuring hologram. A real bench with `modes:
@@ -72,7 +72,13 @@ class RegionConfig(HologramKeys):
     middle of the window.
     """
     mirror: bool = False
-    """Swaps left and right, which reverses the order of the slits and the sign of l."""
+    """Swaps left and right, which reverses the order of the slits and the sign of l. It also
+    changes the sign of each mode with an odd l.
+    """
+    rotation_deg: Number = Field(default=0.0, ge=-360, le=360)
+    """The angle by which the OAM modes are turned anticlockwise, before any `mirror`. Write 180 for
+    an inverted image, or 180 with `mirror: true` for one that is upside down.
+    """
 
 
 class RegionsConfig(Section):

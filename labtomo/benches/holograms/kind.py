@@ -114,6 +114,11 @@ class HologramBench(BenchKind):
 
         return read_holograms(place, source, bench)
 
+    def warnings(self, setup: Setup) -> Iterator[str]:
+        from labtomo.benches.holograms.doubts import layout_warnings
+
+        return layout_warnings(_layout(setup), setup.simulated)
+
     def doubts(self, estimate: "Estimate") -> Iterator[str]:
         from labtomo.benches.holograms.doubts import doubts
 

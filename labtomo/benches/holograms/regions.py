@@ -28,10 +28,11 @@ _USUAL_ROOM_PX = 430  # from the centre: enough periods, and still quick to draw
 # Beyond the outermost ring, in waists: where its field ends, and where 0.01 % of its light is.
 _TAIL = 2.4
 _LEAST_TAIL = 1.75
+LEAST_BEAM_WAISTS = 1.2  # a narrower Gaussian cannot be divided out of the modes
 _LEAST_PERIODS = 10  # in a slit, or the zeroth order leaks into the first
 _LEAST_RANGE_RAD = np.pi
 _ONLY_WITH = {
-    "oam": ("waist_m", "charges"),
+    "oam": ("waist_m", "charges", "rotation_deg"),
     "slits": ("slit_width_m", "slit_pitch_m", "slit_length_m"),
 }
 
@@ -57,13 +58,18 @@ def fit_holograms(
         shared = len(names) > 1 and len({region.panel for region in own.values()}) == 1
         region = _placed(keys, sizes[number % len(sizes)], number if shared else None)
         keys.refuse_others(modes)
-        regions.append(_with_rings(region, keys, real) if modes == "oam" else _slit(region, keys))
+        region = _with_rings(region, keys, real) if modes == "oam" else _slit(region, keys)
+        if region.charges and PREPARATION not in names:  # a source also fills modes with p > 0
+            wide = (region.beam_px or 0) >= LEAST_BEAM_WAISTS * region.waist_px
+            region = replace(region, undoes_fibre=wide)
+        regions.append(region)
     for first, second in combinations(regions, 2):
         if first.panel == second.panel and _overlap(first.window_px, second.window_px):
             raise (place / "regions" / second.name / "window_px").error(
                 f"overlaps the window of {first.name}; give each region its own part of the panel"
             )
-    return Holograms(*config.panel_size_px, config.pixel_pitch_m, tuple(regions))
+    oriented = any({"mirror", "rotation_deg"} & each.model_fields_set for each in own.values())
+    return Holograms(*config.panel_size_px, config.pixel_pitch_m, tuple(regions), oriented)
 
 
 def reach_px(region: Region) -> tuple[float, float]:
@@ -151,6 +157,7 @@ def _placed(keys: _RegionKeys, dimension: int, half: int | None) -> Region:
         beam_px=keys.pixels("beam_waist_m" if keys.name == PREPARATION else "fibre_waist_m"),
         phase_rad=_phase_table(keys),
         correction=correction,
+        rotation_deg=own.rotation_deg,
     )
     if min(region.room_px) < 1:
         raise keys.at("centre_px").error(
@@ -208,7 +215,7 @@ def _with_rings(region: Region, keys: _RegionKeys, real: bool) -> Region:
             f"the outermost mode runs off the window of {region.name}; at most {widest} fits"
         )
     # A preparing hologram divides the modes by the beam, and a measuring one only loses light.
-    least_px = waist_px * (1.2 if region.prepares else 0.25)
+    least_px = waist_px * (LEAST_BEAM_WAISTS if region.prepares else 0.25)
     if beam_px and beam_px < least_px:
         raise keys.at(beam).error(
             f"is too narrow for these modes; widen it to {keys.length(1.01 * least_px)}, or give "

@@ -24,6 +24,7 @@ _TAIL = 0.025
 # share of the errors' range is what Feldman and Cousins leave at two standard deviations beyond.
 _LEAST_REACH = 0.15
 _SIGMAS = 2
+_FLAT = 1e-6
 _DRAWS_AN_ELEMENT = 3
 
 
@@ -120,9 +121,12 @@ class NonlinearIntervals:
         """
         half = len(errors) // 2  # the second half of the draws is minus the first
         slopes = errors[:half] - errors[half:]
-        if half < _DRAWS_AN_ELEMENT * self._rho.size or not slopes.any():
+        if half < _DRAWS_AN_ELEMENT * self._rho.size:
             return None
-        return np.tensordot(slopes, self._noise[:half], 1) / np.sqrt(half * slopes @ slopes)
+        if slopes.std() <= _FLAT * errors.std():  # at the very extreme, any way will do
+            slopes = self._noise[:half, 0, 0].real
+        weights = slopes / np.sqrt(half * slopes @ slopes)
+        return np.asarray(np.tensordot(weights, self._noise[:half], 1))
 
 
 def nearest_states(states: Complex) -> Complex:

@@ -87,9 +87,6 @@ class Information:
             dispersion=dispersion,
             backgrounds=known.backgrounds,
         )
-        return cls(
-            measurements, fit, basis, kets, mean, weight, pressure, matrix, *bench, dispersion
-        )
 
     @property
     def variance(self) -> Real:

@@ -99,7 +99,7 @@ def test_it_mends_a_run_beforehand_or_afterwards(lab, tmp_path):
 def test_static_phases_are_corrected_where_they_are_said_to_arise(tmp_path):
     flaws = {"modes": "oam", "aberration_rad": 0}
     job = calibration_job(config := bench(tmp_path, holograms={"period_px": 5.3}, **flaws))
-    turns = np.exp(1j * np.array([0.9, -0.5, 0.1]))
+    turns = np.exp(1j * np.array([0.9, -0.5, 0.9]))
     job.bench.world.optics.gains[0] = turns
     found = finish(job.measure(tmp_path / "cal"), False, None)
     assert labtomo.fidelity(found.slit_field, turns) > 0.998

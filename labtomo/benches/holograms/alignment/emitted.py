@@ -18,7 +18,7 @@ from labtomo.benches.holograms.alignment.places import RegionPlace
 from labtomo.benches.holograms.alignment.probe import NotFoundError, SceneMeter
 from labtomo.benches.holograms.alignment.profiles import BeamProfile, bars_across, scan
 from labtomo.benches.holograms.alignment.relayed import Relay
-from labtomo.benches.holograms.alignment.source import EmittedState, mirrored
+from labtomo.benches.holograms.alignment.source import MIRRORED, EmittedState, ways_round
 
 
 class Emission:
@@ -45,18 +45,19 @@ class Emission:
         places = self._places
         oam = bool(self._places[0].region.charges)
         starts = [place.region for place in places]
-        others = [(self._rings if oam else self._slits)(number) for number in range(len(places))]
-        if len(places) > 1 and None in others:  # no slits but the holograms' own
+        placed = self._rings if oam else self._slits
+        choices = [placed(number) for number in range(len(places))]
+        if len(places) > 1 and not all(choices):  # no slits but the holograms' own
             for place, start in zip(places, starts, strict=True):
                 place.region = start
             self._coincide(others=[])
             Relay(self._probe, places[0], places[1], self._say).run()
-            others = [None, None]
+            choices = [[], []]
         elif len(places) > 1:
-            self._coincide([other for other in others if other])
+            self._coincide([own[MIRRORED] for own in choices])
         self._say("Trying the mirroring")
-        flipped = [other or mirrored(at.region) for other, at in zip(others, places, strict=True)]
-        choose_mirrors(self._probe, self._source, places, flipped)
+        choices = [own or ways_round(at.region) for own, at in zip(choices, places, strict=True)]
+        choose_mirrors(self._probe, self._source, places, choices)
         if oam:
             self._centre_rings()
 
@@ -78,30 +79,32 @@ class Emission:
             )
         return profile
 
-    def _slits(self, number: int) -> Region | None:
-        """Centre a region of slits. Gives its mirrored twin, or None if the light has no slits."""
+    def _slits(self, number: int) -> list[Region]:
+        """Centre a region of slits. Gives its `ways_round`, or none if the light has no slits."""
         place = self._places[number]
         view = view_of(self._probe, [place.region for place in self._places], number)
         profile = self._scan(number, 0, place.region.slit_px[1] / 2)
         self._say(f"Centring {place.region.name}")
         populations = self._source.populations(number)
         if comb := slits.comb_in(profile, place.region):
-            return slits.centre_on(self._probe, view, place, comb, populations)
+            mirrored = slits.centre_on(self._probe, view, place, comb, populations)
+            return [place.region, mirrored]
         if len(self._places) == 1:
             rows = self._scan(number, 1, place.region.slit_px[2] / 4)
             slits.centre_on_a_beam(place, (profile, rows))
-        return None
+        return []
 
-    def _rings(self, number: int) -> Region:
-        """Put a region of OAM modes roughly in place, and give its mirrored twin."""
+    def _rings(self, number: int) -> list[Region]:
+        """Put a region of OAM modes roughly in place, and give its `ways_round`."""
         place = self._places[number]
         width_px = 2 * round(place.region.waist_px / 2)
         seen = np.array([self._scan(number, axis, width_px, 60).centroid_px for axis in (0, 1)])
-        place.region, other = (
+        choices = [
             moved(way, seen - [self._source.centroid_px(number, way, a, width_px) for a in (0, 1)])
-            for way in (place.region, mirrored(place.region))
-        )
-        return other
+            for way in ways_round(place.region)
+        ]
+        place.region = choices[0]
+        return choices
 
     def _centre_rings(self) -> None:
         # Each arm of a pair is found with the other's help, so they take turns.

@@ -52,7 +52,10 @@ class Centring:
         self._emit = emit
         self._title = "Looking for light"
         self._expected_s = 0.0
-        self.places = [RegionPlace(region) for region in self._before.regions]
+        # The nulls and the profiles are those of the modes themselves.
+        self.places = [
+            RegionPlace(replace(region, undoes_fibre=False)) for region in self._before.regions
+        ]
 
     @property
     def elapsed_s(self) -> float:
@@ -62,8 +65,12 @@ class Centring:
     def layout(self) -> Holograms:
         """The regions as they are to be written, with centres to a hundredth of a pixel."""
         regions = (
-            replace(place.region, centre_px=tuple(place.centre.round(2).tolist()))
-            for place in self.places
+            replace(
+                place.region,
+                centre_px=tuple(place.centre.round(2).tolist()),
+                undoes_fibre=before.undoes_fibre,
+            )
+            for place, before in zip(self.places, self._before.regions, strict=True)
         )
         return replace(self._before, regions=tuple(regions))
 
@@ -150,7 +157,10 @@ def _found(place: RegionPlace, region: Region, before: Region, doubtful: bool) -
     moved_px = math.dist(region.centre_px, before.centre_px)
     text += f", {moved_px:.1f} px from before" if moved_px else " (as before)"
     changed = "now " if region.mirror != before.mirror else ""
-    return f"{text}; mirror {changed}{str(region.mirror).lower()}"
+    text += f"; mirror {changed}{str(region.mirror).lower()}"
+    if region.rotation_deg != before.rotation_deg:
+        text += f"; rotation_deg now {region.rotation_deg:g}"
+    return text
 
 
 def _off_its_window(region: Region, pixel_m: float) -> str:
@@ -194,4 +204,6 @@ def _with_centres(layout: Holograms, keys: dict[str, Any]) -> dict[str, Any]:
             "centre_px": [repr(value) for value in region.centre_px],
             "mirror": str(region.mirror).lower(),
         }
+        if region.rotation_deg or "rotation_deg" in regions[region.name]:
+            regions[region.name]["rotation_deg"] = f"{region.rotation_deg:g}"
     return keys | {"holograms": section | {"regions": regions}}

@@ -25,6 +25,7 @@ from labtomo.benches.holograms.alignment.pictures import (
 from labtomo.benches.holograms.alignment.places import RegionPlace
 from labtomo.benches.holograms.alignment.probe import NotFoundError, SceneMeter, Scenes
 from labtomo.benches.holograms.alignment.profiles import BeamProfile, View, bars_across, scan
+from labtomo.benches.holograms.alignment.source import inverted
 from labtomo.benches.holograms.regions import in_its_window, reach_px
 from labtomo.support.arrays import Real
 
@@ -172,11 +173,10 @@ class Relay:
             )
         if reverse is None or None in flips:
             second.doubts.append(_UNTOLD.format(first.region.name))
-        elif reverse != flips[0]:
-            second.remarks.append(
-                "the image is also turned by half a turn, which changes the sign of each odd l: "
-                "'labtomo calibrate' measures that"
-            )
+        elif first.region.charges:
+            wanted_deg = first.region.rotation_deg + 180 * (reverse != flips[0])
+            if math.cos(math.radians(wanted_deg - second.region.rotation_deg)) < 0:
+                second.region = inverted(second.region)
         if reverse is not None:
             second.region = replace(second.region, mirror=first.region.mirror != bool(reverse))
 

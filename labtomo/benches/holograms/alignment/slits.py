@@ -11,7 +11,7 @@ from labtomo.benches.holograms.alignment.pictures import GratingBars, along, eve
 from labtomo.benches.holograms.alignment.places import RegionPlace
 from labtomo.benches.holograms.alignment.probe import SceneMeter, Scenes
 from labtomo.benches.holograms.alignment.profiles import BeamProfile, View, bars_across, scan
-from labtomo.benches.holograms.alignment.source import mirrored
+from labtomo.benches.holograms.alignment.source import ways_round
 from labtomo.support.arrays import Real
 
 _LIT_SIGMAS = 4
@@ -62,7 +62,7 @@ def centre_on(
         for k in chosen
     ]
     ways = []
-    for way in (region, mirrored(region)):
+    for way in ways_round(region):
         first, sure = _first_slit(light, lit, populations[:: -1 if way.mirror else 1])
         x = (np.array(chosen) - first - (region.dimension - 1) / 2) * pitch
         # The fibre's mode draws each null towards its own middle.

@@ -11,6 +11,10 @@ from labtomo.benches.holograms.encoding.drawing import Hologram
 from labtomo.benches.holograms.encoding.modes import modes_of
 from labtomo.support.arrays import Complex, Real
 
+MIRRORED = 1
+INVERTED = 2
+"""The bits of a number in the list of `ways_round`."""
+
 
 @dataclass(frozen=True, eq=False)
 class EmittedState:
@@ -51,12 +55,24 @@ def throughput(region: Region, ket: Complex) -> float:
     return float(np.linalg.norm(amplitudes * modes_of(region).gains) ** 2)
 
 
-def reflection(region: Region) -> Real:
-    """The matrix (d, d) that swaps left and right. It loses a mode that has no mirror image."""
-    if region.charges:
-        return np.asarray(np.add.outer(region.charges, region.charges) == 0, dtype=float)
-    return np.eye(region.dimension)[::-1]
+def turning(region: Region, way: int) -> Real:
+    """The matrix (d, d) of one of a region's `ways_round`. It loses a mode that has no mirror
+    image."""
+    matrix = np.eye(region.dimension)
+    if not region.charges:
+        return matrix[::-1] if way & MIRRORED else matrix
+    signs = (-1.0) ** np.array(region.charges)
+    if way & MIRRORED:
+        matrix = signs * (np.add.outer(region.charges, region.charges) == 0)
+    return signs * matrix if way & INVERTED else matrix
 
 
-def mirrored(region: Region) -> Region:
-    return replace(region, mirror=not region.mirror)
+def ways_round(region: Region) -> list[Region]:
+    """The region as it is and mirrored, and with OAM modes each of those inverted too."""
+    both = [region, replace(region, mirror=not region.mirror, rotation_deg=0 - region.rotation_deg)]
+    return both + [inverted(each) for each in both if region.charges]
+
+
+def inverted(region: Region) -> Region:
+    """The region turned by half a turn."""
+    return replace(region, rotation_deg=(region.rotation_deg + 270) % 360 - 90)

@@ -1,18 +1,24 @@
 """Each mode's gain, as far as counts can tell it from the source's own spectrum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import least_squares
 
+from labtomo.bench.panels.holograms import Region
 from labtomo.benches.holograms.calibration.points import Points
+from labtomo.benches.holograms.calibration.radial_modes import bounded_loss, measured_loss
 from labtomo.benches.holograms.calibration.squares import Solution, solve
 from labtomo.benches.holograms.encoding.element import Element
+from labtomo.benches.holograms.encoding.trend import trend
 from labtomo.runfile.plan import Kind
 from labtomo.support.arrays import Real
 
 _SPREAD = 1.0  # of the gains' logarithms, before anything is measured
 _WORST_ERROR = 0.1
+_LEAST_SIGMAS = 30
+# A curved or aberrated source also heralds the outer modes worse, which passes for their loss.
+_UNEXPLAINED_FALL = 0.25
 _DARK_ERROR = 0.05  # of the singles' background, which follows the holograms a little
 
 
@@ -105,6 +111,63 @@ def klyshko(points: Points, elements: list[Element], arm: int) -> Gains | None:
     if (errors / gains).max() > _WORST_ERROR:
         return None
     return Gains(np.array([gains, 0 * gains, errors, 0 * gains]))
+
+
+def without_radial_loss(
+    gains: list[Gains], pairings: Points, plain: Points, elements: list[Element]
+) -> tuple[list[Gains], float]:
+    """Klyshko's gains of OAM modes less the source's part in them, and the error of their trend.
+
+    `plain` are the points on which one arm or both show a plain grating, if there are any.
+    """
+    arms = [element.drawn for element in elements]
+    if not all(np.ptp(np.abs(arm.charges)) for arm in arms):
+        return gains, 0.0
+    fall = _spectrum_fall(gains, pairings, elements)
+    loss = bounded_loss(fall)
+    if len(plain) == 3 and (heralding := _heralding(pairings, plain, arms)):
+        fibres = np.array([(arm.waist_px / (arm.beam_px or np.inf)) ** 2 for arm in arms])
+        loss = measured_loss(np.append(heralding[0], fall), np.append(heralding[1], 0), fibres)
+    corrected = []
+    left = 0.0
+    for arm, own, logarithm in zip(arms, gains, loss.logarithms, strict=True):
+        factors = np.exp(-logarithm / 2 * np.abs(arm.charges))
+        factors /= np.sqrt(((factors * own.table[0]) ** 2).mean())
+        corrected.append(Gains(own.table * factors))
+        left += trend(arm.charges, corrected[-1].table[0])
+    return corrected, float(np.hypot(loss.error, _UNEXPLAINED_FALL * min(left, 0)))
+
+
+def _spectrum_fall(gains: list[Gains], pairings: Points, elements: list[Element]) -> float:
+    """The logarithm of the factor by which the pair's amplitude falls with each step in |l|."""
+    light = pairings.rate.clip(1 / pairings.lit)
+    for number, (element, own) in enumerate(zip(elements, gains, strict=True)):
+        fields = element.fields(pairings.amplitudes(number)) * own.table[0]
+        light = light / np.linalg.norm(fields, axis=1) ** 2
+    populations = np.bincount(abs(pairings.amplitudes(0)).argmax(axis=1), light)
+    return trend(elements[0].drawn.charges, populations.clip(1e-300)) / 2
+
+
+def _heralding(pairings: Points, plain: Points, arms: list[Region]) -> tuple[Real, Real] | None:
+    """The first three logarithms of `measured_loss`, and their noise. None if they lack light."""
+    central = [pairings.amplitudes(n)[:, arm.charges.index(0)] != 0 for n, arm in enumerate(arms)]
+    chosen = np.r_[pairings.chosen[central[0] & central[1]], plain.chosen]
+    points = replace(plain, chosen=chosen)
+    first, second = (np.array([own.even > 0 for own in points.holograms(n)]) for n in (0, 1))
+    rate, noise = np.zeros((2, 2, 2))
+    rate[first * 1, second * 1] = points.rate
+    noise[first * 1, second * 1] = np.sqrt(points.counts + 1) / points.lit
+    singles = [_singles(points, n, shown * 1)[0] for n, shown in enumerate((first, second))]
+    if (rate < _LEAST_SIGMAS * noise).any() or np.min([rate, singles]) <= 0:
+        return None
+    noise /= rate
+    ratios = [
+        rate[0, 1] / rate[0, 0] * singles[1][0] / singles[1][1],
+        rate[1, 0] / rate[0, 0] * singles[0][0] / singles[0][1],
+        rate[0, 0] * rate[1, 1] / rate[0, 1] / rate[1, 0],
+    ]
+    errors = [np.linalg.norm(each) for each in (noise[0], noise[:, 0], noise)]
+    return np.log(ratios), np.array(errors)
 
 
 def _singles(points: Points, detector: int, mode: np.ndarray) -> tuple[Real, Real]:

@@ -8,9 +8,16 @@ import numpy as np
 from labtomo.bench.calibration import Calibration
 from labtomo.benches.common.calibration_files import LEAST_MISFIT, common_caveats, require_survey
 from labtomo.benches.holograms.calibration.curve import fit_curves
-from labtomo.benches.holograms.calibration.efficiencies import Gains, klyshko, through_both
+from labtomo.benches.holograms.calibration.efficiencies import (
+    Gains,
+    klyshko,
+    through_both,
+    without_radial_loss,
+)
 from labtomo.benches.holograms.calibration.first_order import BlazeFit, fit_first_order
 from labtomo.benches.holograms.calibration.points import Points, gratings_of, survey_points
+from labtomo.benches.holograms.encoding.element import Element
+from labtomo.benches.holograms.encoding.trend import ROTATION, TREND_ERROR, rotation_in
 from labtomo.errors import InputError
 from labtomo.runfile.plan import Kind
 from labtomo.runfile.run import Run
@@ -102,24 +109,12 @@ def _with_blazes(calibration: Calibration, sweeps: Points) -> HologramFit:
 
 
 def _with_gains(found: HologramFit, sweeps: Points) -> HologramFit:
-    calibration = found.calibration
     points = sweeps.changing(0, 1)
-    encoding = gratings_of(sweeps.setup, calibration)
+    encoding = gratings_of(sweeps.setup, found.calibration)
     if not len(points):
         return found
-    if encoding.layout.preparation:
-        gains = [both := through_both(points, encoding.elements)]
-        seen = max(both.scatter**2 - (calibration.misfit or 0) ** 2, 0)
-        # Any aberration mixes rings, and one region's may undo the other's in the counts.
-        unseen = 2 * _LEAST_CROSSTALK**2 if encoding.layout.preparation.charges else 0.0
-        calibration = replace(
-            calibration,
-            slit_field=np.exp(1j * both.table[1]),
-            slit_error=float(np.sqrt((both.table[3] ** 2).mean())),
-            crosstalk=(seen + unseen) ** 0.5,
-        )
-    else:
-        gains = [own for arm in (0, 1) if (own := klyshko(points, encoding.elements, arm))]
+    measure = _of_a_relay if encoding.layout.preparation else _of_a_pair
+    calibration, gains = measure(found.calibration, points, encoding.elements)
     if len(gains) < len(encoding.arms):
         return found
     calibration = replace(
@@ -129,6 +124,42 @@ def _with_gains(found: HologramFit, sweeps: Points) -> HologramFit:
     )
     names = (arm.name for arm in encoding.layout.arms)
     return HologramFit(calibration, found.blazes, dict(zip(names, gains, strict=True)))
+
+
+def _of_a_relay(
+    calibration: Calibration, points: Points, elements: list[Element]
+) -> tuple[Calibration, list[Gains]]:
+    """The gains and the static phases between a preparing hologram and a measuring one."""
+    both = through_both(points, elements)
+    charges = elements[1].drawn.charges
+    if charges and (angle_rad := rotation_in(charges, both.table[1])) is not None:
+        left = np.exp(1j * (both.table[1] - angle_rad * np.array(charges)))
+        both.table[1] = np.unwrap(np.angle(left / left.sum()))
+        calibration = replace(calibration, tables={ROTATION: np.array([angle_rad])})
+    seen = max(both.scatter**2 - (calibration.misfit or 0) ** 2, 0)
+    # Any aberration mixes rings, and one region's may undo the other's in the counts.
+    unseen = 2 * _LEAST_CROSSTALK**2 if charges else 0.0
+    calibration = replace(
+        calibration,
+        slit_field=np.exp(1j * both.table[1]),
+        slit_error=float(np.sqrt((both.table[3] ** 2).mean())),
+        crosstalk=(seen + unseen) ** 0.5,
+    )
+    return calibration, [both]
+
+
+def _of_a_pair(
+    calibration: Calibration, points: Points, elements: list[Element]
+) -> tuple[Calibration, list[Gains]]:
+    """The gains of each arm that the source's state does not hide."""
+    shown = zip(points.holograms(0), points.holograms(1), strict=True)
+    plain = np.array([first.even + second.even > 0 for first, second in shown], dtype=bool)
+    pairings = points.where(~plain)
+    gains = [own for arm in (0, 1) if (own := klyshko(pairings, elements, arm))]
+    if len(gains) < 2 or not elements[0].drawn.charges:
+        return calibration, gains
+    gains, error = without_radial_loss(gains, pairings, points.where(plain), elements)
+    return replace(calibration, tables={TREND_ERROR: np.array([error])}), gains
 
 
 def _caveats(found: HologramFit, run: Run) -> Iterator[str]:

@@ -88,6 +88,19 @@ def pairings(encoding: Gratings, base: Mask, rng: np.random.Generator) -> Mask:
     return np.array([encoding.mask_of(_holograms(encoding, each), base) for each in shown])
 
 
+def plain_heralds(encoding: Gratings, base: Mask) -> Mask:
+    """A plain grating in one arm of a pair with l = 0 in the other, and in both arms.
+
+    They show how much of the source's light lies in modes with p > 0.
+    """
+    centred = _holograms(
+        encoding, [np.equal(arm.charges, 0).astype(complex) for arm in encoding.layout.arms]
+    )
+    plain = [Hologram((0j,) * arm.dimension, even=1.0) for arm in encoding.layout.arms]
+    shown = (centred[0], plain[1]), (plain[0], centred[1]), plain
+    return np.array([encoding.mask_of(each, base) for each in shown])
+
+
 def _amplitudes(element: Element, shares: Real) -> Real:
     """Those whose sawteeth have these shares of the greatest depth that does not wrap."""
     blaze = blaze_of(element.drawn)

@@ -112,7 +112,8 @@ def survey_points(survey: Run) -> Points:
     if signal**2 / (counts + dark * (exposure / in_dark) ** 2 + 1) < _LEAST_COUNTS * regions:
         raise InputError(
             f"the survey holds too little light: {counts:.0f} counts, of which about "
-            f"{max(background, 0):.0f} are background; check the beam with 'labtomo show', then "
-            f"calibrate into a new folder, perhaps with more --{survey.programme.setup.unit}s"
+            f"{max(background, 0):.0f} are background; check the beam with 'labtomo show' and "
+            "'labtomo align', then calibrate into a new folder, "
+            f"perhaps with more --{survey.programme.setup.unit}s"
         )
     return Points.of(survey)

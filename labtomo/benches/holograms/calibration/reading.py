@@ -13,6 +13,7 @@ from labtomo.bench.calibration_folder.reading import CURE, Heading
 from labtomo.bench.panels.fingerprint import Fingerprint, is_uncheckable
 from labtomo.bench.panels.holograms import ARMS, MEASUREMENT, PREPARATION
 from labtomo.benches.holograms.calibration.tables import read_blaze, read_curve, read_gains
+from labtomo.benches.holograms.encoding.trend import ROTATION, TREND_ERROR
 from labtomo.config.fields import Number, RelativePath, Section, Text, Whole
 from labtomo.config.validation import Place
 from labtomo.errors import suggest
@@ -26,7 +27,7 @@ _LAYOUTS = [PREPARATION, MEASUREMENT], [MEASUREMENT], list(ARMS)
 _PREFIX = "bench.holograms."
 # A calibration replaces the curves, and its manifest names the regions and their sizes itself.
 _UNRELATED = ("phase_rad", "blaze", "blaze_phase_rad", "regions", "dimension")
-_ONLY_FOR_MODES = ("centre_px", "correction")
+_ONLY_FOR_MODES = ("centre_px", "correction", "rotation_deg")
 _MOST_MOVE_PX = 1.0
 _Error = Annotated[Number, Field(ge=0, le=20)] | None
 
@@ -49,6 +50,8 @@ class HologramManifest(Heading):
     slit_error: _Error = None
     crosstalk: _Error = None
     misfit: _Error = None
+    gain_trend_error: _Error = None
+    rotation_rad: Number | None = Field(default=None, ge=-7, le=7)
     layout: dict[Text, Text] = Field(default_factory=dict)
 
 
@@ -95,6 +98,8 @@ def read_holograms(place: Place, source: str, bench: Mapping[str, Any] | None) -
             ]
         )
         values |= {"mode_gain": gains, "slit_field": np.exp(1j * phases) if prepares else None}
+    stated = {key: getattr(manifest, key) for key in (TREND_ERROR, ROTATION)}
+    values["tables"] = {key: np.array([x]) for key, x in stated.items() if x is not None}
     remarks = dict.fromkeys(remark for some in assumed for remark in some)
     return Calibration(
         source=source,
@@ -129,7 +134,9 @@ def _require_same_layout(
             )
     layout = layout_of(bench)
     has_modes = any(own.modes for own in manifest.regions.values())
-    for key, text in manifest.layout.items():
+    unturned = {f"{name}.rotation_deg": "0" for name in names if manifest.layout}
+    unturned = {key: text for key, text in unturned.items() if key in layout}
+    for key, text in (unturned | manifest.layout).items():
         if key not in layout:
             raise (place / "layout" / key).error(f"unknown key; {suggest(key, list(layout))}")
         field = key.rpartition(".")[2]

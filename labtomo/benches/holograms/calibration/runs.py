@@ -1,6 +1,7 @@
 """The two runs: binary gratings give each region's curve, and the sweeps are drawn through it."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -32,6 +33,7 @@ _BINARY = 0.2
 _SAWTEETH = 0.15
 _MIXTURES = 0.35
 _PAIRINGS = 0.3
+_PLAIN_HERALDS = 0.08
 _WATCHING = 0.12  # the share of the references and the dark points in each run
 
 _Groups = list[tuple[Mask, float]]
@@ -105,17 +107,21 @@ class HologramRuns(CalibrationRuns):
 
     def _after(self, survey: Run, rng: np.random.Generator) -> Programme:
         curves = fit_curves(survey_points(survey))[0]
-        drawn = self.bench.setup.drawn_for(Calibration("survey", np.ones_like(curves), curves))
+        setup = replace(self.bench.setup, holograms=survey.programme.setup.holograms)
+        drawn = setup.drawn_for(Calibration("survey", np.ones_like(curves), curves))
         return self._sweeps(drawn, survey.programme.source_mask, rng)
 
     def _sweeps(self, setup: Setup, base: Mask, rng: np.random.Generator) -> Programme:
         encoding = gratings_of(setup)
+        arms = encoding.layout.arms
         groups = [
             (patterns.sawteeth(encoding, base), _SAWTEETH),
             (patterns.mixtures(encoding, base, rng), _MIXTURES),
         ]
         if encoding.layout.preparation or (setup.subsystems and setup.singles):
             groups.append((patterns.pairings(encoding, base, rng), _PAIRINGS))
+        if setup.singles and [arm.undoes_fibre and 0 in arm.charges for arm in arms] == [True] * 2:
+            groups.append((patterns.plain_heralds(encoding, base), _PLAIN_HERALDS))
         return self._in_rounds(setup, base, groups, 1 - _BINARY, rng)
 
     def _in_rounds(

@@ -19,6 +19,7 @@ from labtomo.benches.holograms.calibration.tables import (
     CURVE_COLUMNS,
     MODE_COLUMNS,
 )
+from labtomo.benches.holograms.encoding.trend import ROTATION, TREND_ERROR
 from labtomo.config.validation import plain
 from labtomo.runfile.run import Run
 from labtomo.support.files.spreadsheet import csv_bytes
@@ -48,6 +49,7 @@ def write_findings(folder: Path, runs: Sequence[Run], findings: HologramFit) -> 
         }
     keys: dict[str, Any] = {"encoding": "grating", "regions": regions}
     keys |= {key: short(value) for key in ERRORS if (value := getattr(found, key)) is not None}
+    keys |= {key: short(value[0]) for key, value in found.tables.items()}
     keys |= {"slit_phases": found.slit_phases} if found.slit_phases else {}
     keys["layout"] = layout_of(identity)
     write_files(
@@ -74,7 +76,10 @@ def hologram_rows(calibration: Calibration) -> Iterator[Row]:
         yield "efficiencies", "not measured"
     else:
         yield "efficiencies", f"{gain.min() ** 2:.2f} to {gain.max() ** 2:.2f} of the expected"
-        if calibration.slit_field is None:
+        if TREND_ERROR in calibration.tables:
+            error = 100 * calibration.tables[TREND_ERROR][0]
+            yield "", f"their trend with |l| is known to {error:.1f} %, for a Gaussian source"
+        elif calibration.slit_field is None:
             yield "", "each photon's partner is assumed to lie within the other arm's modes"
         else:
             yield "", "these are assumed to be part of the measurement"
@@ -83,6 +88,9 @@ def hologram_rows(calibration: Calibration) -> Iterator[Row]:
     else:
         yield "static phases", f"within {np.ptp(np.unwrap(phases)):.2f} rad"
         yield stage_row(calibration)
+    if ROTATION in calibration.tables:
+        angle_deg = np.degrees(calibration.tables[ROTATION][0])
+        yield "image", f"turned by {abs(angle_deg):.1f}° on its way to the measurement"
     if calibration.crosstalk is not None:
         how = "assumed" if calibration.slit_field is None else "allowed for"
         yield "cross-talk", f"{100 * calibration.crosstalk:.1f} % of a mode's field is {how}"

@@ -24,6 +24,7 @@ from labtomo.benches.holograms.encoding.element import (
     nearest_factors,
     tensor_product,
 )
+from labtomo.benches.holograms.encoding.trend import rotation_phases, trend_error
 from labtomo.support.arrays import Complex, Mask, Real
 
 _LEAST_ERROR = 0.003
@@ -48,7 +49,8 @@ class Gratings(PanelEncoding):
         if layout.preparation:
             field = np.ones(sizes[0]) if calibration.slit_field is None else calibration.slit_field
             after = field / abs(field) if calibration.slit_phases == "measurement" else 1
-            static = [field / after + 0j, static[0] * np.conj(after)]
+            turned = rotation_phases(calibration, layout.arms[0])
+            static = [field / after + 0j, static[0] * np.conj(after * turned)]
         real = layout.drawn_for(calibration).regions
         return [Element(*own) for own in zip(layout.regions, real, static, strict=True)]
 
@@ -107,8 +109,10 @@ class Gratings(PanelEncoding):
 
     @property
     def error_count(self) -> int:
-        """Each measuring mode's gain, each arm's blaze, and the light that all else scatters."""
-        return sum(size + BLAZE_ERRORS for size in self._sizes) + 1
+        """Each measuring mode's gain, each arm's blaze, the gains' trend with |l|, and the light
+        that all else scatters.
+        """
+        return sum(size + BLAZE_ERRORS for size in self._sizes) + 2
 
     @property
     def field_variance(self) -> float:
@@ -126,18 +130,21 @@ class Gratings(PanelEncoding):
         calibration = self.calibration
         ways = []
         own: list[Complex] = []
-        shares = np.split(errors[:-1], [size + BLAZE_ERRORS for size in self._sizes[:-1]])
+        shares = np.split(errors[:-2], [size + BLAZE_ERRORS for size in self._sizes[:-1]])
         for arm, amplitudes, share in zip(self.arms, self._amplitudes(masks), shares, strict=True):
             field = arm.fields(amplitudes)
             by_gain = (calibration.gain_error or 0) * field
             by_blaze = arm.blaze_errors(calibration)[:, None] * arm.blaze_slopes(amplitudes)
-            own.append(field + by_gain * share[:-BLAZE_ERRORS] + share[-BLAZE_ERRORS:] @ by_blaze)
-            ways.append((by_gain, by_blaze))
+            by_order = self._trend_slopes(arm) * field
+            moved = by_gain * share[:-BLAZE_ERRORS] + share[-BLAZE_ERRORS:] @ by_blaze
+            own.append(field + moved + errors[-2] * by_order)
+            ways.append((by_gain, by_blaze, by_order))
         fields = tensor_product(own)
         slopes = []
-        for gradient, (by_gain, by_blaze) in zip(
-            by_arm(2 * fields @ state.T, own), ways, strict=True
-        ):
+        by_trend = np.zeros(len(masks))
+        gradients = by_arm(2 * fields @ state.T, own)
+        for gradient, (by_gain, by_blaze, by_order) in zip(gradients, ways, strict=True):
+            by_trend += (gradient.conj() * by_order).sum(axis=1).real
             slopes += [
                 gradient.conj() * by_gain,
                 np.einsum("md,mkd->mk", gradient.conj(), by_blaze),
@@ -150,10 +157,16 @@ class Gratings(PanelEncoding):
             kets=kets,
             throughput=throughput,
             stray=errors[-1] * scattered,
-            slopes=np.column_stack([np.hstack(slopes).real, scattered]),
+            slopes=np.column_stack([np.hstack(slopes).real, by_trend, scattered]),
             drift_slopes=np.zeros((len(masks), 2)),
             speckle=speckle,
         )
+
+    def _trend_slopes(self, arm: Element) -> Real:
+        """An arm's share (d,) of one standard deviation of the gains' trend."""
+        orders = np.abs(arm.drawn.charges or [0])
+        error = trend_error(self.calibration, self.layout.arms)
+        return np.asarray(error / len(self.arms) * (orders - orders.mean()))
 
     def open(self) -> Mask:
         """A plain grating all over each region."""

@@ -2,8 +2,8 @@
 
 A hologram's first order has the transmission T = Σ c_k b_k if it prepares, and the conjugate of
 that if it measures; |T| is at most 1. A preparing hologram's b_k is mode k divided by the beam, so
-that the light leaves it as that mode. A measuring one's b_k is the mode itself, and the fibre's own
-mode then weights each overlap.
+that the light leaves it as that mode. The fibre's own mode weights each overlap of a measuring one.
+Its b_k is the mode divided by the fibre's, if it `undoes_fibre`, and otherwise the mode itself.
 """
 
 import math
@@ -82,6 +82,7 @@ class Modes:
             for m in range(abs(charge) + 1):
                 turn = (1j * np.sign(charge)) ** m
                 own[m, abs(charge) - m] = math.comb(abs(charge), m) * turn * _norm(region, charge)
+            own *= np.exp(-1j * charge * math.radians(region.rotation_deg))
         return down, of_down @ core @ of_across.T / self.scale, across
 
 
@@ -158,14 +159,14 @@ def _edged(offset: Real, width: float) -> Real:
 
 
 def _undone(region: Region, squared_px: Real) -> Real:
-    """The factor that undoes a preparing hologram's Gaussian beam."""
-    if region.prepares and region.beam_px:
-        return np.asarray(np.exp(squared_px / region.beam_px**2))
+    """The factor that undoes the Gaussian of the beam or of the fibre."""
+    if region.undone_px:
+        return np.asarray(np.exp(squared_px / region.undone_px**2))
     return np.ones(squared_px.shape)
 
 
 def _drawn_waist(region: Region) -> float:
-    beam = region.beam_px**-2 if region.prepares and region.beam_px else 0
+    beam = region.undone_px**-2 if region.undone_px else 0
     return float((region.waist_px**-2 - beam) ** -0.5)
 
 
