@@ -84,8 +84,9 @@ def predicted_error(programme: Programme, bench: Bench, end: End | None = None) 
 def mean_errors(programme: Programme, light: Light, exposures: Real, ket: Complex) -> Prediction:
     """The errors against a ket (D,) if the settings get those exposures (settings,).
 
-    Enough seeded runs are rehearsed to fix their mean to about a tenth, or a sixth if they are
-    adaptive. The error's scatter falls with D as the cost of a fit rises, so few are needed there.
+    Enough seeded runs are rehearsed to fix their mean to about a tenth, and its scatter falls with
+    D as the cost of a fit rises. Adaptive runs scatter more and cost more, so their mean is known
+    to a fifth at D = 15.
     """
     dimension = len(ket)
     rng = np.random.default_rng(0)

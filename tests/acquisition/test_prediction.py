@@ -20,13 +20,18 @@ def predict(folder, **keys):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "keys", [{"state": "psi2", "scheme": PAPER}, {"state": "psi3", "adaptive": True}]
+    ("keys", "runs"),
+    [
+        # At D = 15 a plain run's error scatters little, so that a few fix its mean.
+        ({"dimension": 15, "state": "psi2", "scheme": PAPER}, 8),
+        # An adaptive run's scatters by 40 %. Only at a small D do both sides afford enough of them.
+        ({"dimension": 6, "state": "psi3", "adaptive": True}, 48),
+    ],
 )
-def test_the_prediction_is_within_30_per_cent_of_simulated_runs(keys, tmp_path):
-    # One run's error scatters by a third, so that the mean of 16 is known to a twelfth.
-    keys = keys | {"dimension": 15, "rounds": 1, "pulses_per_round": 1_500_000}
+def test_the_prediction_is_within_30_per_cent_of_simulated_runs(keys, runs, tmp_path):
+    keys = keys | {"rounds": 1, "pulses_per_round": 100_000 * keys["dimension"]}
     errors = []
-    for seed in range(16 if "adaptive" in keys else 8):
+    for seed in range(runs):
         bench = {"simulator": "ideal", "seed": seed, "photons_per_pulse": 0.3}
         run = labtomo.acquire(write_config(tmp_path, bench=bench, **keys), tmp_path / f"{seed}.h5")
         result = labtomo.reconstruct(run, trials=0)

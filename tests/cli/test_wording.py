@@ -34,7 +34,7 @@ def test_the_answer_comes_first_and_the_details_last(cli, tmp_path):
     out = cli("reconstruct", "run.h5", "--trials", 20).out
     for text in (first.out, out):
         assert re.match(r"  fidelity +\S+ \(95 % interval", text.splitlines()[1])
-    labels = "purity", "mean F ± 5σ", "  data  ", "fit test", "Details of the fit", "deviance"
+    labels = "purity", "  data  ", "fit test", "Details of the fit", "deviance", "mean F ± 5σ"
     assert in_order(out, *labels, "beta fit")
 
 

@@ -26,8 +26,10 @@ from labtomo.support.smoothing import interpolation
 # A liquid crystal flickers most in the middle of its range.
 FLICKER_SHAPE = np.sin(np.pi * np.arange(GREY_LEVELS) / (GREY_LEVELS - 1))
 # Flicker of any other shape passes in part for the light's own loss of contrast, even if it is
-# SLM4's. So this share of that loss is an error of the measurement.
-_UNPLACED = 0.5
+# SLM4's. So this share of that loss is an error of the measurement, beyond the little that the
+# fit's own errors cover.
+_UNPLACED = 0.7
+_COVERED_LOSS = 0.01
 _ERROR_REACH = 12  # grey levels over which the errors of a table without modes are taken to agree
 
 
@@ -142,7 +144,8 @@ class SlitOptics:
         lost = [light(bras * flicker), light(bras * across), (each * flicker**2).sum(axis=1)]
         coherent = light(bras)
         speckle = each.sum(axis=1)
-        scattered = np.hypot(self.field_variance, _UNPLACED * max(known[-1], 0)) * speckle
+        unplaced = _UNPLACED * max(known[-1] - _COVERED_LOSS, 0)
+        scattered = np.hypot(self.field_variance, unplaced) * speckle
         stray = together * lost[0] + tilts * lost[1] + apart * lost[2] + errors[-1] * scattered
 
         # For a complex z, by_z is such that the light changes by Re(by_z dz).
