@@ -121,10 +121,14 @@ def fidelity_alone(
         tilt *= 2 * np.sqrt(truth * (1 - truth))
         return spread[0] - tilt, spread[-1] + tilt
 
-    background = data.background / dispersion
-    slopes = known.slopes / dispersion
     scatter = Scatter(
-        signal / dispersion, mean / dispersion, background, slopes, dispersion, known.backgrounds
+        signal=signal / dispersion,
+        mean=mean / dispersion,
+        background=data.background / dispersion,
+        slopes=known.slopes / dispersion,
+        dispersion=dispersion,
+        backgrounds=known.backgrounds,
+        assumed=0 * mean if known.assumed is None else known.assumed / dispersion,
     )
     coefficients = np.array([inside, inside + outside])
     found = ratio_interval(scatter, coefficients, known.unseen, 1, mismatch, hidden)

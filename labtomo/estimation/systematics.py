@@ -16,6 +16,9 @@ class Systematics:
     `dispersion` is how many times shot noise's variance the counts have, through what the
     calibration cannot describe. `unseen` is the mean infidelity that errors common to the
     preparation and the measurement cause, while they cancel in the counts.
+
+    `assumed` (M,) are the slopes of one more error of the background, which widens the intervals
+    and is never fitted.
     """
 
     slopes: Real
@@ -23,6 +26,7 @@ class Systematics:
     dispersion: float = 1.0
     unseen: float = 0.0
     backgrounds: int = 1
+    assumed: Real | None = None
 
     @classmethod
     def none(cls, rows: int) -> "Systematics":

@@ -159,6 +159,8 @@ def coverage(result: Estimate) -> str:
     calibration = result.dataset.calibration
     uncalibrated = calibration is not None and calibration.nominal
     if result.error_budget and result.error_budget.calibration and not uncalibrated:
+        if result.dataset.subtracted is not None:
+            return "counting noise, and the errors of the calibration and the accidentals"
         return "counting noise and the calibration's errors"
     if result.dataset.subtracted is not None:
         name = result.dataset.subtracted_name

@@ -165,8 +165,13 @@ def _tiles(findings: Findings, stand: Pace | None) -> Iterator[tuple[str, str, s
         yield label, value, f"95 % interval {interval_text(interval)}"
     for quoted in result.goal.quoted(result):
         figure = quoted.figure
-        if not figure.is_detail:
-            yield figure.label[0].upper() + figure.label[1:], *figure.tile(quoted)
+        if figure.is_detail:
+            continue
+        value, remark = figure.tile(quoted)
+        raw = result.uncorrected
+        if raw and figure.claims_entanglement and (without := figure.found_in(raw)):
+            remark += f"; uncorrected {figure.tile(without)[0]}"
+        yield figure.label[0].upper() + figure.label[1:], value, remark
     measurements = result.dataset.measurements
     yield (
         "Counts",

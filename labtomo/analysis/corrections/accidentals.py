@@ -1,5 +1,7 @@
 """Accidental coincidences, or a table's own background: their error, and whether they can be so."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import gammaincc
 
@@ -17,13 +19,15 @@ def with_their_error(known: Systematics | None, subtracted: Real) -> Systematics
     """The bench's errors, and those of the counts (M,) that are taken for background.
 
     Whole numbers that differ have been counted, as in a delayed window, and have shot noise too.
+    Their common factor is not fitted. It so nearly mimics white noise that the least flaw of the
+    bench would move it, and the fidelity with it.
     """
     known = known or Systematics.none(len(subtracted))
-    known = known.with_background_errors(RATE_ERROR * subtracted[:, None])
+    known = replace(known, assumed=RATE_ERROR * subtracted)
     if not np.ptp(subtracted) or (subtracted % 1).any():
         return known
     if len(subtracted) > _MOST_COUNTED_ROWS:  # their noise is at most that of the counts
-        return Systematics(known.slopes, known.offset, 2.0, known.unseen, known.backgrounds)
+        return replace(known, dispersion=2.0)
     return known.with_background_errors(np.diag(np.sqrt(subtracted)))
 
 

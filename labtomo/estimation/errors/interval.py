@@ -6,7 +6,7 @@ that constraint, which is unbiased, and respects 0 ≤ F ≤ 1 by Feldman and Co
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import brentq
@@ -46,23 +46,35 @@ class Scatter:
     background: Real
     slopes: Real
     dispersion: float
-    backgrounds: int = 1
+    backgrounds: int
+    assumed: Real
 
     @classmethod
     def of(cls, known: Information) -> "Scatter":
-        background = known.measurements.background
         return cls(
-            known.signal, known.mean, background, known.slopes, known.dispersion, known.backgrounds
+            signal=known.signal,
+            mean=known.mean,
+            background=known.measurements.background,
+            slopes=known.slopes,
+            dispersion=known.dispersion,
+            backgrounds=known.backgrounds,
+            assumed=known.assumed,
         )
 
     def split(self, counts: Real, held: Real) -> "Scatter":
         """The rows' steering parts, and then their held-out parts."""
-        expected, mean, background, slopes = (
-            np.concatenate([(1 - HELD_OUT) * column, HELD_OUT * column])
-            for column in (counts - self.signal, self.mean, self.background, self.slopes)
+
+        def parted(column: Real) -> Real:
+            return np.concatenate([(1 - HELD_OUT) * column, HELD_OUT * column])
+
+        return replace(
+            self,
+            signal=np.r_[counts - held, held] - parted(counts - self.signal),
+            mean=parted(self.mean),
+            background=parted(self.background),
+            slopes=parted(self.slopes),
+            assumed=parted(self.assumed),
         )
-        signal = np.r_[counts - held, held] - expected
-        return Scatter(signal, mean, background, slopes, self.dispersion, self.backgrounds)
 
 
 def fidelity_interval(
@@ -128,7 +140,7 @@ def ratio_interval(
         return np.array(
             [
                 shot + mismatch(truth) ** 2,
-                dark**2 + subtracted.sum(),
+                dark**2 + subtracted.sum() + (contrast @ scatter.assumed) ** 2,
                 calibration.sum() + (unseen * truth) ** 2,
                 spread * excess - shot,
             ]

@@ -74,6 +74,8 @@ class SteeredSquares:
         known = self._known
         rng = np.random.default_rng(0)
         bench = known.slopes @ rng.normal(size=(known.slopes.shape[1], draws // 2))
+        if known.assumed.any():
+            bench += np.outer(known.assumed, rng.normal(size=draws // 2))
         expected = known.measurements.counts - known.signal
         steering, held = (
             np.column_stack(

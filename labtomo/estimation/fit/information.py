@@ -29,7 +29,7 @@ class Information:
 
     Each diagonal element either has `weight`, or is held at zero by positivity with a `pressure`,
     the slope of L there. `matrix` is Σ aaᵀ / variance over the rows a of the design of `kets`.
-    The last four are the `Systematics`. All counts here are divided by the dispersion, which
+    The last five are the `Systematics`. All counts here are divided by the dispersion, which
     leaves them with shot noise alone.
     """
 
@@ -45,6 +45,7 @@ class Information:
     offset: Real
     dispersion: float
     backgrounds: int
+    assumed: Real
 
     @classmethod
     def at(
@@ -86,6 +87,7 @@ class Information:
             offset=known.offset / dispersion,
             dispersion=dispersion,
             backgrounds=known.backgrounds,
+            assumed=0 * mean if known.assumed is None else known.assumed / dispersion,
         )
 
     @property
@@ -138,16 +140,19 @@ class LeastSquares:
 
     def state_and_noise(self, draws: int) -> Complex:
         """The linear estimate of ϱ, then random errors of it (1 + draws, D, D), always the same."""
-        normal = np.random.default_rng(0).normal(size=(len(self._known.matrix), draws // 2))
+        rng = np.random.default_rng(0)
+        normal = rng.normal(size=(len(self._known.matrix), draws // 2))
         errors = solve_triangular(
             self._factor[0], normal, lower=True, trans="T", check_finite=False
         )
-        scaled_states = np.concatenate([self._scaled_state()[None], from_coordinates(errors.T)])
+        noise = from_coordinates(errors.T)
+        if self._known.assumed.any():
+            noise += rng.normal(size=(len(noise), 1, 1)) * self._scaled_state(self._known.assumed)
+        scaled_states = np.concatenate([self._scaled_state(self._known.signal)[None], noise])
         states = self._known.basis @ scaled_states @ self._known.basis.conj().T
         return np.concatenate([states, -states[1:]])
 
-    def _scaled_state(self) -> Complex:
-        signal = self._known.signal
+    def _scaled_state(self, signal: Real) -> Complex:
         moments = (
             self._known.moments(signal[:, None])[:, 0] - signal @ self._weighted @ self._mimics
         )
@@ -159,7 +164,7 @@ class LeastSquares:
         Only more rows than the state has parameters can tell of them.
         """
         known = self._known
-        state = self._scaled_state()
+        state = self._scaled_state(known.signal)
         errors = self._covariance @ (known.signal @ self._weighted) - self._mimics @ to_coordinates(
             state
         )

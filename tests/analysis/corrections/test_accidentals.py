@@ -7,6 +7,7 @@ from helpers import write_config
 from samples import depolarised
 
 import labtomo
+from labtomo.analysis.corrections import accidentals
 from labtomo.reporting.findings import Findings
 from labtomo.reporting.page import judge
 
@@ -44,6 +45,17 @@ def test_the_interval_holds_with_a_window_that_is_a_little_wrong(factor, rng):
     assert low < 0.8 + 0.2 / 9 < high
     assert result.error_budget.background > 3 * result.error_budget.counts
     assert not about(result.warnings, "cannot be right")
+
+
+def test_their_error_widens_the_interval_and_leaves_the_value(rng, monkeypatch):
+    background = rng.uniform(0.2, 0.4, len(KETS)) * signal(0.2).mean()
+    counts = rng.poisson(signal(0.2) + 1.02 * background)
+    doubted = analysed(counts, background)
+    monkeypatch.setattr(accidentals, "RATE_ERROR", 0)
+    trusted = analysed(counts, background)
+    assert doubted.fidelity_unbiased == pytest.approx(trusted.fidelity_unbiased)
+    for key in ("fidelity_interval", "purity_interval", "negativity_interval"):
+        assert np.ptp(doubted.named(key)) > 2 * np.ptp(trusted.named(key))
 
 
 def test_a_counted_background_brings_its_own_shot_noise(rng):

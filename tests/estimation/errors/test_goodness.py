@@ -10,7 +10,7 @@ import labtomo
 
 
 def test_a_mixed_state_with_many_counts_gets_the_textbook_test(rng):
-    result = labtomo.reconstruct(sample(rng, 3, 30, 1e7, 0), trials=0)
+    result = labtomo.reconstruct(sample(rng, 3, 30, 1e7, 0.1), trials=0)
     assert result.degrees_of_freedom == pytest.approx(18 - 9, abs=1e-3)
     assert result.p_value == pytest.approx(stats.chi2.sf(result.fit.deviance, 9), abs=1e-3)
 
