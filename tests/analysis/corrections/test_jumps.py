@@ -78,5 +78,5 @@ def test_the_error_of_the_fitted_power_goes_into_the_interval(steady, rng):
 
 def test_a_fit_that_has_not_converged_is_refused(steady, rng, monkeypatch):
     monkeypatch.setattr(drift, "_MOST_ITERATIONS", 2)
-    with pytest.raises(NoEstimateError, match="changed too wildly.*--exclude"):
+    with pytest.raises(NoEstimateError, match=r"changed too wildly.*--exclude"):
         from_run(dimmed(steady, LIGHTS["ramp"], rng), "run")
