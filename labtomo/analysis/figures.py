@@ -97,6 +97,12 @@ class Figure:
             value = estimate.named(self.quoted_key)
         return Quoted(self, value, estimate.named(self.interval_key))
 
+    def uncorrected_in(self, estimate: Estimate) -> "Quoted | None":
+        """With the accidentals left in, if that is to stand beside it."""
+        if not self.claims_entanglement or not estimate.uncorrected:
+            return None
+        return self.found_in(estimate.uncorrected)
+
     def text(self, quoted: "Quoted", estimate: Estimate) -> str:
         """What follows the label in the terminal, and in the page's table."""
         if quoted.interval:

@@ -164,9 +164,8 @@ class Goal(ABC):
         for each in self.quoted(estimate):
             if not each.figure.is_detail:
                 yield each.figure.label, each.figure.text(each, estimate)
-            raw = estimate.uncorrected
-            if raw and each.figure.claims_entanglement and (without := each.figure.found_in(raw)):
-                yield "  uncorrected", each.figure.text(without, raw)
+            if raw := each.figure.uncorrected_in(estimate):
+                yield "  uncorrected", each.figure.text(raw, estimate)
 
     def fidelity_name(self, estimate: Estimate) -> str:
         """What the verdict calls the fidelity."""

@@ -168,9 +168,8 @@ def _tiles(findings: Findings, stand: Pace | None) -> Iterator[tuple[str, str, s
         if figure.is_detail:
             continue
         value, remark = figure.tile(quoted)
-        raw = result.uncorrected
-        if raw and figure.claims_entanglement and (without := figure.found_in(raw)):
-            remark += f"; uncorrected {figure.tile(without)[0]}"
+        if raw := figure.uncorrected_in(result):
+            remark += f"; uncorrected {figure.tile(raw)[0]}"
         yield figure.label[0].upper() + figure.label[1:], value, remark
     measurements = result.dataset.measurements
     yield (

@@ -18,13 +18,12 @@ _BY_CHANCE = 1e-3
 def with_their_error(known: Systematics | None, subtracted: Real) -> Systematics:
     """The bench's errors, and those of the counts (M,) that are taken for background.
 
-    Whole numbers that differ have been counted, as in a delayed window, and have shot noise too.
     Their common factor is not fitted. It so nearly mimics white noise that the least flaw of the
     bench would move it, and the fidelity with it.
     """
     known = known or Systematics.none(len(subtracted))
     known = replace(known, assumed=RATE_ERROR * subtracted)
-    if not np.ptp(subtracted) or (subtracted % 1).any():
+    if not _was_counted(subtracted):
         return known
     if len(subtracted) > _MOST_COUNTED_ROWS:  # their noise is at most that of the counts
         return replace(known, dispersion=2.0)
@@ -34,7 +33,7 @@ def with_their_error(known: Systematics | None, subtracted: Real) -> Systematics
 def excess_warning(rows: Measurements, subtracted: Real, name: str) -> str | None:
     """If a row has fewer counts than its background alone would give, beyond chance."""
     least = (1 - 2 * RATE_ERROR) * subtracted
-    if np.ptp(subtracted) and not (subtracted % 1).any():
+    if _was_counted(subtracted):
         least = (least - 2 * np.sqrt(subtracted)).clip(0)
     chances = gammaincc(rows.counts + 1, least)
     impossible = chances < _BY_CHANCE / len(rows)
@@ -47,3 +46,8 @@ def excess_warning(rows: Measurements, subtracted: Real, name: str) -> str | Non
         f"{subtracted[worst]:.0f}. The corrected figures are therefore too high. Check the "
         "coincidence window, the counting time and the background, and their units."
     )
+
+
+def _was_counted(subtracted: Real) -> bool:
+    """Whole numbers that differ were counted, as in a delayed window, and have shot noise too."""
+    return bool(np.ptp(subtracted)) and not (subtracted % 1).any()
